@@ -22,11 +22,11 @@ from fatigue_udfs.arrivals.listing import Recording, list_recordings
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.fleet.delta import spark_schema
 from fatigue_udfs.fleet.failures import explained
 from fatigue_udfs.fleet.origins import JOB_ROWS, PIECE, VERDICT, Files, Origin
 from fatigue_udfs.fleet.progress import task_progress
 from fatigue_udfs.fleet.samples import DATAFRAME, Samples, table_at
+from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
 from fatigue_udfs.lake.schema import WHOLE
 from fatigue_udfs.recordings.class_widths import warn_of_unsuitable_widths

@@ -1,63 +1,39 @@
-"""Reading and writing the lake's tables through Spark, at a path or in a catalog."""
+"""Reading and writing the lake's tables through Spark's Delta, at a URL or in a catalog."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, TypeAlias
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
-from pyspark.sql.types import StructType
 
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.fleet.session import SCRATCH_PREFIX
+from fatigue_udfs.fleet.frames import Derived
+from fatigue_udfs.fleet.selecting import conform, having, one_of, spark_schema
 from fatigue_udfs.lake.count_tables import RAINFLOW_MATRICES
-from fatigue_udfs.lake.folder import CATALOG, FolderLake, lake_location
+from fatigue_udfs.lake.folder import CATALOG, FolderLake
 from fatigue_udfs.lake.locking import Check, locked
-from fatigue_udfs.lake.schema import PROPERTIES, TEXT, Table
-from fatigue_udfs.storage import StrPath, is_url, locate
-
-MOST_LITERALS = 1000
-"""Beyond this many keys, a join is quicker than a list in the query."""
+from fatigue_udfs.lake.schema import PROPERTIES, Table
+from fatigue_udfs.storage import is_url
 
 
-def spark_schema(schema: pa.Schema) -> StructType:
-    """The same columns as Spark types."""
-    return from_arrow_schema(schema)
+@dataclass(frozen=True)
+class Among:
+    """The rows with one of these values in a column. `most` says that they are a large share."""
+
+    column: str
+    values: Collection[str]
+    most: bool = False
 
 
-def conform(frame: DataFrame, table: Table) -> DataFrame:
-    """The table's columns in its order, with their comments and units. One it lacks is null."""
-    present, types = set(frame.columns), spark_schema(table.schema)
-    return frame.select(
-        *(
-            (
-                F.col(f.name) if f.name in present else F.lit(None).cast(types[f.name].dataType)
-            ).alias(
-                f.name, metadata={key.decode(): text.decode() for key, text in f.metadata.items()}
-            )
-            for f in table.schema
-        )
-    )
+Replaced = Among | Literal["all"] | None
+"""The rows that a write takes the place of."""
 
-
-def one_of(column: str, values: Collection[str]) -> str:
-    """A SQL condition. Values go in as hexadecimal, so no text can be read as SQL."""
-    literals = ", ".join(f"CAST(X'{value.encode().hex()}' AS STRING)" for value in sorted(values))
-    return f"{column} IN ({literals})" if values else "false"
-
-
-def having(
-    frame: DataFrame, column: str, values: Collection[str], *, keep: bool = True
-) -> DataFrame:
-    """The rows with one of these values in the column, or all the others."""
-    if len(values) <= MOST_LITERALS:
-        return frame.where(("" if keep else "NOT ") + f"({one_of(column, values)})")
-    named = frame.sparkSession.createDataFrame(pa.table({column: pa.array(list(values), TEXT)}))
-    return frame.join(F.broadcast(named), column, "left_semi" if keep else "left_anti")
+Rows: TypeAlias = DataFrame | Derived | pa.Table
+"""What can be written."""
 
 
 def _properties(table: Table) -> dict[str, str]:
@@ -92,11 +68,6 @@ class SparkLake:
     def __str__(self) -> str:
         return f"{CATALOG}{self.schema}" if self.schema else self.location
 
-    @property
-    def _local(self) -> FolderLake | None:
-        """Driver-side rows of a local lake go through delta-rs, which is ten times as quick."""
-        return None if self.schema or is_url(self.location) else FolderLake(self.location)
-
     def _url(self, table: Table) -> str:
         return hadoop_url(self.spark, f"{self.location}/{table.name}")
 
@@ -124,26 +95,39 @@ class SparkLake:
             return conform(self.spark.table(self.sql_name(table)), table)
         return conform(self.spark.read.format("delta").load(self._url(table)), table)
 
-    def frame_of(self, table: Table, rows: Iterable[Mapping[str, Any]]) -> DataFrame:
-        """Rows made on the driver, as a DataFrame that writes one file."""
-        return self.spark.createDataFrame(table.from_rows(rows)).coalesce(1)
+    def fixed_frame(self, table: Table, run_id: str | None = None) -> DataFrame:
+        """The table, or one run's rows of it, for use before the table's next commit."""
+        frame = self.frame(table)
+        return frame.where(one_of("run_id", [run_id])) if run_id else frame
 
     def read(self, table: Table, columns: Sequence[str] | None = None) -> pa.Table:
         """A small table's rows, on the driver."""
-        if self._local:
-            return self._local.read(table, columns)
         wanted = pa.schema(map(table.schema.field, columns or table.schema.names))
         if not self.has(table):
             return wanted.empty_table()
         return self.frame(table).select(*wanted.names).toArrow().cast(wanted)
 
-    def write(
-        self, table: Table, frame: DataFrame, replacing: str | None = None, run_id: str = ""
-    ) -> None:
-        """Add rows in one commit, in place of those that meet the SQL condition `replacing`.
+    def write(self, table: Table, rows: Rows, replaced: Replaced = None, run_id: str = "") -> None:
+        """Add rows in one commit, which is marked with `run_id` so that it can be undone.
 
-        The new rows must meet it too. The commit is marked with `run_id`, so it can be undone.
+        New rows must be among the `replaced` ones, if there are any, or else bear that `run_id`.
         """
+        if isinstance(rows, pa.Table):
+            frame = self.spark.createDataFrame(rows).coalesce(1)
+        else:
+            frame = rows.frame() if isinstance(rows, Derived) else rows
+        if not isinstance(replaced, Among):
+            self._save(table, frame, replaced and "true", run_id)
+        elif replaced.most:  # quicker than finding the files to rewrite
+            kept = having(self.frame(table), replaced.column, replaced.values, keep=False)
+            self._save(table, conform(frame, table).unionByName(kept), "true", run_id)
+        else:
+            condition = one_of(replaced.column, replaced.values)
+            if run_id and "run_id" in table.schema.names:
+                condition += f" OR {one_of('run_id', [run_id])}"
+            self._save(table, frame, condition, run_id)
+
+    def _save(self, table: Table, frame: DataFrame, replacing: str | None, run_id: str) -> None:
         frame, exists = conform(frame, table), self.has(table)
         if self.schema and not exists:  # the commit that creates a catalog table takes no mark
             empty = conform(self.frame(table), table).write.format("delta")
@@ -159,23 +143,14 @@ class SparkLake:
 
     def append(self, table: Table, rows: pa.Table) -> None:
         """Add rows in one commit."""
-        if self._local:
-            self._local.append(table, rows)
-        else:
-            self.write(table, self.spark.createDataFrame(rows).coalesce(1))
+        self.write(table, rows)
 
-    def overwrite(self, table: Table, rows: pa.Table, only: str | None = None) -> None:
-        """Replace all rows in one commit, or `only` those that meet a SQL condition."""
-        if self._local:
-            self._local.overwrite(table, rows, only)
-        else:
-            self.write(table, self.spark.createDataFrame(rows).coalesce(1), only or "true")
+    def overwrite(self, table: Table, rows: pa.Table) -> None:
+        """Replace all rows in one commit."""
+        self.write(table, rows, "all")
 
     def undo(self, table: Table, run_id: str) -> None:
         """Restore the table to what it was before the first commit with that mark."""
-        if self._local:
-            self._local.undo(table, run_id)
-            return
         name = self.sql_name(table)
         marked = self.spark.sql(f"DESCRIBE HISTORY {name}").where(F.col("userMetadata") == run_id)
         first = min((row["version"] for row in marked.select("version").collect()), default=None)
@@ -183,18 +158,3 @@ class SparkLake:
             self.spark.sql(f"DELETE FROM {name}")
         elif first:
             self.spark.sql(f"RESTORE TABLE {name} TO VERSION AS OF {first - 1}")
-
-
-def spark_lake(spark: SparkSession, lake: StrPath) -> SparkLake:
-    """The lake at a path or URL, or the one in the existing schema `catalog:SCHEMA`."""
-    if not str(lake).startswith(CATALOG):
-        return SparkLake(spark, lake_location(lake))
-    schema = str(lake).removeprefix(CATALOG)
-    exists = spark.catalog.databaseExists(quoted(schema))
-    location = spark.catalog.getDatabase(quoted(schema)).locationUri if exists else ""
-    if not exists or f"/{SCRATCH_PREFIX}" in (location or ""):
-        raise ConfigError(
-            f"This Spark session has no lasting schema {schema}. Create it first, on a cluster "
-            "with a metastore, or give the lake a path."
-        )
-    return SparkLake(spark, locate(location) if location else f"unknown://{schema}", schema)

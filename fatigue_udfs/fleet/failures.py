@@ -36,6 +36,14 @@ def explained(spark: SparkSession) -> Iterator[None]:
                 f"The executors' Python lacks {module[1]}. Install fleet-fatigue on every node or "
                 "ship its environment with --archives, and point PYSPARK_PYTHON to it."
             ) from None
-        if ours := re.search(r"fatigue_udfs\.errors\.DataError: (.*)", text):
-            raise DataError(ours[1]) from None
+        if missing := re.search(
+            r'Class (\S+FileSystem) not found|No FileSystem for scheme "(\w+)', text
+        ):
+            raise SetupError(
+                f"This Spark has no connector for the store ({missing[1] or missing[2]}). Give the "
+                "lake a local path, or use spark-submit with the connector: for S3, --packages "
+                "org.apache.hadoop:hadoop-aws:VERSION, with the version of Spark's own Hadoop."
+            ) from None
+        if ours := re.search(r"fatigue_udfs\.errors\.(Data|Setup)Error: (.*)", text):
+            raise (DataError if ours[1] == "Data" else SetupError)(ours[2]) from None
         raise

@@ -2,28 +2,54 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from fatigue_udfs.fleet.delta import spark_schema
+from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
+
+Batches = Iterator[pa.RecordBatch]
 
 _BATCH_ROWS, _BATCH_BYTES = 2000, 8 << 20
 
 
+@dataclass(frozen=True)
+class Derived:
+    """What a function makes of each partition of a DataFrame.
+
+    A writer that runs in Python can take the rows from there, so they never cross the JVM.
+    """
+
+    source: DataFrame
+    derive: Callable[[Batches], Batches]
+    schema: pa.Schema
+
+    def frame(self) -> DataFrame:
+        """The rows as a DataFrame."""
+        return self.source.mapInArrow(self.derive, spark_schema(self.schema))
+
+
+def _batch(rows: list[Row], schema: pa.Schema) -> pa.RecordBatch:
+    columns = [
+        pa.array([row.get(f.name) for row in rows], f.type, from_pandas=True) for f in schema
+    ]
+    return pa.record_batch(columns, schema=schema)
+
+
 def to_batches(rows: Iterable[Row], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    """Rows as batches with the schema's columns. A column that a row lacks is null."""
+    """Rows as batches with the schema's columns. NaN is null, as is a column that a row lacks."""
     waiting, size = [], 0
     for row in rows:
         waiting.append(row)
         size += sum(sys.getsizeof(value) for value in row.values())
         if len(waiting) >= _BATCH_ROWS or size >= _BATCH_BYTES:
-            yield pa.RecordBatch.from_pylist(waiting, schema)
+            yield _batch(waiting, schema)
             waiting, size = [], 0
     if waiting:
-        yield pa.RecordBatch.from_pylist(waiting, schema)
+        yield _batch(waiting, schema)
 
 
 def map_rows(

@@ -33,7 +33,7 @@ from fatigue_udfs.arrivals.pending import (
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.fleet.counting import Counts
-from fatigue_udfs.fleet.delta import SparkLake, spark_lake
+from fatigue_udfs.fleet.delta import SparkLake
 from fatigue_udfs.fleet.landing import (
     IngestResult,
     commit,
@@ -42,6 +42,7 @@ from fatigue_udfs.fleet.landing import (
     ledger_entries,
     result_of,
 )
+from fatigue_udfs.fleet.opening import spark_lake
 from fatigue_udfs.fleet.samples import DATAFRAME, TABLE, Samples, table_at, table_id
 from fatigue_udfs.fleet.transaction import Writer, writing
 from fatigue_udfs.lake import runs

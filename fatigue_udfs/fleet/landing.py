@@ -13,20 +13,17 @@ from fatigue_udfs.arrivals.ledger import Entry
 from fatigue_udfs.arrivals.settling import Changes, settle
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.fleet.counting import Counts
-from fatigue_udfs.fleet.delta import MOST_LITERALS, SparkLake, conform, having, one_of
+from fatigue_udfs.fleet.delta import Among, Replaced, SparkLake
 from fatigue_udfs.fleet.merging import close_counts, merge_counts
 from fatigue_udfs.fleet.origins import cores
+from fatigue_udfs.fleet.selecting import MOST_LITERALS, having
 from fatigue_udfs.fleet.transaction import Writer, side_by_side
 from fatigue_udfs.lake.count_tables import (
     OPEN_COUNTS,
     PIECES,
-    RAINFLOW_MATRICES,
-    SEGMENT_DAMAGE,
-    VEHICLE_DAMAGE,
 )
 from fatigue_udfs.lake.run_tables import ERASED, RECORDINGS
 from fatigue_udfs.lake.runs import Run
-from fatigue_udfs.lake.schema import Table
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +103,7 @@ def ledger_entries(lake: SparkLake, condition: Column | None = None) -> dict[str
     """The ledger's entries by path, or those that meet a condition."""
     if not lake.has(RECORDINGS):
         return {}
-    ledger = lake.frame(RECORDINGS)
+    ledger = lake.fixed_frame(RECORDINGS)
     return _entries(ledger if condition is None else ledger.where(condition))
 
 
@@ -117,7 +114,7 @@ def _rivals(lake: SparkLake, since: Mapping[str, int] | None) -> dict[str, Entry
     if not since or not lake.has(RECORDINGS):
         return {}
     limits = pa.table({"vehicle_id": list(since), "since_ns": list(since.values())})
-    recent = lake.frame(RECORDINGS).where(F.col("last_ns") >= min(since.values()))
+    recent = lake.fixed_frame(RECORDINGS).where(F.col("last_ns") >= min(since.values()))
     return _entries(
         recent.withColumn("vehicle_id", F.explode("vehicle_ids"))
         .join(F.broadcast(lake.spark.createDataFrame(limits)), "vehicle_id", "inner")
@@ -142,17 +139,11 @@ def decide(
     )
 
 
-def _replace_vehicles(
-    writer: Writer, run: Run, table: Table, rows: DataFrame, updated: set[str], others: set[str]
-) -> None:
-    """Most nights update most vehicles, and then it is quicker to write the table anew."""
-    if len(updated) <= MOST_LITERALS and len(others) > 4 * len(updated):
-        writer.write(run, table, rows, one_of("vehicle_id", updated))
-        return
-    if others:
-        unchanged = having(writer.lake.frame(table), "vehicle_id", others)
-        rows = conform(rows, table).unionByName(unchanged)
-    writer.write(run, table, rows, "true")
+def _replaced_vehicles(updated: set[str], held: set[str]) -> Replaced:
+    """Most nights update most vehicles."""
+    if not (others := len(held - updated)):
+        return "all"
+    return Among("vehicle_id", updated, len(updated) > min(MOST_LITERALS, others / 4))
 
 
 def _check_landed(new_pieces: DataFrame, expected: int) -> None:
@@ -168,42 +159,40 @@ def commit(
     writer: Writer, run: Run, counts: Counts, changes: Changes, *, afresh: bool = False
 ) -> None:
     """Write the changes. With `afresh`, they replace all that the lake has counted."""
-    lake, ours = writer.lake, one_of("run_id", [run["run_id"]])
-    rows = [replace(entry, run_id=run["run_id"]).to_row() for entry in changes.entries.values()]
+    lake, run_id = writer.lake, run["run_id"]
+    rows = (replace(entry, run_id=run_id).to_row() for entry in changes.entries.values())
 
-    def in_place_of(paths: Collection[str]) -> str | None:
-        return "true" if afresh else f"{ours} OR {one_of('path', paths)}" if paths else None
+    def in_place_of(paths: Collection[str]) -> Replaced:
+        return "all" if afresh else Among("path", paths) if paths else None
 
-    ledger = lake.frame_of(RECORDINGS, rows)
+    ledger = RECORDINGS.from_rows(rows)
     steps = [partial(writer.write, run, RECORDINGS, ledger, in_place_of(changes.relisted))]
     if not changes.vehicles and not afresh:
         side_by_side(steps)
         return
     log.info("Writing pieces")
-    new = counts.pieces(changes.added).withColumn("run_id", F.lit(run["run_id"]))
+    new = counts.pieces(changes.added).withColumn("run_id", F.lit(run_id))
     writer.write(run, PIECES, new, in_place_of(changes.removed))
 
     log.info("Merging and writing the damage of %s vehicles", f"{len(changes.vehicles):,}")
-    stored = lake.frame(PIECES)
-    pieces = new = stored.where(ours)
+    pieces = new = lake.fixed_frame(PIECES, run_id)
     if changes.late:
-        pieces = new.unionByName(having(stored.where(f"NOT {ours}"), "vehicle_id", changes.late))
+        earlier = lake.fixed_frame(PIECES).where(F.col("run_id") != run_id)
+        pieces = new.unionByName(having(earlier, "vehicle_id", changes.late))
     held = set() if afresh else set(lake.read(OPEN_COUNTS, ["vehicle_id"])[0].to_pylist())
     going_on = (held & changes.vehicles) - changes.late
-    carried = having(lake.frame(OPEN_COUNTS), "vehicle_id", going_on) if going_on else None
-    vehicles = changes.vehicles, held - changes.vehicles
+    carried = having(lake.fixed_frame(OPEN_COUNTS), "vehicle_id", going_on) if going_on else None
+    replaced = _replaced_vehicles(changes.vehicles, held)
     tasks = max(
         min(cores(lake.spark), len(changes.vehicles)), len(changes.vehicles) // _TASK_VEHICLES
     )
     merged = merge_counts(pieces, counts.config, carried, tasks).persist()
     try:
-        damage = close_counts(merged, counts.config)
-        for table in (SEGMENT_DAMAGE, VEHICLE_DAMAGE, RAINFLOW_MATRICES):
-            frame = getattr(damage, table.name)
-            steps.append(partial(_replace_vehicles, writer, run, table, frame, *vehicles))
+        for table, damage in close_counts(merged, counts.config).items():
+            steps.append(partial(writer.write, run, table, damage, replaced))
         expected = sum(changes.entries[path].samples for path in changes.added)
         side_by_side([*steps, partial(_check_landed, new, expected)])
         # Last, since a commit to it makes Spark drop the cache and carry the new counts over again.
-        _replace_vehicles(writer, run, OPEN_COUNTS, merged, *vehicles)
+        writer.write(run, OPEN_COUNTS, merged, replaced)
     finally:
         merged.unpersist()

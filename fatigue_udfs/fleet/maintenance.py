@@ -13,9 +13,11 @@ from pyspark.sql import functions as F
 from fatigue_udfs.arrivals.erasure import scrubbed, scrubbed_ledger
 from fatigue_udfs.arrivals.jobs import vehicle_hash
 from fatigue_udfs.errors import ConfigError, SetupError
-from fatigue_udfs.fleet.delta import SparkLake, having, one_of, spark_lake
+from fatigue_udfs.fleet.delta import SparkLake
 from fatigue_udfs.fleet.landing import erased_hashes, ledger_entries
+from fatigue_udfs.fleet.opening import spark_lake
 from fatigue_udfs.fleet.origins import cores
+from fatigue_udfs.fleet.selecting import having, one_of
 from fatigue_udfs.fleet.transaction import Writer, side_by_side, writing
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.count_tables import COUNT_TABLES, PIECES, VEHICLE_DAMAGE

@@ -1,6 +1,6 @@
 """The second stage: join each vehicle's pieces in time order, and close the residuals."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, groupby
@@ -10,11 +10,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from fatigue_udfs.config.root import Config, resolve_contexts
-from fatigue_udfs.counting.contexts import LoadCase, load_cases
-from fatigue_udfs.counting.residual import ResidualPolicy
+from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.fleet.delta import conform
-from fatigue_udfs.fleet.frames import map_rows
+from fatigue_udfs.fleet.frames import Batches, Derived, map_rows, to_batches
+from fatigue_udfs.fleet.selecting import conform
 from fatigue_udfs.lake.count_tables import (
     OPEN_COUNTS,
     RAINFLOW_MATRICES,
@@ -30,26 +29,8 @@ from fatigue_udfs.lake.rows import (
     merged_row,
     piece_from,
 )
-from fatigue_udfs.lake.schema import (
-    LOAD_CASE,
-    REAL,
-    SEGMENT,
-    VEHICLE,
-    WHOLE,
-)
+from fatigue_udfs.lake.schema import Table
 from fatigue_udfs.recordings.merging import merge_vehicle
-
-_MATRICES = pa.schema(
-    [
-        VEHICLE,
-        SEGMENT,
-        LOAD_CASE,
-        ("class_width", REAL),
-        ("range_class", pa.list_(WHOLE)),
-        ("mean_class", pa.list_(WHOLE)),
-        ("cycles", pa.list_(REAL)),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -106,39 +87,30 @@ def merge_counts(
     return map_rows(in_order, partial(_merge_rows, config=config), OPEN_COUNTS.schema)
 
 
-def _one_row_per_class(matrices: DataFrame) -> DataFrame:
-    cells = F.inline(F.arrays_zip("range_class", "mean_class", "cycles"))
-    return matrices.select("vehicle_id", "segment", "load_case", "class_width", cells).withColumns(
-        {
-            "range_upper": F.col("range_class") * F.col("class_width"),
-            "mean_centre": (F.col("mean_class") + 0.5) * F.col("class_width"),
-        }
-    )
-
-
-def close_counts(merged: DataFrame, config: Config) -> DamageTables:
+def close_counts(merged: DataFrame, config: Config) -> dict[Table, Derived]:
     """The damage tables of merged counts."""
     cases, policy = load_cases(resolve_contexts(config)), config.counting.residual
 
-    def expand(
-        frame: DataFrame,
-        rows_of: Callable[[Row, tuple[LoadCase, ...], ResidualPolicy], Iterable[Row]],
-        schema: pa.Schema,
-    ) -> DataFrame:
-        return map_rows(
-            frame, lambda rows: (new for row in rows for new in rows_of(row, cases, policy)), schema
-        )
+    def rows_in(batches: Batches) -> Iterator[Row]:
+        return (row for batch in batches for row in batch.to_pylist())
+
+    def damage(batches: Batches, schema: pa.Schema) -> Batches:
+        rows = (new for row in rows_in(batches) for new in damage_rows(row, cases, policy))
+        return to_batches(rows, schema)
+
+    def matrices(batches: Batches) -> Batches:
+        return (matrix_rows(row, cases, policy) for row in rows_in(batches))
 
     by_segment = merged.where(F.col("segment").isNotNull())
     whole_life = merged.where(F.col("segment").isNull())
-    segments = expand(by_segment, damage_rows, SEGMENT_DAMAGE.schema)
-    vehicles = expand(whole_life, damage_rows, VEHICLE_DAMAGE.schema)
-    matrices = expand(by_segment, matrix_rows, _MATRICES).transform(_one_row_per_class)
-    return DamageTables(
-        conform(segments, SEGMENT_DAMAGE),
-        conform(vehicles, VEHICLE_DAMAGE),
-        conform(matrices, RAINFLOW_MATRICES),
-    )
+    return {
+        table: Derived(source, derive, table.schema)
+        for table, source, derive in (
+            (SEGMENT_DAMAGE, by_segment, partial(damage, schema=SEGMENT_DAMAGE.schema)),
+            (VEHICLE_DAMAGE, whole_life, partial(damage, schema=VEHICLE_DAMAGE.schema)),
+            (RAINFLOW_MATRICES, by_segment, matrices),
+        )
+    }
 
 
 def merge_pieces(pieces: DataFrame, config: Config | None = None) -> DamageTables:
@@ -147,4 +119,5 @@ def merge_pieces(pieces: DataFrame, config: Config | None = None) -> DamageTable
     Pieces of one vehicle that overlap in time are an error.
     """
     config = config or Config()
-    return close_counts(merge_counts(pieces, config), config)
+    closed = close_counts(merge_counts(pieces, config), config)
+    return DamageTables(**{t.name: conform(rows.frame(), t) for t, rows in closed.items()})

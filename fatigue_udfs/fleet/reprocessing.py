@@ -14,7 +14,6 @@ from fatigue_udfs.arrivals.pending import check_settings, counted_with
 from fatigue_udfs.config.root import Config, counting_differences
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.fleet.counting import Counts
-from fatigue_udfs.fleet.delta import spark_lake
 from fatigue_udfs.fleet.landing import (
     IngestResult,
     commit,
@@ -23,6 +22,7 @@ from fatigue_udfs.fleet.landing import (
     ledger_entries,
     result_of,
 )
+from fatigue_udfs.fleet.opening import spark_lake
 from fatigue_udfs.fleet.transaction import Writer, writing
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.folder import existing_lake

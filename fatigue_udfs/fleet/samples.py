@@ -17,9 +17,10 @@ from fatigue_udfs.arrivals.listing import Recording
 from fatigue_udfs.arrivals.sample_rows import CHECKSUM, JOB, Distinct, by_job
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError
-from fatigue_udfs.fleet.delta import hadoop_url, quoted, spark_schema
+from fatigue_udfs.fleet.delta import hadoop_url, quoted
 from fatigue_udfs.fleet.frames import to_batches
 from fatigue_udfs.fleet.origins import JOB_ROWS, cores
+from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
 from fatigue_udfs.lake.schema import TEXT, WHOLE
 from fatigue_udfs.recordings.columns import NANOSECONDS

@@ -12,10 +12,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
-from pyspark.sql import DataFrame
-
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.fleet.delta import SparkLake
+from fatigue_udfs.fleet.delta import Among, Replaced, Rows, SparkLake
 from fatigue_udfs.fleet.failures import explained
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.count_tables import COUNT_TABLES
@@ -47,15 +45,13 @@ class Writer:
     def record(self, run: Run, *, again: bool = False) -> None:
         """Store a run's row, or with `again` replace it."""
         self.check_lock()
-        if again:
-            self.lake.overwrite(RUNS, RUNS.from_rows([run]), f"run_id = '{run['run_id']}'")
-        else:
-            self.lake.append(RUNS, RUNS.from_rows([run]))
+        earlier = Among("run_id", [run["run_id"]]) if again else None
+        self.lake.write(RUNS, RUNS.from_rows([run]), earlier)
 
-    def write(self, run: Run, table: Table, frame: DataFrame, replacing: str | None = None) -> None:
+    def write(self, run: Run, table: Table, rows: Rows, replaced: Replaced = None) -> None:
         """One commit of a run."""
         self.check_lock()
-        self.lake.write(table, frame, replacing, run["run_id"])
+        self.lake.write(table, rows, replaced, run["run_id"])
 
     def undo(self, run: Run, status: str, message: str) -> Run:
         """Take back a run's commits, and store how it ended. This can itself be repeated."""

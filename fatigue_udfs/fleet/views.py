@@ -6,7 +6,9 @@ from datetime import datetime
 from pyspark.sql import DataFrame, SparkSession
 
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.fleet.delta import SparkLake, conform, spark_lake, spark_schema
+from fatigue_udfs.fleet.delta import SparkLake
+from fatigue_udfs.fleet.opening import spark_lake
+from fatigue_udfs.fleet.selecting import conform, spark_schema
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.folder import existing_lake
 from fatigue_udfs.lake.schema import Table

@@ -12,7 +12,7 @@ from deltalake import DeltaTable, write_deltalake
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.lake.locking import Check, locked
 from fatigue_udfs.lake.run_tables import RUNS
-from fatigue_udfs.lake.schema import PROPERTIES, Table
+from fatigue_udfs.lake.schema import PROPERTIES, Table, with_columns
 from fatigue_udfs.storage import StrPath, entries, locate
 
 CATALOG = "catalog:"
@@ -70,18 +70,13 @@ class FolderLake:
             return wanted.empty_table()
         stored = DeltaTable(f"{self.location}/{table.name}")
         present = [field.name for field in stored.schema().fields if field.name in wanted.names]
-        rows = stored.to_pyarrow_table(columns=present, engine="datafusion")
-        return pa.table(
-            [rows[f.name] if f.name in present else pa.nulls(len(rows), f.type) for f in wanted],
-            wanted.names,
-        ).cast(wanted)
+        return with_columns(stored.to_pyarrow_table(columns=present, engine="datafusion"), wanted)
 
     def _write(
         self,
         table: Table,
         rows: pa.Table,
         mode: Literal["append", "overwrite"],
-        only: str | None = None,
     ) -> None:
         if exists := self.has(table):  # delta-rs refuses a column whose comment has been reworded
             stored = pa.schema(DeltaTable(f"{self.location}/{table.name}").schema().to_arrow())
@@ -92,11 +87,10 @@ class FolderLake:
                 for f in rows.schema
             ]
             rows = pa.table(rows.columns, pa.schema(fields))
-        write_deltalake(  # type: ignore[call-overload]
+        write_deltalake(
             f"{self.location}/{table.name}",
             rows,
             mode=mode,
-            predicate=only,
             schema_mode="merge",
             configuration=None if exists else PROPERTIES,
         )
@@ -105,9 +99,9 @@ class FolderLake:
         """Add rows in one commit."""
         self._write(table, rows, "append")
 
-    def overwrite(self, table: Table, rows: pa.Table, only: str | None = None) -> None:
-        """Replace all rows in one commit, or `only` those that meet a SQL condition."""
-        self._write(table, rows, "overwrite", only)
+    def overwrite(self, table: Table, rows: pa.Table) -> None:
+        """Replace all rows in one commit."""
+        self._write(table, rows, "overwrite")
 
     def undo(self, table: Table, run_id: str) -> None:
         """Restore the table to what it was before the first commit with that mark."""

@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import CYCLES, MEAN_CLASS, RANGE_CLASS
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.counting.tally import close
+from fatigue_udfs.lake.count_tables import RAINFLOW_MATRICES
 from fatigue_udfs.lake.packing import pack, unpack
 from fatigue_udfs.recordings.losses import Losses, Skipped
 from fatigue_udfs.recordings.merging import End, Merged, damage_by_context
@@ -131,16 +134,21 @@ def damage_rows(row: Row, cases: tuple[LoadCase, ...], policy: ResidualPolicy) -
         yield {**shared, "context": context, **columns}
 
 
-def matrix_rows(row: Row, cases: tuple[LoadCase, ...], policy: ResidualPolicy) -> Iterator[Row]:
-    """For a `merged_row`, each load case's matrix as three parallel arrays."""
-    for case, tally in zip(cases, unpack(row["counts"]), strict=True):
-        closed = close(tally, case, policy)
-        yield {
-            "vehicle_id": row["vehicle_id"],
-            "segment": row["segment"],
-            "load_case": case.name,
-            "class_width": case.class_width,
-            "range_class": closed.matrix[:, RANGE_CLASS].copy(),
-            "mean_class": closed.matrix[:, MEAN_CLASS].copy(),
-            "cycles": closed.matrix[:, CYCLES] * closed.cycle_unit,
-        }
+def matrix_rows(row: Row, cases: tuple[LoadCase, ...], policy: ResidualPolicy) -> pa.RecordBatch:
+    """The rows of `rainflow_matrices` for a `merged_row`."""
+    tallies = unpack(row["counts"])
+    closed = [close(tally, case, policy) for case, tally in zip(cases, tallies, strict=True)]
+    cells = np.concatenate([c.matrix for c in closed])
+    case_of = np.repeat(np.arange(len(cases)), [len(c.matrix) for c in closed])
+    width = np.array([case.class_width for case in cases], float)[case_of]
+    columns = {
+        "vehicle_id": pa.repeat(row["vehicle_id"], len(cells)),
+        "segment": pa.repeat(row["segment"], len(cells)),
+        "load_case": pa.array([case.name for case in cases]).take(case_of),
+        "range_class": cells[:, RANGE_CLASS],
+        "mean_class": cells[:, MEAN_CLASS],
+        "range_upper": cells[:, RANGE_CLASS] * width,
+        "mean_centre": (cells[:, MEAN_CLASS] + 0.5) * width,
+        "cycles": cells[:, CYCLES] * np.array([c.cycle_unit for c in closed], float)[case_of],
+    }
+    return pa.record_batch(columns, schema=RAINFLOW_MATRICES.schema)

@@ -33,6 +33,13 @@ class Table:
         return pa.Table.from_pylist(list(rows), self.schema)
 
 
+def with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The rows with exactly these columns. One that was added since they were written is null."""
+    present = set(rows.schema.names)
+    columns = [rows[f.name] if f.name in present else pa.nulls(len(rows), f.type) for f in schema]
+    return pa.table(columns, schema.names).cast(schema)
+
+
 def column(name: str, kind: pa.DataType, comment: str, unit: str = "none") -> pa.Field:
     """A nullable column. Spark shows the comment, so the unit is repeated in it."""
     comment = comment if unit == "none" else f"{comment} [{unit}]"
