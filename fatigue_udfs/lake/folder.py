@@ -11,9 +11,10 @@ from deltalake import DeltaTable, write_deltalake
 
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.lake.locking import Check, locked
+from fatigue_udfs.lake.log import commit_files, commit_infos
 from fatigue_udfs.lake.run_tables import RUNS
 from fatigue_udfs.lake.schema import PROPERTIES, Table, with_columns
-from fatigue_udfs.storage import StrPath, entries, locate
+from fatigue_udfs.storage import StrPath, locate
 
 CATALOG = "catalog:"
 """What a lake's name starts with if it is a schema in Spark's catalog."""
@@ -60,8 +61,7 @@ class FolderLake:
 
     def has(self, table: Table) -> bool:
         """Whether the table has had its first commit."""
-        log = entries(f"{self.location}/{table.name}/_delta_log")
-        return any(re.fullmatch(r"\d+\.json", name) for name in log)
+        return bool(commit_files(f"{self.location}/{table.name}"))
 
     def read(self, table: Table, columns: Sequence[str] | None = None) -> pa.Table:
         """The table's rows. A column that was added since they were written is null."""
@@ -105,8 +105,9 @@ class FolderLake:
 
     def undo(self, table: Table, run_id: str) -> None:
         """Restore the table to what it was before the first commit with that mark."""
-        stored = DeltaTable(f"{self.location}/{table.name}")
-        marked = [c["version"] for c in stored.history() if c.get("userMetadata") == run_id]
+        location = f"{self.location}/{table.name}"
+        stored, infos = DeltaTable(location), commit_infos(location)
+        marked = [version for version, info in infos.items() if info.get("userMetadata") == run_id]
         if marked and min(marked) == 0:
             stored.delete()
         elif marked:

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 
-from deltalake import DeltaTable
-
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.folder import Lake
+from fatigue_udfs.lake.log import commit_infos
 
 AsOf = str | date
 """A run's id, or a time. One with no zone is UTC, and a date is its first instant."""
@@ -32,9 +31,7 @@ def moment_of(lake: Lake, as_of: AsOf) -> datetime:
 
 def commit_times(location: str) -> dict[int, float]:
     """Seconds since 1970 by version. They come from the log, so a copied lake keeps them."""
-    return {
-        commit["version"]: commit["timestamp"] / 1000 for commit in DeltaTable(location).history()
-    }
+    return {version: info["timestamp"] / 1000 for version, info in commit_infos(location).items()}
 
 
 def version_at(name: str, commits: Mapping[int, float], moment: datetime) -> int | None:

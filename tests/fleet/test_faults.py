@@ -45,7 +45,7 @@ def assert_undisturbed(lake, undisturbed):
 @pytest.fixture(scope="module")
 def second_night(spark, whole, tmp_path_factory):
     """A night with new, late and re-sent data, and the lake as it was after each of its commits."""
-    folder = tmp_path_factory.mktemp("faults")
+    folder = tmp_path_factory.mktemp("faults") / "fleet #1"
     write(folder, "in/next.parquet", drive("007", 100, 5, START_S + 390))
     write(folder, "in/late.csv", drive("7", 100, 6, START_S - 90))
     write(folder, "in/new.csv", drive("new"))
