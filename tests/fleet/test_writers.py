@@ -10,6 +10,7 @@ from fatigue_udfs import SetupError
 from fatigue_udfs.fleet import ingest, landing, mounted, opening, selecting, spark_lake
 from fatigue_udfs.fleet.delta import SparkLake
 from fatigue_udfs.lake.count_tables import PIECES
+from fatigue_udfs.lake.folder import FolderLake
 from tests.drives import CONFIG, START_S, drive
 from tests.fleet.lakes import assert_holds, assert_same_damage, read, write
 
@@ -50,6 +51,29 @@ def test_the_two_writers_take_turns_on_a_lake_as_for_a_large_fleet(
     assert (
         read(lake, "recordings").samples.sum() == read(lake, "pieces").samples.sum() == len(fleet)
     )
+
+
+def test_sparks_delta_undoes_a_failed_run(spark, whole, copy_of_whole, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(landing, "_check_landed", full_disk)  # after all commits but the last
+    late = write(tmp_path, "late.csv", drive("7", 50, 9, START_S - 500))
+    with sparks_delta(), pytest.raises(OSError, match="No space"):
+        ingest(spark, late, copy_of_whole)
+    assert writers(copy_of_whole, "vehicle_damage") == ["own", "spark", "spark"]
+    assert_same_damage(copy_of_whole, whole)
+    for name in ("pieces", "recordings"):
+        assert read(copy_of_whole, name).samples.sum() == read(whole, name).samples.sum()
+
+
+def test_sparks_delta_undoes_a_tables_first_commit(spark, whole, tmp_path):
+    lake = SparkLake(spark, str(tmp_path))
+    lake.write(PIECES, FolderLake(str(whole)).read(PIECES), run_id="dead")
+    lake.undo(PIECES, "another")
+    assert len(read(tmp_path, "pieces")) == len(read(whole, "pieces"))
+    lake.undo(PIECES, "dead")
+    assert read(tmp_path, "pieces").empty
 
 
 def test_rows_under_deletion_vectors_stay_deleted(spark, copy_of_whole, fleet, tmp_path):
