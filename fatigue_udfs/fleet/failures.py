@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from urllib.parse import unquote
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
@@ -11,6 +12,7 @@ from pyspark.sql import SparkSession
 from fatigue_udfs.errors import DataError, SetupError
 from fatigue_udfs.fleet.jars import delta_coordinate
 from fatigue_udfs.fleet.session import DELTA_SETTINGS
+from fatigue_udfs.lake.data_files import DAMAGED
 
 _NO_DELTA = re.compile(
     r"DATA_SOURCE_NOT_FOUND|DELTA_CONFIGURE_SPARK_SESSION|Cannot find catalog plugin.*DeltaCatalog"
@@ -44,6 +46,9 @@ def explained(spark: SparkSession) -> Iterator[None]:
                 "lake a local path, or use spark-submit with the connector: for S3, --packages "
                 "org.apache.hadoop:hadoop-aws:VERSION, with the version of Spark's own Hadoop."
             ) from None
+        unread = re.search(r"FAILED_READ_FILE.*? reading file (\S+)\.\s", text)
+        if unread and re.search(r"CRC checksum|ChecksumException", text):
+            raise DataError(f"{unquote(unread[1])} {DAMAGED}") from None
         if ours := re.search(r"fatigue_udfs\.errors\.(Data|Setup)Error: (.*)", text):
             raise (DataError if ours[1] == "Data" else SetupError)(ours[2]) from None
         raise

@@ -2,8 +2,6 @@
 
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,13 +16,14 @@ from fatigue_udfs.fleet.landing import erased_hashes, ledger_entries
 from fatigue_udfs.fleet.opening import spark_lake
 from fatigue_udfs.fleet.origins import cores
 from fatigue_udfs.fleet.selecting import having, one_of
+from fatigue_udfs.fleet.settings import settings
 from fatigue_udfs.fleet.transaction import Writer, side_by_side, writing
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.count_tables import COUNT_TABLES, PIECES, VEHICLE_DAMAGE
 from fatigue_udfs.lake.folder import existing_lake
 from fatigue_udfs.lake.model_tables import FIT_WARNINGS, MODELS
 from fatigue_udfs.lake.run_tables import ERASED, RECORDINGS, RUNS
-from fatigue_udfs.lake.schema import Table
+from fatigue_udfs.lake.schema import LOG_CLEANUP, Table
 from fatigue_udfs.lake.tables import TABLES
 from fatigue_udfs.storage import StrPath, entries, filesystem, locate
 
@@ -42,22 +41,13 @@ class MaintainResult:
     raw_recordings: list[str]
 
 
-@contextmanager
-def _tuned_for_vacuum(spark: SparkSession) -> Iterator[None]:
-    settings = {
+def _for_vacuum(spark: SparkSession) -> dict[str, str]:
+    return {
         # The check protects concurrent writers, whom the lake's lock already keeps out.
         "spark.databricks.delta.retentionDurationCheck.enabled": "false",
         # By default, listing any table takes 10,000 tasks.
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(cores(spark)),
     }
-    before = {key: spark.conf.get(key) for key in settings}
-    for key, value in settings.items():
-        spark.conf.set(key, value)
-    try:
-        yield
-    finally:
-        for key, earlier in before.items():
-            spark.conf.set(key, str(earlier))
 
 
 def _delete_vehicle(writer: Writer, vehicle_id: str, tables: list[Table]) -> list[str]:
@@ -85,6 +75,15 @@ def _delete_vehicle(writer: Writer, vehicle_id: str, tables: list[Table]) -> lis
         warnings = scrubbed(lake.read(FIT_WARNINGS).to_pylist(), vehicle_id, "message")
         lake.overwrite(FIT_WARNINGS, FIT_WARNINGS.from_rows(warnings))
     return raw
+
+
+def _keep_log(lake: SparkLake, table: Table) -> None:
+    """Release 0.1.0 made its tables without this property."""
+    name = lake.sql_name(table)
+    if LOG_CLEANUP not in {
+        row[0] for row in lake.spark.sql(f"SHOW TBLPROPERTIES {name}").collect()
+    }:
+        lake.spark.sql(f"ALTER TABLE {name} SET TBLPROPERTIES ('{LOG_CLEANUP}' = 'false')")
 
 
 def _forget_history(lake: SparkLake, table: Table) -> None:
@@ -126,7 +125,7 @@ def maintain(
         raise ConfigError(f"The retention is {retain_hours} hours: give 0 or more.")
     opened = spark_lake(spark, lake)
     existing_lake(opened)
-    with writing(opened) as writer, _tuned_for_vacuum(spark):
+    with writing(opened) as writer, settings(spark, _for_vacuum(spark)):
         run = runs.started("maintain", runs.lake_config(writer.history))
         tables, raw = [table for table in TABLES.values() if opened.has(table)], []
         if erase_vehicle is not None:
@@ -136,6 +135,7 @@ def maintain(
         def tidy(table: Table) -> None:
             writer.check_lock()
             if table in _GROWING:
+                _keep_log(opened, table)
                 spark.sql(f"OPTIMIZE {opened.sql_name(table)}")
             spark.sql(f"VACUUM {opened.sql_name(table)} RETAIN {retain_hours:f} HOURS")
             if erase_vehicle is not None:

@@ -72,7 +72,8 @@ class MountedLake(SparkLake):
             return super().fixed_frame(table, run_id)
         names = now.files_of(run_id) if run_id else now.files
         paths = [hadoop_url(self.spark, str(now.folder / name)) for name in names]
-        frame = self.spark.read.schema(spark_schema(table.schema)).parquet(*paths)
+        reader = self.spark.read.option("parquet.page.verify-checksum.enabled", "true")
+        frame = reader.schema(spark_schema(table.schema)).parquet(*paths)
         return frame.where(one_of("run_id", [run_id])) if run_id else frame
 
     def _without(self, now: Snapshot, rows: Among) -> _Change:
@@ -104,10 +105,12 @@ class MountedLake(SparkLake):
         else:
             removed, kept = list(now.files) if replaced else [], []
         now.commit([*added, *kept], removed, run_id)
+        self.spark.catalog.refreshByPath(self._url(table))  # a user may have cached it
 
     def undo(self, table: Table, run_id: str) -> None:
         """Restore the table to what it was before the first commit with that mark."""
         if plain_snapshot(self._folder, table):
             self._folder.undo(table, run_id)
+            self.spark.catalog.refreshByPath(self._url(table))
         else:
             super().undo(table, run_id)

@@ -15,6 +15,7 @@ from functools import partial
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.fleet.delta import Among, Replaced, Rows, SparkLake
 from fatigue_udfs.fleet.failures import explained
+from fatigue_udfs.fleet.settings import OLD_VERSIONS, settings
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.count_tables import COUNT_TABLES
 from fatigue_udfs.lake.locking import Check
@@ -57,7 +58,8 @@ class Writer:
         """Take back a run's commits, and store how it ended. This can itself be repeated."""
         tables = filter(self.lake.has, (*COUNT_TABLES, RECORDINGS))
         self.check_lock()
-        side_by_side(partial(self.lake.undo, table, run["run_id"]) for table in tables)
+        with settings(self.lake.spark, OLD_VERSIONS):
+            side_by_side(partial(self.lake.undo, table, run["run_id"]) for table in tables)
         ended = runs.finished(run, status, message=message)
         self.record(ended, again=True)
         return ended

@@ -9,6 +9,7 @@ from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.fleet.delta import SparkLake
 from fatigue_udfs.fleet.opening import spark_lake
 from fatigue_udfs.fleet.selecting import conform, spark_schema
+from fatigue_udfs.fleet.settings import OLD_VERSIONS, settings
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.folder import existing_lake
 from fatigue_udfs.lake.schema import Table
@@ -47,6 +48,7 @@ def register_views(
     opened = spark_lake(spark, lake)
     runs.history(existing_lake(opened))  # refuses a later format
     moment = None if as_of is None else moment_of(opened, as_of)
-    for name, table in TABLES.items():
-        _frame(opened, table, moment).createOrReplaceTempView(prefix + name)
+    with settings(spark, OLD_VERSIONS):
+        for name, table in TABLES.items():
+            _frame(opened, table, moment).createOrReplaceTempView(prefix + name)
     return [prefix + name for name in TABLES]

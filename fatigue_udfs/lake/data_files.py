@@ -4,25 +4,24 @@ A file is no part of the table until a commit names it, so a task that dies or r
 only litter, which `maintain` vacuums.
 """
 
-import json
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fatigue_udfs.errors import DataError
 from fatigue_udfs.lake.schema import TEXT, with_columns
+from fatigue_udfs.lake.statistics import Statistics
 
 FILE_BYTES = 256 << 20
 GROUP_BYTES = 32 << 20
 
-_KEYS = ("vehicle_id", "path", "run_id", "last_ns")
-"""The columns whose least and greatest values let a reader skip a file."""
+DAMAGED = "fails its checksum: it is damaged. Restore it from a backup, or ingest into a new lake."
 
 
 @dataclass(frozen=True)
@@ -46,36 +45,20 @@ def _groups(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pa
         yield pa.concat_tables(waiting)
 
 
-def _add_statistics(statistics: dict[str, Any], group: pa.Table) -> None:
-    statistics["numRecords"] += len(group)
-    least, greatest, nulls = (statistics[name] for name in ("minValues", "maxValues", "nullCount"))
-    for key in filter(group.schema.names.__contains__, _KEYS):
-        nulls[key] = nulls.get(key, 0) + group[key].null_count
-        low, high = pc.min_max(group[key]).as_py().values()
-        if low is not None:
-            least[key] = min(low, least.get(key, low))
-            greatest[key] = max(high, greatest.get(key, high))
-
-
 def _write_file(folder: Path, groups: Iterable[pa.Table], schema: pa.Schema) -> DataFile:
     """Take groups until the file is full."""
     path = folder / f"part-{uuid.uuid4()}.snappy.parquet"
-    statistics: dict[str, Any] = {
-        "numRecords": 0,
-        "minValues": {},
-        "maxValues": {},
-        "nullCount": {},
-    }
+    statistics = Statistics()
     with (
         pa.OSFile(str(path), "wb") as file,
         pq.ParquetWriter(file, schema, store_schema=False, write_page_checksum=True) as writer,
     ):
         for group in groups:
             writer.write_table(group)
-            _add_statistics(statistics, group)
+            statistics.add(group)
             if file.tell() >= FILE_BYTES:
                 break
-    return DataFile(path.name, path.stat().st_size, json.dumps(statistics))
+    return DataFile(path.name, path.stat().st_size, statistics.json())
 
 
 def write_files(
@@ -93,7 +76,9 @@ def rewrite_without(
     unwanted, touched = pa.array(list(values), TEXT), []
 
     def others(name: str) -> Iterator[pa.RecordBatch]:
-        with pq.ParquetFile(folder / name, coerce_int96_timestamp_unit="us") as file:
+        with pq.ParquetFile(
+            folder / name, coerce_int96_timestamp_unit="us", page_checksum_verification=True
+        ) as file:
             keys = file.iter_batches(columns=[column], use_threads=False)
             if not (found := sum(pc.is_in(batch[0], unwanted).true_count for batch in keys)):
                 return
@@ -106,5 +91,13 @@ def rewrite_without(
                 for batch in file.iter_batches(batch_rows, use_threads=False):
                     yield batch.filter(pc.invert(pc.is_in(batch[column], unwanted)))
 
-    written = write_files(folder, chain.from_iterable(map(others, names)), schema)
+    def checked(name: str) -> Iterator[pa.RecordBatch]:
+        try:
+            yield from others(name)
+        except OSError as error:
+            if "checksum" in str(error):
+                raise DataError(f"{folder / name} {DAMAGED}") from None
+            raise
+
+    written = write_files(folder, chain.from_iterable(map(checked, names)), schema)
     return touched, written

@@ -12,8 +12,14 @@ import pyarrow as pa
 
 FORMAT_VERSION = 1
 
-# Readers other than Spark stop at these features, or misread them.
-PROPERTIES = {"delta.enableDeletionVectors": "false", "delta.columnMapping.mode": "none"}
+LOG_CLEANUP = "delta.enableExpiredLogCleanup"
+PROPERTIES = {
+    # Readers other than Spark stop at these two features, or misread them.
+    "delta.enableDeletionVectors": "false",
+    "delta.columnMapping.mode": "none",
+    # Or a commit after a quiet month may delete the version that undoing it needs.
+    LOG_CLEANUP: "false",
+}
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 TIME = pa.timestamp("us", "UTC")

@@ -3,9 +3,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from deltalake import DeltaTable
 
 from fatigue_udfs import Config, ConfigError, DataError
 from fatigue_udfs.fleet import ingest, maintain, reprocess
+from fatigue_udfs.lake.schema import LOG_CLEANUP
 from tests.drives import CONFIG, START_S, drive
 from tests.fleet.lakes import assert_holds, read, write
 from tests.oracles import naive_damage
@@ -54,6 +56,7 @@ def test_an_erased_vehicle_is_in_no_file_of_the_lake_and_never_returns(spark, cl
     with pytest.raises(ConfigError, match="no vehicle"):
         maintain(spark, lake, erase_vehicle="Zq")
 
+    spark.sql(f"ALTER TABLE delta.`{lake}/pieces` UNSET TBLPROPERTIES ('{LOG_CLEANUP}')")  # 0.1.0
     outcome = cli("maintain", "--lake", lake, "--erase-vehicle", name)
     assert (outcome.status, own in outcome.out) == (0, True)
     for path in filter(Path.is_file, lake.rglob("*")):
@@ -62,6 +65,7 @@ def test_an_erased_vehicle_is_in_no_file_of_the_lake_and_never_returns(spark, cl
             content += str(pd.read_parquet(path).to_dict()).encode()
         assert name.encode() not in content, path
         assert name.encode().hex().encode() not in content.lower(), path
+    assert DeltaTable(lake / "pieces").metadata().configuration[LOG_CLEANUP] == "false"
     assert len(list(lake.glob("runs/*.parquet"))) <= 2  # compacted, and its own row
     assert len(list(lake.glob("pieces/*.parquet"))) == 1
     assert ingest(spark, tmp_path / "in", lake).counted == []

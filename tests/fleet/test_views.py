@@ -1,3 +1,5 @@
+import os
+
 import pandas as pd
 import pytest
 
@@ -21,6 +23,8 @@ def test_views_travel_in_time_and_have_every_column(spark, tmp_path):
     run_id = record_run(tmp_path)
     append(tmp_path, "pieces", vehicle_id=["second"])
     append(tmp_path, "objectives", context=["later"])
+    for years, file in enumerate(sorted(tmp_path.glob("pieces/_delta_log/*.json"))):
+        os.utime(file, (0, years * 4e7))  # older than Delta travels to by default
     session = spark.newSession()
     register_views(session, tmp_path, as_of=run_id, prefix="then_")
     rows = session.sql("SELECT vehicle_id, distance_km FROM then_pieces").collect()

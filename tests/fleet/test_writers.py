@@ -1,18 +1,26 @@
 """Spark's Delta, as for a lake at a URL or in a catalog, and the writer of mounted lakes."""
 
+import os
 from contextlib import contextmanager
+from functools import reduce
+from operator import and_
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
+from pyspark.sql import functions as F
 
-from fatigue_udfs import SetupError
+from fatigue_udfs import DataError, SetupError
 from fatigue_udfs.fleet import ingest, landing, mounted, opening, selecting, spark_lake
 from fatigue_udfs.fleet.delta import SparkLake
-from fatigue_udfs.lake.count_tables import PIECES
+from fatigue_udfs.fleet.transaction import Writer
+from fatigue_udfs.lake import runs
+from fatigue_udfs.lake.count_tables import PIECES, VEHICLE_DAMAGE
 from fatigue_udfs.lake.folder import FolderLake
 from tests.drives import CONFIG, START_S, drive
 from tests.fleet.lakes import assert_holds, assert_same_damage, read, write
+from tests.lake.files import flip_a_bit_of
 
 
 @contextmanager
@@ -76,6 +84,20 @@ def test_sparks_delta_undoes_a_tables_first_commit(spark, whole, tmp_path):
     assert read(tmp_path, "pieces").empty
 
 
+def test_sparks_delta_undoes_a_commit_when_the_log_before_it_has_expired(spark, tmp_path):
+    lake, log = SparkLake(spark, str(tmp_path)), tmp_path / "pieces/_delta_log"
+    lake.write(PIECES, PIECES.from_rows([{"path": "first"}]))
+    spark.sql(
+        f"ALTER TABLE {lake.sql_name(PIECES)} SET TBLPROPERTIES (delta.checkpointInterval = 1)"
+    )
+    for file in log.iterdir():
+        os.utime(file, (0, 0))
+    writer, run = Writer(lake, lambda: None, []), runs.started("ingest", CONFIG)
+    writer.write(run, PIECES, PIECES.from_rows([{"path": "second"}]))
+    writer.undo(run, "failed", "")
+    assert list(read(tmp_path, "pieces").path) == ["first"]
+
+
 def test_rows_under_deletion_vectors_stay_deleted(spark, copy_of_whole, fleet, tmp_path):
     pieces = f"delta.`{copy_of_whole}/pieces`"
     spark.sql(f"ALTER TABLE {pieces} SET TBLPROPERTIES ('delta.enableDeletionVectors' = 'true')")
@@ -91,7 +113,26 @@ def test_spark_skips_files_by_their_statistics_and_loses_no_row(spark, copy_of_w
     ingest(spark, write(tmp_path, "new.csv", drive("zz", 50)), copy_of_whole)
     pieces = spark_lake(spark, copy_of_whole).frame(PIECES)
     assert len(pieces.where("vehicle_id = 'zz'").inputFiles()) == 1
-    assert pieces.where("vehicle_id = 'zz' AND samples = 50").count() == 1
+    (own,) = pieces.where("vehicle_id = 'zz'").toArrow().to_pylist()
+    same = [F.col(name) == own[name] for name in ("samples", "distance_km", "start_time", "end_ns")]
+    assert pieces.where(reduce(and_, same)).count() == 1
+
+
+def test_a_cached_table_follows_an_ingestion(spark, copy_of_whole, tmp_path):
+    cached = spark_lake(spark, copy_of_whole).frame(VEHICLE_DAMAGE).cache()
+    vehicles = cached.select("vehicle_id").distinct()
+    assert vehicles.count() == 3
+    ingest(spark, write(tmp_path, "new.csv", drive("zz", 50)), copy_of_whole)
+    assert vehicles.count() == 4
+    cached.unpersist()
+
+
+def test_a_damaged_count_is_not_carried_forward(spark, copy_of_whole, fleet, tmp_path):
+    (file, *_) = copy_of_whole.glob("open_counts/*.parquet")
+    flip_a_bit_of(pq.read_table(file)["distance_km"][0].as_py(), file)
+    next_day = write(tmp_path, "next.csv", fleet.assign(time=fleet.time + 86_400))
+    with pytest.raises(DataError, match=rf"{file.name} fails its checksum"):
+        ingest(spark, next_day, copy_of_whole)
 
 
 def test_an_executor_that_cannot_write_the_lake_says_so(

@@ -1,4 +1,5 @@
 import json
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from deltalake import DeltaTable, TableFeatures, write_deltalake
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fatigue_udfs import SetupError
+from fatigue_udfs import DataError, SetupError
 from fatigue_udfs.lake import data_files
 from fatigue_udfs.lake.count_tables import PIECES
 from fatigue_udfs.lake.data_files import DataFile, rewrite_without, write_files
@@ -17,6 +18,7 @@ from fatigue_udfs.lake.folder import FolderLake
 from fatigue_udfs.lake.snapshots import plain_snapshot
 from fatigue_udfs.lake.tables import TABLES
 from fatigue_udfs.lake.travelling import commit_times
+from tests.lake.files import flip_a_bit_of
 
 SCHEMA = pa.schema([("vehicle_id", pa.string()), ("row", pa.int64())])
 NAMES = st.sampled_from(["7", "007", "", "o'Brien\\", "é", "\uffff", "😀", None])
@@ -43,13 +45,14 @@ def test_files_hold_their_rows_and_lose_only_the_unwanted(tmp_path_factory, batc
     assert rows_in(folder, names) == rows
     for file in files + written:
         ids = [row["vehicle_id"] for row in rows_in(folder, [file.name])]
+        numbers = [row["row"] for row in rows_in(folder, [file.name])]
         present = sorted((name for name in ids if name is not None), key=str.encode)
         assert file.size_bytes == (folder / file.name).stat().st_size
         assert json.loads(file.statistics) == {
             "numRecords": len(ids),
-            "minValues": {"vehicle_id": present[0]} if present else {},
-            "maxValues": {"vehicle_id": present[-1]} if present else {},
-            "nullCount": {"vehicle_id": ids.count(None)},
+            "minValues": {"row": min(numbers)} | ({"vehicle_id": present[0]} if present else {}),
+            "maxValues": {"row": max(numbers)} | ({"vehicle_id": present[-1]} if present else {}),
+            "nullCount": {"vehicle_id": ids.count(None), "row": 0},
         }
     assert touched == [
         name for name in names if any(r["vehicle_id"] in unwanted for r in rows_in(folder, [name]))
@@ -105,6 +108,25 @@ def test_a_commit_is_undone_across_a_checkpoint(lake):
     lake.undo(PIECES, "third")
     assert sorted(lake.read(PIECES)["run_id"].to_pylist()) == ["first", "second"]
     assert sorted(commit_times(f"{lake}/pieces")) == list(range(7))
+
+
+def test_a_commit_is_undone_when_the_log_before_it_has_expired(lake):
+    add(lake, "first")
+    DeltaTable(f"{lake}/pieces").alter.set_table_properties({"delta.checkpointInterval": "1"})
+    for file in Path(f"{lake}/pieces/_delta_log").iterdir():
+        os.utime(file, (0, 0))
+    add(lake, "second")
+    for _ in range(2):  # as after a death while undoing
+        lake.undo(PIECES, "second")
+    assert lake.read(PIECES)["run_id"].to_pylist() == ["first"]
+
+
+def test_a_damaged_file_is_not_rewritten_as_a_sound_one(tmp_path):
+    rows = PIECES.from_rows([{"vehicle_id": "a"}, {"vehicle_id": "b", "distance_km": 8.2818}])
+    (file,) = write_files(tmp_path, rows.to_batches(), PIECES.schema)
+    flip_a_bit_of(8.2818, tmp_path / file.name)
+    with pytest.raises(DataError, match=rf"{file.name} fails its checksum"):
+        rewrite_without(tmp_path, [file.name], "vehicle_id", ["a"], PIECES.schema)
 
 
 @pytest.mark.parametrize("table", TABLES.values(), ids=TABLES)

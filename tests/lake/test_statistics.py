@@ -1,0 +1,39 @@
+from datetime import UTC, datetime
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from deltalake import DeltaTable
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fatigue_udfs.lake.data_files import write_files
+from fatigue_udfs.lake.folder import FolderLake
+from fatigue_udfs.lake.schema import FLAG, REAL, TEXT, TIME, WHOLE, column, table
+from fatigue_udfs.lake.snapshots import plain_snapshot
+
+TIMES = [datetime(2025, 3, 1, 6, 0, 0, us, UTC) for us in (0, 123456, 123999, 999999)]
+VALUES = {
+    "text": (TEXT, ["", "city", "é" * 40 + "a", "é" * 40 + "b", "😀"]),
+    "whole": (WHOLE, [-1, 0, 2**62 + 1, 2**62 + 2]),
+    "real": (REAL, [-1.5, 0.1, 1e300, float("inf")]),
+    "flag": (FLAG, [False, True]),
+    "time": (TIME, TIMES),
+}
+TABLE = table("t", "", *(column(name, kind, "") for name, (kind, _) in VALUES.items()))
+ROWS = st.fixed_dictionaries({n: st.sampled_from([*own, None]) for n, (_, own) in VALUES.items()})
+
+
+@settings(max_examples=25)
+@given(st.lists(st.lists(ROWS, min_size=1, max_size=3), min_size=1, max_size=3))
+def test_deltalake_finds_every_row_through_any_filter(tmp_path_factory, files):
+    now = plain_snapshot(FolderLake(str(tmp_path_factory.mktemp("lake"))), TABLE)
+    now.folder.mkdir()
+    batches = (TABLE.from_rows(rows).to_batches() for rows in files)
+    now.commit([f for own in batches for f in write_files(now.folder, own, TABLE.schema)], [], "")
+    dataset = DeltaTable(now.folder).to_pyarrow_dataset()
+    for name, (kind, values) in VALUES.items():
+        present = [row[name] for rows in files for row in rows if row[name] is not None]
+        assert dataset.count_rows(pc.field(name).is_valid()) == len(present)
+        for value in values:
+            found = dataset.to_table(filter=pc.field(name) == pa.scalar(value, kind))
+            assert len(found) == present.count(value)
