@@ -95,11 +95,27 @@ def fixed_cost(data, out):
     return seconds < 60
 
 
-CASES = {case.__name__: case for case in (fixed_cost, fleet, recording, skew, small_files, nights)}
+def vehicles(data, out):
+    """A night of hardly any rows: what is left is merging vehicles and rewriting their matrices."""
+    seconds = {}
+    for count in (4, 200):
+        earlier = [write_recording(data / "vehicles", k, 0, 900_000) for k in range(count)]
+        timed_ingest(earlier, out / f"{count}")
+        files = [write_recording(data / "vehicles", k, DAY_ROWS, 1000) for k in range(count)]
+        name = f"night 2: {count} vehicles, after 15 minutes each"
+        seconds[count] = report(name, timed_ingest(files, out / f"{count}"))
+    print(f"  {(seconds[200] - seconds[4]) / 196:.2f} s an added vehicle")
+    return True
+
+
+CASES = {
+    case.__name__: case
+    for case in (fixed_cost, fleet, recording, skew, small_files, vehicles, nights)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="folder for the recordings: 30 GB for all cases")
+    parser.add_argument("data", type=Path, help="folder for the recordings: 40 GB for all cases")
     parser.add_argument("--case", action="append", choices=CASES)
     options = parser.parse_args()
     options.data.mkdir(parents=True, exist_ok=True)
