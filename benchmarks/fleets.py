@@ -1,5 +1,6 @@
 """Landing folders of the benchmark load, and whole processes timed over them."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -68,6 +69,7 @@ class Timing:
 
 def timed(*arguments):
     """Run Python with these arguments: its wall time, and the peak of its largest Spark worker."""
+    os.sync()  # or the run shares the disk with the writing of its own input
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)

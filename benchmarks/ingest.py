@@ -20,8 +20,9 @@ def damage(table):
 def compare(data, million_rows):
     files = write_fleet(data / "fleet", million_rows)
     with tempfile.TemporaryDirectory(dir=data) as out:
-        ours = timed_ingest(files, f"{out}/lake")
+        # The peer goes first, since `ingest` drops from the page cache what it has read.
         usual = timed(Path(__file__).with_name("usual_job.py"), f"{out}/usual", *files)
+        ours = timed_ingest(files, f"{out}/lake")
         ratios = damage(f"{out}/lake/vehicle_damage") / damage(f"{out}/usual")
     error = (ratios - 1).abs().max(skipna=False)
     print(

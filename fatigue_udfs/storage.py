@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -69,6 +70,16 @@ def open_file(location: str) -> pa.NativeFile:
     """A seekable binary file."""
     store, path = filesystem(location)
     return store.open_input_file(path)
+
+
+def drop_from_cache(location: str, span: range) -> None:
+    """Tell the system that these bytes will not be read again.
+
+    The next file can then reuse their pages, which costs less than finding fresh ones.
+    """
+    if span and hasattr(os, "posix_fadvise") and not is_url(location):
+        with suppress(OSError, OverflowError), Path(location).open("rb") as file:
+            os.posix_fadvise(file.fileno(), span.start, len(span), os.POSIX_FADV_DONTNEED)
 
 
 def file_info(location: str) -> fs.FileInfo:

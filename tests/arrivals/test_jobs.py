@@ -57,6 +57,18 @@ def test_a_clock_that_steps_back_between_parts_is_noticed(tmp_path, backwards):
     assert (len(verdicts), parts_in_order(verdicts)) == (2, not backwards)
 
 
+@pytest.mark.parametrize("group", [0, 1])
+def test_a_damaged_footer_does_not_kill_the_process_that_splits_the_file(tmp_path, group):
+    path = tmp_path / "a.parquet"
+    drive("a").to_parquet(path, row_group_size=200)
+    content = path.read_bytes()
+    # In Thrift: a list of two counts, 0 null and 200 present. Each column chunk has one.
+    histogram = b"\x26\x00\x90\x03"
+    at = content.rindex(histogram) if group else content.index(histogram)
+    path.write_bytes(content[:at] + b"\x36\x00\x00\x00" + content[at + 4 :])
+    assert COUNTER.parts(str(path), 1) == [Source(str(path))]
+
+
 def test_small_files_share_few_tasks_and_a_large_one_has_its_own():
     jobs = [Job(k, None, None, size) for k, size in enumerate([10**8, *[1000] * 200])]
     tasks = pack_tasks(jobs, cores=2)

@@ -89,7 +89,7 @@ class OpenRecording(Reader):
             elif file_format == "RPC III":
                 self.inner = Rpc3Reader(file)
             elif file_format == "Parquet":
-                self.inner = ParquetReader(file, source.row_groups)
+                self.inner = ParquetReader(file, source)
             else:
                 self.inner = DelimitedReader(file, config)
             limits.require_within(len(self.inner.header.columns), limits.CHANNELS, "channels")

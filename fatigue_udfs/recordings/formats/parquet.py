@@ -1,32 +1,65 @@
 """Reading Parquet recordings."""
 
+import io
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats.reader import Reader, arrow_header, batch_rows
+from fatigue_udfs.recordings.source import Source
+from fatigue_udfs.storage import drop_from_cache
 
-_BUFFER_BYTES = 1 << 20
+# Columns are read side by side, so with small buffers the disk jumps between them.
+_ALL_BUFFERS_BYTES = 128 << 20
+_SMALLEST_BUFFER_BYTES, _LARGEST_BUFFER_BYTES = 1 << 20, 8 << 20
+
+
+class _Hollow(io.BytesIO):
+    """A file that has a size, and no bytes to read."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+
+    def tell(self) -> int:
+        return self._size
+
+    def read(self, _size: int | None = None, /) -> bytes:
+        raise EOFError
+
+
+def _chunks_are_sound(metadata: pq.FileMetaData, size_bytes: int) -> bool:
+    """Whether a row group's `column()` is safe: on a damaged entry, pyarrow aborts the process.
+
+    Planning a read goes through every entry too, and there the damage is an exception.
+    """
+    try:
+        planned = pq.ParquetFile(_Hollow(size_bytes), metadata=metadata, pre_buffer=True)
+        next(planned.iter_batches(1, use_threads=False), None)
+    except (EOFError, OSError, pa.ArrowException) as error:
+        return isinstance(error, EOFError)
+    return False
 
 
 class ParquetReader(Reader):
     """A Parquet file, or some of its row groups."""
 
-    def __init__(self, file: pa.NativeFile, row_groups: range | None) -> None:
+    def __init__(self, file: pa.NativeFile, source: Source) -> None:
         end = file.read_at(min(file.size(), 8), max(file.size() - 8, 0))
         if end[4:] == b"PAR1":
             footer_bytes = int.from_bytes(end[:4], "little")
             limits.require_held(footer_bytes, file.size())
             limits.require_within(footer_bytes, limits.HEADER_BYTES, "bytes of header")
         opened = pq.ParquetFile(file)
-        self._file, self._metadata, self._row_groups = file, opened.metadata, row_groups
+        self._file, self._metadata, self._source = file, opened.metadata, source
         self.header, self.notes = arrow_header(opened.schema_arrow), []
 
     def parts(self, part_bytes: int) -> list[range]:
         """The row groups, in runs of about that many stored bytes."""
+        if not _chunks_are_sound(self._metadata, self._file.size()):
+            return [range(self._metadata.num_row_groups)]
         starts, size = [0], 0
         for k in range(self._metadata.num_row_groups):
             group = self._metadata.row_group(k)
@@ -37,15 +70,26 @@ class ParquetReader(Reader):
 
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """The named columns in file order. Not even a row group is held whole."""
+        names = [*numbers, *others]
+        share = _ALL_BUFFERS_BYTES // max(len(names), 1)
         reader = pq.ParquetFile(
             self._file,
             metadata=self._metadata,
             read_dictionary=others,
-            buffer_size=_BUFFER_BYTES,
+            buffer_size=min(max(share, _SMALLEST_BUFFER_BYTES), _LARGEST_BUFFER_BYTES),
             pre_buffer=False,
             page_checksum_verification=True,
         )
-        names = [*numbers, *others]
         yield from reader.iter_batches(
-            batch_rows(8 * len(names)), self._row_groups, columns=names, use_threads=False
+            batch_rows(8 * len(names)), self._source.row_groups, columns=names, use_threads=False
         )
+        drop_from_cache(self._source.path, self._bytes())
+
+    def _bytes(self) -> range:
+        """About where in the file its row groups lie, going by their rows."""
+        size, groups = self._file.size(), self._source.row_groups
+        if groups is None:
+            return range(size)
+        rows = (self._metadata.row_group(k).num_rows for k in range(self._metadata.num_row_groups))
+        before = [0, *accumulate(rows)]
+        return range(*(size * before[k] // max(before[-1], 1) for k in (groups.start, groups.stop)))
