@@ -80,5 +80,8 @@ class Labels:
 
     def codes(self, column: pa.Array, name: str) -> IntArray:
         """Each row's code."""
+        one_label = pa.types.is_dictionary(column.type) and len(column.dictionary) == 1
+        if one_label and len(column) > 1 and not column.null_count:
+            return np.full(len(column), self.codes(column[:1], name)[0])
         found, places = texts(column, name)
         return np.array([self.code(text) for text in found], np.int64)[places]
