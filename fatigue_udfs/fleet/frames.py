@@ -1,8 +1,10 @@
 """Rows into and out of UDFs, a few megabytes at a time."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pyarrow as pa
@@ -12,8 +14,28 @@ from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
 
 Batches = Iterator[pa.RecordBatch]
+_Udf = Callable[[Any], Iterator[Any]]
 
 _BATCH_ROWS, _BATCH_BYTES = 2000, 8 << 20
+
+
+@cache
+def _freeze_once() -> None:
+    gc.collect()
+    gc.freeze()
+
+
+def as_task(udf: _Udf) -> _Udf:
+    """The UDF, which also exempts what a worker's first task loaded from garbage collection.
+
+    PySpark collects after every task, and going through pandas and Numba takes it 0.3 s each time.
+    """
+
+    def task(batches: Iterable[Any]) -> Iterator[Any]:
+        yield from udf(batches)
+        _freeze_once()
+
+    return task
 
 
 @dataclass(frozen=True)
@@ -29,7 +51,7 @@ class Derived:
 
     def frame(self) -> DataFrame:
         """The rows as a DataFrame."""
-        return self.source.mapInArrow(self.derive, spark_schema(self.schema))
+        return self.source.mapInArrow(as_task(self.derive), spark_schema(self.schema))
 
 
 def _batch(rows: list[Row], schema: pa.Schema) -> pa.RecordBatch:
@@ -63,4 +85,4 @@ def map_rows(
             # Left as objects, a null cannot turn a column of nanoseconds into floats.
             yield batch.to_pandas(integer_object_nulls=True)
 
-    return frame.mapInPandas(udf, spark_schema(schema))
+    return frame.mapInPandas(as_task(udf), spark_schema(schema))

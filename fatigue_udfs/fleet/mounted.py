@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame
 
 from fatigue_udfs.errors import SetupError
 from fatigue_udfs.fleet.delta import Among, Replaced, Rows, SparkLake, hadoop_url
-from fatigue_udfs.fleet.frames import Batches, Derived
+from fatigue_udfs.fleet.frames import Batches, Derived, as_task
 from fatigue_udfs.fleet.origins import cores
 from fatigue_udfs.fleet.selecting import one_of, spark_schema
 from fatigue_udfs.lake.data_files import FILE_BYTES, DataFile, rewrite_without, write_files
@@ -40,7 +40,8 @@ def _on_executors(frame: DataFrame, work: Callable[[Batches], _Change]) -> _Chan
             raise SetupError(f"An executor cannot write the lake: {error}. {SHARE_IT}") from None
         yield pa.record_batch({"change": [json.dumps([removed, list(map(astuple, added))])]})
 
-    changes = [json.loads(row[0]) for row in frame.mapInArrow(udf, "change string").collect()]
+    rows = frame.mapInArrow(as_task(udf), "change string").collect()
+    changes = [json.loads(row[0]) for row in rows]
     return (
         [name for removed, _ in changes for name in removed],
         [DataFile(*file) for _, added in changes for file in added],

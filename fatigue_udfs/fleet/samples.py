@@ -18,7 +18,7 @@ from fatigue_udfs.arrivals.sample_rows import CHECKSUM, JOB, Distinct, by_job
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.fleet.delta import hadoop_url, quoted
-from fatigue_udfs.fleet.frames import to_batches
+from fatigue_udfs.fleet.frames import as_task, to_batches
 from fatigue_udfs.fleet.origins import JOB_ROWS, cores
 from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
@@ -161,7 +161,7 @@ class Samples:
         def udf(batches: Iterable[Any]) -> Iterator[Any]:
             return to_batches(count(batches), JOB_ROWS)
 
-        return in_order.mapInArrow(udf, spark_schema(JOB_ROWS))
+        return in_order.mapInArrow(as_task(udf), spark_schema(JOB_ROWS))
 
 
 def _sql_name(spark: SparkSession, name: str) -> str:
