@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
 from itertools import groupby
-from typing import Any
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
@@ -18,9 +17,8 @@ from fatigue_udfs.arrivals.sample_rows import CHECKSUM, JOB, Distinct, by_job
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.fleet.delta import hadoop_url, quoted
-from fatigue_udfs.fleet.frames import as_task, to_batches
+from fatigue_udfs.fleet.frames import Batches, Derived, to_batches
 from fatigue_udfs.fleet.origins import JOB_ROWS, cores
-from fatigue_udfs.fleet.selecting import spark_schema
 from fatigue_udfs.lake.rows import Row
 from fatigue_udfs.lake.schema import TEXT, WHOLE
 from fatigue_udfs.recordings.columns import NANOSECONDS
@@ -158,10 +156,10 @@ class Samples:
                 for row in job_rows(job, pieces, erased):
                     yield {**row, "repeated_samples": distinct.dropped}
 
-        def udf(batches: Iterable[Any]) -> Iterator[Any]:
+        def derive(batches: Batches) -> Batches:
             return to_batches(count(batches), JOB_ROWS)
 
-        return in_order.mapInArrow(as_task(udf), spark_schema(JOB_ROWS))
+        return Derived(in_order, derive, JOB_ROWS).frame()
 
 
 def _sql_name(spark: SparkSession, name: str) -> str:
