@@ -1,139 +1,222 @@
-"""The true risk of designs fitted to simulated fleets from known populations.
+"""Objectives fitted to simulated fleets, against the strength that their populations truly need.
 
-Targets: at 5,000 vehicles the median true risk is within a factor of 1.5 of 1e-6; the upper bound
-is safe in 85% of fleets at every size; and at 5,000 vehicles 90% of heavy-tailed fits warn. With
-under 40 fleets, as in the short default run, a share misses only if its whole interval does.
+Each fleet's journeys are written to a lake, which `fit` reads. Each table's last column lists the
+targets that its row misses. The estimator was tuned on TUNED alone.
 """
 
 import argparse
+import logging
 import sys
-import time
+import tempfile
 import zlib
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from journey_lakes import append_journeys, record_run
 from scipy import stats
-from threadpoolctl import threadpool_limits
 
 from fatigue_udfs import Config
-from fatigue_udfs.config.fit import Severity
-from fatigue_udfs.objectives.design import design
-from fatigue_udfs.reliability.interference import design_strengths
-from fatigue_udfs.reliability.strength import Strength
-from fatigue_udfs.severity.magnitudes import usable
-from fatigue_udfs.severity.model_selection import plausible_models
+from fatigue_udfs.objectives import fit_lake, fit_magnitudes
+from fatigue_udfs.simulation.journeys import SimulatedDrivers, TrueLaw, with_fault
 
-TARGET, STRENGTH_COV = 1e-6, 0.1
-SIZES = (44, 500, 5000)
-
-# Each population is a list of groups: a share of drivers, and the law of their magnitudes.
-FITTED = {
-    "normal": [(1.0, stats.norm(1, 0.14))],
-    "log-normal": [(1.0, stats.lognorm(0.14))],
-    "severe group": [(0.85, stats.norm(1, 0.1)), (0.15, stats.norm(1.4, 0.12))],
-    "gamma": [(1.0, stats.gamma(25, scale=0.04))],
+CONTEXTS = {f"b{m}_{channel}": (channel, m) for m in (4, 8) for channel in "xz"}
+LOG_NORMAL = ((1.0, stats.lognorm(0.12)),)
+TUNED = {
+    "log-normal": SimulatedDrivers(LOG_NORMAL),
+    "overlapping": SimulatedDrivers(
+        ((0.85, stats.lognorm(0.1)), (0.15, stats.lognorm(0.1, scale=1.3)))
+    ),
+    "severe-group": SimulatedDrivers(((0.9, stats.norm(1, 0.1)), (0.1, stats.norm(1.5, 0.12)))),
+    "rare-events": SimulatedDrivers(LOG_NORMAL, event_km=3000, event_size=10.7),
+    "log-logistic": SimulatedDrivers(((1.0, stats.fisk(12)),)),
 }
-# A log-logistic law has a Pareto tail, here with index 12, and about the log-normal's scatter.
-POPULATIONS = FITTED | {"heavy tail": [(1.0, stats.fisk(12))]}
+HELD_BACK = {
+    "gamma": SimulatedDrivers(
+        ((1.0, stats.gamma(40, scale=1 / 40)),), journey_km=12, journey_sigma=0.15
+    ),
+    "normal": SimulatedDrivers(((1.0, stats.norm(1, 0.14)),), road_mix=(3, 2, 1), event_km=100),
+    "log-logistic-16": SimulatedDrivers(
+        ((1.0, stats.fisk(16)),), journey_km=50, channel_sigma=0.02
+    ),
+}
+POPULATIONS = TUNED | HELD_BACK
+FAULTS = {
+    "gain 9.81": {"gain": 9.81},
+    "gain 2": {"gain": 2.0},
+    "gain 0.001": {"gain": 0.001},
+    "dead": {"gain": 0.0},
+    "spike": {"spike": 1e5},
+}
+TRIP = {"city": 0.3, "highway": 0.6, "rough": 0.1}
 
 
-def draw_fleet(groups, vehicles, contexts, rng):
-    """Contexts share a general factor (70% of variance) and one of three habits (20%)."""
-    habits = rng.standard_normal((vehicles, 3))[:, np.arange(contexts) % 3]
-    normal = 0.7**0.5 * rng.standard_normal((vehicles, 1)) + 0.2**0.5 * habits
-    normal += 0.1**0.5 * rng.standard_normal((vehicles, contexts))
-    members = rng.choice(len(groups), vehicles, p=[share for share, _ in groups])
-    for k, (_, law) in enumerate(groups):
-        normal[members == k] = law.isf(stats.norm.sf(normal[members == k]))
-    return pd.DataFrame(normal).rename(index=str, columns="c{}".format)
+@cache
+def law(name, exponent, trip=None):
+    found = TrueLaw(POPULATIONS[name], exponent, trip)
+    return found, found.strength_needed()
 
 
-def true_risks(groups, mean_strengths):
-    """By quadrature on the population's own law, with none of the package's code."""
-    z = np.linspace(-10, 10, 2001)
-    strengths = np.outer(mean_strengths, 1 + STRENGTH_COV * z)
-    exceeded = sum(share * law.sf(strengths) for share, law in groups)
-    return np.trapezoid(exceeded * stats.norm.pdf(z), z)
-
-
-def trial(groups, table):
-    """Each context's true risk over the target, for three designs, and whether the fit warned."""
-    found = design(usable(table), Config())
-    thesis = plausible_models(table, Severity(recipe="thesis"))[0].stress.marginals()
-    designs = (
-        found.objectives["design_strength"],
-        found.objectives["design_strength_upper"],
-        design_strengths(thesis, TARGET, Strength(STRENGTH_COV)),
+def fleet(name, vehicles, records, seed, stretch=1):
+    """Journeys over "mix", log-uniform from 5 to 20,000 km, or over so many km each."""
+    rng, drivers = (
+        np.random.default_rng([seed, vehicles, zlib.crc32(name.encode())]),
+        POPULATIONS[name],
     )
-    warned = bool({"heavy_tail", "outliers"} & set(dict(found.cautions)))
-    margin = (designs[1] / designs[0]).median() - 1
-    return [true_risks(groups, strengths) / TARGET for strengths in designs], warned, margin
+    factors, mix = drivers.factors(vehicles, rng), np.exp(rng.uniform(*np.log([5, 2e4]), vehicles))
+    if records == "known":
+        columns = {c: law(name, m)[0].magnitudes(factors, rng) for c, (_, m) in CONTEXTS.items()}
+        return pd.DataFrame(columns)
+    km = mix if records in ("mix", "trip") else np.full(vehicles, float(records))
+    return drivers.journeys(factors, stretch * km, CONTEXTS, int(rng.integers(2**32)))
 
 
-def interval(statistic, values):
-    """The 95% interval of a statistic, from resampling whole fleets."""
-    resamples = np.random.default_rng(0).choice(values, (1000, len(values)))
-    return np.quantile([statistic(sample) for sample in resamples], [0.025, 0.975])
+def fitted(journeys, **severity):
+    contexts = {name: {"weights": {c: 1}, "exponent": m} for name, (c, m) in CONTEXTS.items()}
+    config = Config(contexts=contexts, severity=severity)
+    if "context" not in journeys:
+        return fit_magnitudes(journeys, config)
+    with tempfile.TemporaryDirectory() as lake:
+        append_journeys(lake, journeys)
+        record_run(lake, config)
+        return fit_lake(lake)
 
 
-def judged_share(values):
-    return np.mean(values) if len(values) >= 40 else interval(np.mean, values)[1]
+def row(*cells, missed=None):
+    names = [target for target, is_missed in (missed or {}).items() if is_missed]
+    print("|", " | ".join([*map(str, cells), ", ".join(names)]), "|", flush=True)
+    return names
 
 
-def with_interval(statistic, values, form):
-    low, high = interval(statistic, values)
-    return f"{statistic(values):{form}} ({low:{form}} to {high:{form}})"
+def left_out(fit):
+    return set(fit.findings["vehicle_id"][fit.findings["left_out"].astype(bool)])
 
 
-def study(name, vehicles, count, options):
-    """Prints a row of the table, and returns the targets missed."""
-    rng = np.random.default_rng([options.seed, vehicles, zlib.crc32(name.encode())])
-    groups = POPULATIONS[name]
-    fleets = (draw_fleet(groups, vehicles, options.contexts, rng) for _ in range(count))
-    risks, warned, margins = zip(*(trial(groups, table) for table in fleets), strict=True)
-    ours, upper, thesis = np.moveaxis(risks, 1, 0)
-    cells = (
-        name,
-        f"{vehicles:,}",
-        with_interval(np.median, ours, ".2f"),
-        "{:.2g} to {:.2g}".format(*np.quantile(ours, [0.1, 0.9])),
-        with_interval(np.median, thesis, ".2f"),
-        with_interval(np.mean, upper <= 1, ".0%"),
-        f"{np.median(margins):.1%}",
-        f"{np.mean(warned):.0%}",
+def accuracy(name, vehicles, records, seeds, severity):
+    """Cells hold exponent 4, then 8. A fleet's two channels both count."""
+    trip = tuple(TRIP.values()) if records == "trip" else None
+    severity = severity | ({"trip": TRIP} if trip else {})
+    fits = [fitted(fleet(name, vehicles, records, seed), **severity) for seed in seeds]
+    rows, figures = pd.concat([fit.objectives for fit in fits]), []
+    for exponent, own in rows.groupby("exponent"):
+        truth, needed = law(name, exponent, trip)
+        design, bound = own["design_strength"].median(), own["design_strength_upper"] / needed - 1
+        figures.append(
+            (design / needed - 1, truth.risk(design) / 1e-6, bound.median(), (bound >= 0).mean())
+        )
+    errors, risks, bounds, safe = np.array(figures).T
+    heavy, large = "logistic" in name, vehicles >= 500 and records in ("mix", "trip", "known")
+    lost = sum(len(left_out(fit)) for fit in fits) / (vehicles * len(fits))
+    return row(
+        name, f"{vehicles:,}", records, len(fits),
+        *(", ".join(f"{x:{form}}" for x in values) for values, form in
+          ((errors, "+.1%"), (risks, ".2g"), (bounds, "+.1%"), (safe, ".0%"))),
+        f"{rows['tail_exponent'].notna().mean():.0%}",
+        missed={
+            "design": large and not heavy and abs(errors).max() > 0.03,
+            "bound": large and not heavy and bounds.max() > 0.1,
+            "safe": not heavy and safe.min() < 0.85,
+            "risk": large and heavy and abs(np.log(risks)).max() > np.log(3),
+            "sound vehicles": lost > 1 / 200,
+        },
+    )  # fmt: skip
+
+
+def faults(name, vehicles, records, seeds, severity):
+    """One channel of 1% of the vehicles is faulty. The move is the worst context's."""
+    moves, found, lost = ({kind: [] for kind in FAULTS} for _ in range(3))
+    faulty = {f"car-{k}" for k in range(max(vehicles // 100, 1))}
+    for journeys in (fleet(name, vehicles, records, seed) for seed in seeds):
+        sound = fitted(journeys, **severity).objectives["design_strength"]
+        for kind, fault in FAULTS.items():
+            changed = journeys
+            for vehicle_id in faulty:
+                changed = with_fault(changed, vehicle_id, ["b4_z", "b8_z"], **fault)
+            fit = fitted(changed, **severity)
+            moves[kind].append((fit.objectives["design_strength"] / sound - 1).abs().max())
+            found[kind].append(len(left_out(fit) & faulty) / len(faulty))
+            lost[kind].append(len(left_out(fit) - faulty) / vehicles)
+    return [
+        target
+        for kind, own in moves.items()
+        for target in row(
+            name, f"{vehicles:,}", records, len(own), kind, f"{np.median(own):.1%}",
+            f"{max(own):.1%}", f"{np.mean(found[kind]):.0%}", f"{np.mean(lost[kind]):.2%}",
+            missed={"move": np.median(own) > 0.02, "sound vehicles": np.mean(lost[kind]) > 1 / 200},
+        )
+    ]  # fmt: skip
+
+
+def forecasts(name, vehicles, records, seeds, severity):
+    """Median margins: as they are, and forecast against found with 4 times as much."""
+
+    def rows(size, stretch):
+        fits = (fitted(fleet(name, size, records, seed, stretch), **severity) for seed in seeds)
+        found = pd.concat([fit.objectives for fit in fits])
+        return found.eval("margin = design_strength_upper / design_strength - 1").median(
+            numeric_only=True
+        )
+
+    now, more = (
+        rows(vehicles, 1),
+        {"vehicles": rows(4 * vehicles, 1), "distance": rows(vehicles, 4)},
     )
-    print("|", " | ".join(cells), "|", flush=True)
-    large, fitted = vehicles >= SIZES[-1], name in FITTED
-    missed = {
-        "median risk": fitted and large and not 1 / 1.5 <= np.median(ours) <= 1.5,
-        "safe bound": fitted and judged_share(upper <= 1) < 0.85,
-        "warning": not fitted and large and judged_share(warned) < 0.9,
-    }
-    return [f"{target} ({name}, {vehicles})" for target in missed if missed[target]]
+    pairs = {what: (now[f"margin_with_more_{what}"], own["margin"]) for what, own in more.items()}
+    return row(
+        name, f"{vehicles:,}", records, len(seeds), f"{now['margin']:.1%}",
+        *(f"{said:.1%}, {found:.1%}" for said, found in pairs.values()),
+        missed={what: not 2 / 3 < said / found < 1.5 for what, (said, found) in pairs.items()},
+    )  # fmt: skip
+
+
+LIGHT = [name for name in POPULATIONS if "logistic" not in name]
+STUDIES = {
+    accuracy: (
+        "Design | Risk / target | Bound | Bound safe | Heavy tail",
+        [(name, vehicles, "mix") for name in POPULATIONS for vehicles in (500, 5000)]
+        + [(name, 44, "mix") for name in LIGHT]
+        + [
+            (n, v, km)
+            for n in ("log-normal", "rare-events")
+            for v, km in ((44, "200"), (500, "20"), (5000, "200"))
+        ]
+        + [
+            ("log-normal", 500, "trip"),
+            ("overlapping", 44, "known"),
+            ("log-logistic", 500, "known"),
+        ],
+    ),
+    faults: (
+        "Fault | Median move | Largest | Found | Sound left out",
+        [("log-normal", 44, "mix"), ("severe-group", 500, "mix")],
+    ),
+    forecasts: (
+        "Margin | 4 times the vehicles | 4 times the distance",
+        [("log-normal", 100, "mix"), ("gamma", 300, "mix")],
+    ),
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, nargs="+", default=(40, 15, 10), help="per size")
-    parser.add_argument("--contexts", type=int, default=6)
-    parser.add_argument("--vehicles", type=int, nargs="+", default=SIZES)
-    parser.add_argument("--populations", nargs="+", choices=POPULATIONS, default=POPULATIONS)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    if len(options.fleets) != len(options.vehicles):
-        parser.error("give as many --fleets as --vehicles")
-    print(
-        "| Population | Vehicles | Median risk / target | 10% to 90% | Thesis's recipe "
-        "| Bound safe | Bound over design | Tail warning |\n" + "|---" * 8 + "|"
+    parser.add_argument(
+        "--fleets", type=int, nargs=3, default=(30, 20, 6), help="of 44, 500 and 5,000"
     )
-    with threadpool_limits(1):
-        missed = [
-            target
-            for name in options.populations
-            for vehicles, count in zip(options.vehicles, options.fleets, strict=True)
-            for target in study(name, vehicles, count, options)
-        ]
-    print(f"\n{time.process_time():.0f} s of CPU. Missed: {', '.join(missed) or 'nothing'}.")
+    parser.add_argument("--studies", nargs="+", choices=[study.__name__ for study in STUDIES])
+    parser.add_argument("--case", nargs=3, action="append", help="population, vehicles and records")
+    parser.add_argument("--estimator", choices=["corrected", "plain"], default="corrected")
+    parser.add_argument("--seed", type=int, default=0)
+    options, missed = parser.parse_args(), []
+    logging.getLogger("fatigue_udfs").setLevel(logging.ERROR)
+    for study, (header, cases) in STUDIES.items():
+        if options.studies and study.__name__ not in options.studies:
+            continue
+        print(f"\n| Population | Vehicles | Records | Fleets | {header} | Missed |")
+        print("|---" * (header.count("|") + 6) + "|")
+        for name, vehicles, records in options.case or cases:
+            count = options.fleets[np.searchsorted([100, 2000], int(vehicles))]
+            seeds = range(options.seed, options.seed + (count if study is accuracy else count // 3))
+            missed += study(name, int(vehicles), records, seeds, {"estimator": options.estimator})
     return int(bool(missed))
 
 

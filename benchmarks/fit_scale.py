@@ -1,6 +1,7 @@
-"""`fleet-fatigue fit` on a lake of many simulated vehicles, as a whole process.
+"""`fleet-fatigue fit` on a lake of many simulated vehicles with a year of journeys, as a process.
 
-Targets at 100,000 vehicles, 26 contexts and four segments: two minutes and 2 GB, bounds included.
+Targets at 100,000 vehicles and 26 contexts: five minutes of CPU and 2 GB, bounds included. To keep
+the lake quick to write, blocks of vehicles share their journeys, each vehicle at its own severity.
 """
 
 import argparse
@@ -8,83 +9,83 @@ import multiprocessing
 import os
 import subprocess
 import sys
-import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from calibration import POPULATIONS, draw_fleet
-from deltalake import write_deltalake
+import pyarrow.parquet as pq
+from calibration import POPULATIONS
+from deltalake import convert_to_deltalake
+from journey_lakes import append, record_run
 
 from fatigue_udfs import Config, default_contexts
-from fatigue_udfs.lake import runs
-from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, SEGMENT_DAMAGE, VEHICLE_DAMAGE
-from fatigue_udfs.lake.schemas.runs import RUNS
-from fatigue_udfs.pieces.statistics import SPEED_STATISTICS, speed_sums
+from fatigue_udfs.counting.contexts import load_case_name
+from fatigue_udfs.lake.schemas.counts import SEGMENT_DAMAGE, VEHICLE_DAMAGE
+from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
+from fatigue_udfs.simulation.journeys import summed
 
-SECONDS, GIGABYTES = 120, 2.0
-SEGMENT_KM = 1000.0
-
-
-def append(lake, table, columns):
-    count = len(columns["vehicle_id"])
-    arrays = [
-        pa.array(np.broadcast_to(columns[f.name], count), f.type)
-        if f.name in columns
-        else pa.nulls(count, f.type)
-        for f in table.schema
-    ]
-    write_deltalake(f"{lake}/{table.name}", pa.table(arrays, schema=table.schema), mode="append")
+CPU_SECONDS, GIGABYTES, BLOCK = 300, 2.0, 1000
 
 
-def build(folder, options):
-    lake, contexts, rng = folder, default_contexts(), np.random.default_rng(0)
-    exponents = np.array([context.exponent for context in contexts.values()], float)
-    fleet = draw_fleet(POPULATIONS[options.population], options.vehicles, len(contexts), rng)
-    ids = np.array([f"sim-{k:07}" for k in range(options.vehicles)], object)
-    labels = {
-        "vehicle_id": ids.repeat(len(contexts)),
-        "context": np.tile(np.array(list(contexts), object), len(ids)),
-        "exponent": np.tile(exponents, len(ids)),
-    }
-    total = 0
-    for segment in (f"road-{k}" for k in range(options.segments)):
-        intensities = 1000 * fleet.to_numpy() * rng.lognormal(0, 0.03, fleet.shape)
-        damage = (SEGMENT_KM * intensities**exponents).ravel()
-        total += damage
-        place = {"segment": segment, "distance_km": SEGMENT_KM}
-        append(lake, SEGMENT_DAMAGE, labels | place | {"pseudo_damage": damage})
-        speeds = rng.normal(50, 5, (len(ids), len(SPEED_STATISTICS)))
-        sums = pd.Series(list(speed_sums(speeds, np.full(len(ids), SEGMENT_KM))))
-        append(lake, OPEN_COUNTS, {"vehicle_id": ids, "speed_sums": sums} | place)
-    whole = {"distance_km": SEGMENT_KM * options.segments, "pseudo_damage": total}
-    append(lake, VEHICLE_DAMAGE, labels | whole)
-    run = runs.finished(runs.started("ingest", Config()), "succeeded")
-    write_deltalake(f"{lake}/{RUNS.name}", RUNS.from_rows([run]))
+def build(lake, options):
+    drivers, rng = POPULATIONS["severe-group"], np.random.default_rng(0)
+    contexts = {name: (load_case_name(name), c.exponent) for name, c in default_contexts().items()}
+    km = options.journeys * drivers.journey_km * rng.lognormal(-0.125, 0.5, BLOCK)
+    journeys = drivers.journeys(np.ones(BLOCK), km, contexts, 0)
+    journeys = journeys.sort_values(["vehicle_id", "start_time"], ignore_index=True)
+    sums = {SEGMENT_DAMAGE: summed(journeys, "segment"), VEHICLE_DAMAGE: summed(journeys)}
+    (folder := lake / JOURNEY_DAMAGE.name).mkdir(parents=True)
+    parts = {table: [] for table in sums}
+    for first in range(0, options.vehicles, BLOCK):
+        factors, ids = drivers.factors(BLOCK, rng), [f"sim-{first + k:07}" for k in range(BLOCK)]
+
+        def block(rows, factors=factors, ids=ids):
+            gain = factors[rows["vehicle_id"].cat.codes] ** rows["exponent"]
+            names = rows["vehicle_id"].cat.rename_categories(ids)
+            return rows.assign(vehicle_id=names, pseudo_damage=gain * rows["pseudo_damage"])
+
+        rows = pa.Table.from_pandas(block(journeys).drop(columns="segment"))
+        repeating = [name for name in rows.schema.names if name != "pseudo_damage"]
+        pq.write_table(
+            rows,
+            folder / f"{first}.parquet",
+            100_000,
+            use_dictionary=repeating,
+            store_schema=False,
+            write_page_checksum=True,
+        )
+        for table, own in parts.items():
+            own.append(block(sums[table]))
+    convert_to_deltalake(folder)
+    for table, own in parts.items():
+        append(lake, table, pd.concat(own))
+    record_run(lake, Config())
+    print(f"{len(journeys) * options.vehicles / BLOCK / 1e6:,.0f} million rows of journeys")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("lake", type=Path, help="folder for the lake, kept for another run: 9 GB")
     parser.add_argument("--vehicles", type=int, default=100_000)
-    parser.add_argument("--segments", type=int, default=4)
-    parser.add_argument("--population", choices=POPULATIONS, default="severe group")
+    parser.add_argument("--journeys", type=int, default=365, help="of the mean vehicle")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
+    if not options.lake.exists():
         # A child inherits its parent's peak memory, so the lake is built in a process of its own.
-        builder = multiprocessing.get_context("spawn").Process(target=build, args=(folder, options))
-        builder.start()
+        context = multiprocessing.get_context("spawn")
+        (builder := context.Process(target=build, args=(options.lake, options))).start()
         builder.join()
-        started = time.perf_counter()
-        fit = subprocess.Popen([sys.executable, "-m", "fatigue_udfs", "fit", "--lake", folder])
-        _, status, usage = os.wait4(fit.pid, 0)
-        seconds = time.perf_counter() - started
+    started = time.perf_counter()
+    fit = subprocess.Popen([sys.executable, "-m", "fatigue_udfs", "fit", "--lake", options.lake])
+    _, status, usage = os.wait4(fit.pid, 0)
+    seconds, cpu_seconds = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
     gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(
-        f"\n{options.vehicles:,} vehicles: {seconds:.0f} s ({usage.ru_utime + usage.ru_stime:.0f} "
-        f"s of CPU), {gigabytes:.2f} GB at most. Targets: {SECONDS} s and {GIGABYTES:g} GB."
+        f"\n{seconds:.0f} s ({cpu_seconds:.0f} s of CPU), {gigabytes:.2f} GB at most. Targets: "
+        f"{CPU_SECONDS} s of CPU and {GIGABYTES:g} GB."
     )
-    return int(status != 0 or seconds > SECONDS or gigabytes > GIGABYTES)
+    return int(status != 0 or cpu_seconds > CPU_SECONDS or gigabytes > GIGABYTES)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -55,6 +56,16 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         table.add_row(*map(_cell, row))
     Console(width=10_000).print(table)
+
+
+def print_point(text: str) -> None:
+    """One point of a list, wrapped."""
+    plain = _cell(text).plain
+    print(
+        textwrap.fill(
+            plain, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+    )
 
 
 def tally(counts: Mapping[str, int]) -> str:

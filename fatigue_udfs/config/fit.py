@@ -1,8 +1,8 @@
 """Settings for the severity model and the objectives."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Probability, Section
 
@@ -10,6 +10,22 @@ StrengthDistribution = Literal["normal", "lognormal", "weibull"]
 Extrapolation = Literal["direct", "heuler", "pareto"]
 Shares = Annotated[dict[Name, Positive], Field(min_length=1)]
 Quantile = Annotated[float, Field(ge=0.5, le=1 - 1e-12)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+
+EVERY_CONTEXT = "all"
+
+
+def _by_vehicle(value: Any) -> Any:
+    """A list of vehicles means all their contexts, and one name needs no list."""
+    if isinstance(value, list | tuple):
+        return dict.fromkeys(map(str, value), (EVERY_CONTEXT,))
+    if isinstance(value, dict):
+        return {k: [names] if isinstance(names, str) else names for k, names in value.items()}
+    return value
+
+
+Overruled = Annotated[dict[Name, tuple[Name, ...]], BeforeValidator(_by_vehicle)]
+"""Channels or contexts by vehicle."""
 
 REFERENCE_TRIP = "reference"
 """The name, among trips compared, of the one that the objectives are for."""
@@ -39,6 +55,24 @@ class Severity(Section):
     max_cores: Annotated[int, Field(ge=1, le=10)] = 4
     mission_quantile: Quantile = 0.999
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    estimator: Literal["corrected", "plain"] = "corrected"
+    screening: bool = True
+    keep: Overruled = Field(default_factory=dict)
+    leave_out: Overruled = Field(default_factory=dict)
+    cohorts: tuple[Name, ...] = ()
+    market: dict[Name, Shares] = Field(default_factory=dict)
+    trip_concentration: Annotated[float, Field(ge=0.1)] | None = None
+    trip_correlation: Correlation = 0.0
+
+    @property
+    def corrects(self) -> bool:
+        """Whether the fit allows for chance and heavy tails, as the thesis does not."""
+        return self.estimator == "corrected" and self.recipe != "thesis"
+
+    @property
+    def screens(self) -> bool:
+        """Whether the fit looks for faulty signals."""
+        return self.corrects and self.screening
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -46,6 +80,10 @@ class Severity(Section):
             raise ValueError(f'trips: "{REFERENCE_TRIP}" is the name of `trip`. Choose another.')
         if self.recipe == "thesis" and self.power not in (None, 1):
             raise ValueError("the thesis's recipe is linear: remove `power` or `recipe`.")
+        if self.trip_concentration and not (self.trip or self.trips):
+            raise ValueError("`trip_concentration` scatters a trip's shares: give `trip` too.")
+        if self.trip_correlation and not self.trip_concentration:
+            raise ValueError("`trip_correlation` needs a random mix: set `trip_concentration`.")
         return self
 
 
@@ -60,9 +98,21 @@ class Objectives(Section):
     lifetime_km: Positive = 250_000.0
     confidence: Annotated[float, Field(gt=0.5, le=0.99)] = 0.90
     parts: dict[Name, Annotated[tuple[Name, ...], Field(min_length=1)]] | None = None
+    lifetime_sigma: Annotated[float, Field(ge=0, le=2)] = 0.0
+    lifetime_correlation: Correlation = 0.0
+    service_years: Positive | None = None
+    equivalent_cycles: Annotated[float, Field(ge=1)] = 1e6
+    target_cov: Annotated[float, Field(gt=0, le=1)] = 0.10
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.service_years and (self.lifetime_sigma or self.lifetime_correlation):
+            raise ValueError(
+                "`service_years` takes the lifetime distance's scatter from the fleet: remove it, "
+                "or `lifetime_sigma` and `lifetime_correlation`."
+            )
+        if self.lifetime_correlation and not self.lifetime_sigma:
+            raise ValueError("`lifetime_correlation` needs a random life: set `lifetime_sigma`.")
         if self.validation_quantile and self.pass_probability != _PASS_PROBABILITY:
             raise ValueError(
                 "`pass_probability` and `validation_quantile` each fix the other: give only one."

@@ -20,7 +20,7 @@ from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.lock import folder_elsewhere
 from fatigue_udfs.lake.protocol import APPLICATION, CATALOG, Change, Commit, Lake, RunTasks
 from fatigue_udfs.lake.schemas import TABLES
-from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, Table
+from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, STRING, Table, with_text
 from fatigue_udfs.lake.transaction import run_concurrently
 from fatigue_udfs.storage import StrPath, entries, is_url, locate
 
@@ -148,7 +148,7 @@ class SparkLake:
         self, table: Table, schema: pa.Schema, version: int, where: KeyFilter | None
     ) -> Iterator[pa.Table]:
         with self._working():
-            frame = conform(self.frame(table, version), schema)
+            frame = conform(self.frame(table, version), with_text(schema, STRING))
             rows = (_by_keys(frame, where, "left_semi") if where else frame).toArrow()
         yield rows.cast(schema)
 

@@ -1,5 +1,6 @@
 """Erasing a vehicle for good: its rows, and its id in the ledger and in messages."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -61,6 +62,14 @@ def _scrubbed(rows: Iterable[Row], vehicle_id: str, *columns: str) -> list[dict[
     return [{**row, **{name: scrub(row[name]) for name in columns}} for row in rows]
 
 
+def _without_overruling(run: Row, vehicle_id: str) -> dict[str, str]:
+    """The run's `config` less what it says of the vehicle, if it says anything."""
+    config = json.loads(run["config"] or "{}")
+    lists = [config.get("severity", {}).get(key, {}) for key in ("keep", "leave_out")]
+    removed = [named.pop(vehicle_id) for named in lists if vehicle_id in named]
+    return {"config": json.dumps(config)} if removed else {}
+
+
 def _is_barred(snapshot: Snapshot, vehicle_id: str) -> bool:
     return vehicle_hash(vehicle_id) in snapshot.read(ERASED)["vehicle_sha256"].to_pylist()
 
@@ -95,5 +104,7 @@ def stage_erasure(transaction: Transaction, vehicle_id: str, tables: Iterable[Ta
     others = (row for row in snapshot.read(FINDINGS).to_pylist() if row["vehicle_id"] != vehicle_id)
     findings = _scrubbed(others, vehicle_id, "message", "path")
     transaction.stage(FINDINGS, FINDINGS.from_rows(findings), "all")
-    transaction.history = _scrubbed(snapshot.history, vehicle_id, "message", "sources")
+    history = _scrubbed(snapshot.history, vehicle_id, "message", "sources")
+    transaction.history = [run | _without_overruling(run, vehicle_id) for run in history]
+    transaction.run |= _without_overruling(transaction.run, vehicle_id)
     transaction.run["vehicles"], transaction.erases = 1, True

@@ -8,7 +8,7 @@ import json
 import sys
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from fatigue_udfs.errors import DataError, SetupError
 from fatigue_udfs.lake.key_filter import KeyFilter
-from fatigue_udfs.lake.schemas.columns import with_columns
+from fatigue_udfs.lake.schemas.columns import CODED, with_columns
 from fatigue_udfs.storage import filesystem, is_storage_error, open_file
 
 Row = Mapping[str, Any]
@@ -159,11 +159,16 @@ def write_files(
 
 
 @contextmanager
-def _opened(location: str) -> Iterator[pq.ParquetFile]:
+def _opened(location: str, coded: Collection[str] = ()) -> Iterator[pq.ParquetFile]:
     try:
         with open_file(location) as file:
+            metadata = pq.read_metadata(file)
             yield pq.ParquetFile(
-                file, coerce_int96_timestamp_unit="us", page_checksum_verification=True
+                file,
+                metadata=metadata,
+                read_dictionary=[name for name in coded if name in metadata.schema.names],
+                coerce_int96_timestamp_unit="us",
+                page_checksum_verification=True,
             )
     except FileNotFoundError:
         raise DataError(
@@ -192,7 +197,7 @@ def read_file(
     location: str, schema: pa.Schema, where: KeyFilter | None = None
 ) -> Iterator[pa.Table]:
     """A file's rows, or the chosen ones, in these columns. A column that it lacks is null."""
-    with _opened(location) as file:
+    with _opened(location, [field.name for field in schema if field.type == CODED]) as file:
         for number in range(file.num_row_groups):
             if not where:
                 yield from _group(file, number, schema)

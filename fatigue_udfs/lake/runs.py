@@ -52,7 +52,11 @@ def config_of(run: Run) -> Config:
 
 
 def lake_config(history: Sequence[Run]) -> Config:
-    """The configuration of the latest count, for a command that is given none."""
+    """The configuration of the latest count, for a command that is given none.
+
+    A lake that holds only a model of magnitudes has that of its latest fit.
+    """
     counts = [run for run in history if run["command"] in COUNTING_COMMANDS]
     counts = [run for run in counts if run["status"] == "succeeded"] or counts
+    counts = counts or [r for r in history if (r["command"], r["status"]) == ("fit", "succeeded")]
     return config_of(counts[-1]) if counts else Config()

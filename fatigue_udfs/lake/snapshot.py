@@ -16,7 +16,7 @@ from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import CATALOG, Lake
-from fatigue_udfs.lake.schemas.columns import STRING, Table
+from fatigue_udfs.lake.schemas.columns import CODED, Table, with_text
 from fatigue_udfs.lake.schemas.runs import RUNS
 from fatigue_udfs.storage import StrPath
 
@@ -93,13 +93,21 @@ class Snapshot:
         columns: Sequence[str] | None = None,
         where: KeyFilter | None = None,
         version: int | None = None,
+        *,
+        coded: bool = False,
     ) -> Iterator[pa.Table]:
-        """The rows, or the chosen ones, a few megabytes at a time and in no set order."""
+        """The rows, or the chosen ones, a few megabytes at a time and in no set order.
+
+        If `coded`, text comes as dictionaries, which is far quicker where it repeats.
+        """
         names = list(columns or table.schema.names)
         read = dict.fromkeys([*names, *(where.columns if where else ())])
         version = self.version(table) if version is None else version
         if version is not None and (not where or where.since):
-            parts = self.lake.scan(table, pa.schema(map(table.schema.field, read)), version, where)
+            schema = pa.schema(map(table.schema.field, read))
+            parts = self.lake.scan(
+                table, with_text(schema, CODED) if coded else schema, version, where
+            )
             yield from (rows.select(names) for rows in parts)
 
     def read(
@@ -111,11 +119,8 @@ class Snapshot:
 
     def read_labelled(self, table: Table, columns: Sequence[str]) -> pd.DataFrame:
         """A long table with its text as categories, so that the text is never all in memory."""
-        coded = pa.schema(
-            field.with_type(pa.dictionary(pa.int32(), STRING)) if field.type == STRING else field
-            for field in map(table.schema.field, columns)
-        )
-        parts = [coded.empty_table(), *(rows.cast(coded) for rows in self.scan(table, columns))]
+        empty = with_text(pa.schema(map(table.schema.field, columns)), CODED).empty_table()
+        parts = [empty, *self.scan(table, columns, coded=True)]
         frame: pd.DataFrame = pa.concat_tables(parts).to_pandas(split_blocks=True)
         del parts
         pa.default_memory_pool().release_unused()

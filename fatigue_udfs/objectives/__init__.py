@@ -1,5 +1,6 @@
 """The driver-side stage: from damage or magnitudes to a model and objectives. No JVM."""
 
+from fatigue_udfs.objectives.attributes import store_attributes
 from fatigue_udfs.objectives.fit import Fit, fit_damage, fit_magnitudes
 from fatigue_udfs.objectives.parts import part_risk, part_strengths
 from fatigue_udfs.objectives.store import fit_lake, stored_model
@@ -11,5 +12,6 @@ __all__ = [
     "fit_magnitudes",
     "part_risk",
     "part_strengths",
+    "store_attributes",
     "stored_model",
 ]

@@ -1,24 +1,50 @@
 """Upper confidence bounds on design strengths."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
-from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.arrays import BoolArray, FloatArray
 from fatigue_udfs.config.fit import Objectives
+from fatigue_udfs.config.root import Config
 from fatigue_udfs.reliability.interference import design_strengths
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.reliability.stress import Stress
-from fatigue_udfs.severity.bootstrap import redrawn_marginals, resampled_marginals
+from fatigue_udfs.severity.bootstrap import (
+    redrawn_marginals,
+    resampled_marginals,
+    upper_side_marginals,
+)
+from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.model import SeverityModel
+from fatigue_udfs.severity.tails import FittedTail
 
 _FEWEST_RESAMPLES, _RESAMPLES_BEYOND = 100, 10
 _MOST_ALTERNATIVES = 2
+_SMALL_FLEET = 150
+_BLUR_ALLOWANCE = 0.25  # of log strength, for the shape that noise hides, per unit of blur
+_SKEW_ALLOWANCE = 1.6  # an error that comes from rare events is most often understated
 
 
 def strength_of(required: Objectives) -> Strength:
     """The strength's scatter, as configured."""
     return Strength(required.strength_cov, required.strength_distribution)
+
+
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """What a bound covers besides the sampling of vehicles. Contexts go by their positions.
+
+    `chance` is the standard error that short records add to each log design strength. In the
+    `cautious` contexts, the bound is at least that of the `plain` records.
+    """
+
+    chance: FloatArray | None = None
+    tails: Mapping[int, FittedTail] = field(default_factory=dict)
+    plain: "Bounds | None" = None
+    cautious: BoolArray | None = None
 
 
 class Bounds:
@@ -28,38 +54,63 @@ class Bounds:
     """
 
     def __init__(
-        self, models: list[SeverityModel], magnitudes: FloatArray, required: Objectives, seed: int
+        self, models: list[SeverityModel], drivers: Drivers, config: Config, doubts: Doubts
     ) -> None:
-        self._confidence, self._strength = required.confidence, strength_of(required)
-        self._count = len(models[0].contexts)
+        self._required, settings, self._doubts = config.objectives, config.severity, doubts
+        self._count, confidence = len(models[0].contexts), config.objectives.confidence
         self._fitted = [stress for model in models for stress in model.stress.marginals()]
-        strengths = self._solved(self._fitted, required.failure_probability, range(self._count))
+        risk = self._required.failure_probability
+        strengths = self._solved(self._fitted, risk, range(self._count))
         lead = np.where(strengths == strengths.max(axis=0), strengths / strengths[0] - 1, 0).sum(1)
-        alternative_models = [
-            k for k in np.argsort(-lead)[:_MOST_ALTERNATIVES].tolist() if lead[k] > 0
-        ]
-        resamples = max(_FEWEST_RESAMPLES, round(_RESAMPLES_BEYOND / (1 - required.confidence)))
+        alternatives = [k for k in np.argsort(-lead)[:_MOST_ALTERNATIVES].tolist() if lead[k] > 0]
+        resamples = max(_FEWEST_RESAMPLES, round(_RESAMPLES_BEYOND / (1 - confidence)))
         self._replicates = {
-            k: resampled_marginals(models[k], magnitudes, resamples, seed)
-            + redrawn_marginals(models[k], len(magnitudes), resamples, seed)
-            for k in (0, *alternative_models)
+            k: resampled_marginals(models[k], drivers, resamples, settings.seed)
+            + redrawn_marginals(models[k], drivers.size, resamples, settings.seed)
+            for k in (0, *alternatives)
         }
+        self._blur = _BLUR_ALLOWANCE * drivers.blur
+        small = settings.corrects and settings.power is None and drivers.size < _SMALL_FLEET
+        self._upper_side = upper_side_marginals(drivers, confidence) if small else []
 
     def _solved(self, stresses: list[Stress], risk: float, contexts: Sequence[int]) -> FloatArray:
         """Design strengths, with a row per model or replicate and a column per context."""
         chosen = [stresses[at + k] for at in range(0, len(stresses), self._count) for k in contexts]
-        return design_strengths(chosen, risk, self._strength).reshape(-1, len(contexts))
+        return design_strengths(chosen, risk, strength_of(self._required)).reshape(
+            -1, len(contexts)
+        )
 
-    def upper(self, probability: float, contexts: Sequence[int]) -> FloatArray:
-        """The bound for the contexts at these positions, for designs of this risk.
+    def margins(self, probability: float, contexts: Sequence[int]) -> tuple[FloatArray, ...]:
+        """Design strengths for this risk, and the log margins for sampling, chance and blur.
 
-        It is the highest of each model's percentile bound, which allows for skew, its basic
-        bound, which allows for the low bias of a small fleet's scatter, and its parametric one.
+        Sampling gives the highest of each model's percentile bound, which allows for skew, its
+        basic bound, which allows for the low bias of a small fleet's scatter, and its parametric
+        one. A heavy tail is taken as heavy as the data allow.
         """
-        strengths = self._solved(self._fitted, probability, contexts)
-        bounds, levels = list(strengths), [1 - self._confidence, self._confidence]
+        confidence, doubts = self._required.confidence, self._doubts
+        strengths = self._solved(self._fitted + self._upper_side, probability, contexts)
+        designs, bounds = strengths[0], list(strengths)
         for model, replicates in self._replicates.items():
             found = self._solved(replicates, probability, contexts).reshape(2, -1, len(contexts))
-            (low, _), highs = np.quantile(found, levels, axis=1, method="weibull")
+            (low, _), highs = np.quantile(found, [1 - confidence, confidence], 1, method="weibull")
             bounds += [*highs, strengths[model] / low * strengths[model]]
-        return np.asarray(np.max(bounds, axis=0))
+        if doubts.tails:
+            own = self._fitted[: self._count] * 2
+            for k, fitted in doubts.tails.items():
+                own[k] = replace(own[k], tail=fitted.tail)
+                own[k + self._count] = replace(own[k], tail=fitted.upper(confidence))
+            designs, heaviest = self._solved(own, probability, contexts)
+            bounds.append(heaviest)
+        chance = 0 * designs if doubts.chance is None else doubts.chance[list(contexts)]
+        blur = np.full(len(designs), self._blur)
+        sampling = np.log(np.max(bounds, axis=0) / designs)
+        return designs, sampling, _SKEW_ALLOWANCE * special.ndtri(confidence) * chance, blur
+
+    def upper(self, probability: float, contexts: Sequence[int]) -> FloatArray:
+        """The bound for the contexts at these positions, for designs of this risk."""
+        designs, sampling, chance, blur = self.margins(probability, contexts)
+        bounds, doubts = designs * np.exp(np.sqrt(sampling**2 + chance**2 + blur**2)), self._doubts
+        if doubts.plain and doubts.cautious is not None:
+            plain = doubts.plain.upper(probability, contexts) * doubts.cautious[list(contexts)]
+            bounds = np.maximum(bounds, plain)
+        return np.asarray(bounds)

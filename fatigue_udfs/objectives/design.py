@@ -1,6 +1,6 @@
-"""Each context's design and validation objectives, from a table of magnitudes."""
+"""Each context's design and validation objectives, from a population of drivers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,27 +9,48 @@ from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.fit import Objectives
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.objectives.confidence import Bounds, strength_of
-from fatigue_udfs.objectives.diagnostics import FitWarning, fit_warnings
+from fatigue_udfs.objectives.confidence import Bounds, Doubts, strength_of
+from fatigue_udfs.objectives.study import Study
 from fatigue_udfs.reliability.interference import (
     check_attainable,
     design_strengths,
     validation_magnitude,
 )
+from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.magnitudes import Magnitudes
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.model_selection import FEWEST_VEHICLES, plausible_models
+from fatigue_udfs.severity.population import (
+    CAUTIOUS_BOUND,
+    TOO_SHORT,
+    Population,
+    population,
+    usable_vehicles,
+)
+from fatigue_udfs.severity.tails import FittedTail, heavy_tails, pareto_tail
+from fatigue_udfs.severity.usage import with_usage
+
+_STATED = {
+    "failure_probability",
+    "strength_cov",
+    "strength_distribution",
+    "confidence",
+    "equivalent_cycles",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model of these magnitudes, and its objectives by context."""
+    """A model of the population, and its objectives by context.
 
-    magnitudes: Magnitudes
+    `drivers` are the population's, over their random usage if there is any.
+    """
+
+    population: Population
+    drivers: Drivers
     model: SeverityModel
     bounds: Bounds
     objectives: pd.DataFrame
-    warnings: list[FitWarning]
 
 
 def _check_enough(magnitudes: Magnitudes) -> None:
@@ -41,7 +62,8 @@ def _check_enough(magnitudes: Magnitudes) -> None:
             f"A fit needs {FEWEST_VEHICLES} vehicles, and {len(table)} can be used.{detail} "
             "Add vehicles, lower the distances under `severity`, or choose a trip that more drove."
         )
-    if same := [name for name in table.columns if np.ptp(np.log(table[name].to_numpy())) < 1e-9]:
+    loaded = table.where(table > 0)
+    if same := list(table.columns[~(loaded.max() / loaded.min() > 1 + 1e-9)]):
         raise DataError(
             f"Every vehicle has the same magnitude in {first_few(same)}, so there is no scatter "
             "to model: check for copied data, or remove the context."
@@ -68,28 +90,89 @@ def _validation(
     }
 
 
-def design(magnitudes: Magnitudes, config: Config) -> Design:
+def _population(study: Study, config: Config) -> Population:
+    usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, config.severity)
+    _check_enough(usable)
+    return population(usable, study.faults, study.evidence, config.severity)
+
+
+def _in_use(drivers: Drivers, study: Study, config: Config) -> Drivers:
+    if not study.usage:
+        return drivers
+    exponents = np.asarray(study.exponents[drivers.table.columns])
+    return with_usage(drivers, study.usage, exponents, config.severity.seed)
+
+
+def _models(
+    found: Population, study: Study, config: Config
+) -> tuple[Drivers, list[SeverityModel], dict[int, FittedTail]]:
+    """The drivers in use, their plausible models with the best first, and the heavy tails."""
+    settings, drivers = config.severity, _in_use(found.drivers, study, config)
+    models = plausible_models(found.drivers, settings)
+    clear = np.flatnonzero(found.chance["treatment"] != TOO_SHORT).tolist()
+    heavy = heavy_tails(models[0], found.drivers, clear) if settings.corrects else {}
+    if study.usage:
+        models = plausible_models(drivers, settings)
+    tails = {k: pareto_tail(drivers, k, family) for k, family in heavy.items()}
+    return drivers, models, tails
+
+
+def _with_tails(model: SeverityModel, tails: dict[int, FittedTail]) -> SeverityModel:
+    if not tails:
+        return model
+    rows = [tails[k].tail if k in tails else (1.0, 0.0, 1.0) for k in range(len(model.contexts))]
+    return replace(model, stress=replace(model.stress, tails=np.array(rows)))
+
+
+def _strengths(model: SeverityModel, required: Objectives) -> "pd.Series[float]":
+    stresses, risk = model.stress.marginals(), required.failure_probability
+    found = design_strengths(stresses, risk, strength_of(required))
+    return pd.Series(found, pd.Index(model.contexts, name="context"))
+
+
+def strengths_alone(study: Study, config: Config) -> "pd.Series[float]":
+    """The design strengths by context, without the work of bounding them."""
+    _, models, tails = _models(_population(study, config), study, config)
+    return _strengths(_with_tails(models[0], tails), config.objectives)
+
+
+def design(study: Study, config: Config) -> Design:
     """Fit the model and derive its objectives."""
-    required, strength = config.objectives, strength_of(config.objectives)
-    check_attainable(required.failure_probability, strength)
-    _check_enough(magnitudes)
-    table, values = magnitudes.table, magnitudes.table.to_numpy(float)
-    models = plausible_models(table, config.severity)
-    model, stresses = models[0], models[0].stress.marginals()
-    bounds = Bounds(models, values, required, config.severity.seed)
-    strengths = design_strengths(stresses, required.failure_probability, strength)
-    upper = bounds.upper(required.failure_probability, range(len(stresses)))
-    validation = _validation(model, strengths, required)
+    required, settings = config.objectives, config.severity
+    check_attainable(required.failure_probability, strength_of(required))
+    found = _population(study, config)
+    drivers, models, tails = _models(found, study, config)
+    model, chance, plain = _with_tails(models[0], tails), found.chance, None
+    if found.plain:
+        recorded = _in_use(found.plain, study, config)
+        plain = Bounds(plausible_models(recorded, settings), recorded, config, Doubts())
+    doubts = Doubts(
+        chance["error"].where(chance["treatment"] != TOO_SHORT).fillna(0).to_numpy(),
+        tails,
+        plain,
+        chance["treatment"].isin([CAUTIOUS_BOUND, TOO_SHORT]).to_numpy(),
+    )
+    bounds, strengths = Bounds(models, drivers, config, doubts), _strengths(model, required)
+    upper = bounds.upper(required.failure_probability, range(len(strengths)))
+    validation, values = _validation(model, np.asarray(strengths), required), drivers.values
+    mean = drivers.weights @ values
     columns = {
         "design_strength": strengths,
         "design_strength_upper": upper,
         **validation,
         "validation_magnitude_upper": validation["validation_magnitude"] * upper / strengths,
-        "median_magnitude": [stress.quantile(0.5) for stress in stresses],
-        "largest_magnitude": values.max(axis=0),
-        "magnitude_cov": values.std(axis=0) / values.mean(axis=0),
-        **required.model_dump(exclude={"parts", *validation}),
+        "median_magnitude": [stress.quantile(0.5) for stress in model.stress.marginals()],
+        "largest_magnitude": found.estimates.max(),
+        "magnitude_cov": np.sqrt(drivers.weights @ (values - mean) ** 2) / mean,
+        "chance_treatment": chance["treatment"],
+        "chance_share": chance["chance_share"],
+        "tail_exponent": [
+            tails[k].tail.exponent if k in tails else np.nan for k in range(len(mean))
+        ],
+        "effective_vehicles": drivers.size,
+        **required.model_dump(include=_STATED),
+        "lifetime_km": found.magnitudes.lifetime_km or required.lifetime_km,
+        "lifetime_sigma": study.usage.sigma,
+        "lifetime_correlation": study.usage.correlation,
     }
-    objectives = pd.DataFrame(columns, pd.Index(model.contexts, name="context"))
-    found = fit_warnings(model, magnitudes, objectives["design_strength"], config)
-    return Design(magnitudes, model, bounds, objectives, found)
+    return Design(found, drivers, model, bounds, pd.DataFrame(columns, strengths.index))

@@ -4,20 +4,33 @@ import hashlib
 import json
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
+from scipy import special
 from threadpoolctl import threadpool_limits
 
 from fatigue_udfs.config.fit import REFERENCE_TRIP
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.objectives.design import Design, design
-from fatigue_udfs.objectives.diagnostics import FitWarning
+from fatigue_udfs.objectives.attributes import as_attributes
+from fatigue_udfs.objectives.cohorts import cohort_rows
+from fatigue_udfs.objectives.design import Design, design, strengths_alone
+from fatigue_udfs.objectives.diagnostics import FitWarning, fit_warnings
+from fatigue_udfs.objectives.faults import finding_rows
 from fatigue_udfs.objectives.parts import configured_parts
+from fatigue_udfs.objectives.study import (
+    Study,
+    context_channels,
+    on_trip,
+    study_of_fleet,
+    study_of_magnitudes,
+)
 from fatigue_udfs.objectives.tables import (
     Tables,
     axis_tables,
@@ -27,7 +40,11 @@ from fatigue_udfs.objectives.tables import (
     normality_table,
     segment_tables,
 )
+from fatigue_udfs.objectives.trust import forecast, trust_statement
+from fatigue_udfs.severity.evidence import Evidence
+from fatigue_udfs.severity.fleet_damage import require_columns
 from fatigue_udfs.severity.hcpc import hcpc
+from fatigue_udfs.severity.journeys import JOURNEY_COLUMNS, journey_sums
 from fatigue_udfs.severity.magnitudes import usable
 from fatigue_udfs.severity.mfa import Analysis, multiple_factor_analysis
 from fatigue_udfs.severity.model import SeverityModel
@@ -45,6 +62,7 @@ class Fit:
     `objectives` is indexed by context and `vehicles` by vehicle, with the columns of the lake's
     `objectives` and `vehicle_severity`. `left_out` gives the reason by vehicle. `tables` holds
     the other results under the names of their lake tables, and `warnings` (kind, message) pairs.
+    `findings` has a row for each doubt about a vehicle's signals.
     """
 
     model_id: str
@@ -54,6 +72,12 @@ class Fit:
     left_out: dict[str, str]
     tables: dict[str, pd.DataFrame]
     warnings: list[tuple[str, str]]
+    findings: pd.DataFrame = field(default_factory=lambda: finding_rows(()))
+
+    @property
+    def trust(self) -> list[str]:
+        """How far to trust the objectives and why, and what to record next, in plain words."""
+        return trust_statement(self.objectives, len(self.vehicles))
 
     def in_units(self, units: Mapping[str, str | None]) -> "Fit":
         """The fit with a `unit` column in every table of loads, from these units by context."""
@@ -69,13 +93,61 @@ class Fit:
         return replace(self, objectives=objectives, tables=tables)
 
 
-def _vehicles(model: SeverityModel, table: pd.DataFrame, seed: int) -> pd.DataFrame:
-    clusters = hcpc(model.scores(table.to_numpy(float)), len(model.mixture.weights), seed)[-1]
-    placed = place(model, table).rename_axis("vehicle_id")
-    return placed.assign(cluster=clusters + 1, magnitudes=list(table.to_numpy(float)))
+def _vehicles(found: Design, config: Config) -> pd.DataFrame:
+    model, own = found.model, found.population
+    values, components = own.estimates.to_numpy(float), model.components
+    clusters = hcpc(model.scores(values), len(model.mixture.weights), config.severity.seed)[-1]
+    placed = place(model, own.estimates).rename_axis("vehicle_id")
+    # The contexts share their journeys, so their errors are taken to go together.
+    slopes = (
+        (values / model.stress.reference) ** model.power * components.axes[0] / components.scale
+    )
+    error = (np.abs(slopes) * np.sqrt(own.uncertainty / components.eigenvalues[0])).sum(axis=1)
+    error = np.where(own.chance["mean"].notna().any(), error, np.nan)
+    reach = special.ndtri((1 + config.objectives.confidence) / 2) * error
+    return placed.assign(
+        global_severity_lower=placed["global_severity"] - reach,
+        global_severity_upper=placed["global_severity"] + reach,
+        cluster=clusters + 1,
+        weight=own.drivers.weights,
+        magnitudes=list(values),
+        recorded_magnitudes=list(own.magnitudes.table.to_numpy(float)),
+    )
+
+
+def _objectives(found: Design, study: Study, config: Config) -> pd.DataFrame:
+    rows, unscreened = found.objectives, pd.Series(np.nan, found.objectives.index)
+    if any(fault.left_out for fault in study.faults):
+        with suppress(DataError):  # the faults may scatter too widely for any design
+            unscreened = strengths_alone(study.unscreened(), config)
+    root = rows["equivalent_cycles"] ** (1 / study.exponents[rows.index])
+    return rows.assign(
+        exponent=study.exponents,
+        design_strength_unscreened=unscreened,
+        equivalent_range=rows["design_strength"] / root,
+        equivalent_range_upper=rows["design_strength_upper"] / root,
+        validation_range=rows["validation_magnitude"] / root,
+        validation_range_upper=rows["validation_magnitude_upper"] / root,
+    ).join(forecast(found, config.objectives))
+
+
+def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
+    if faulty := {fault.vehicle_id for fault in study.faults if fault.left_out}:
+        yield "faulty_signals", f"Signals of {len(faulty):,} vehicles are left out: see `findings`."
+    if doubtful := {fault.vehicle_id for fault in study.faults if fault.scope == "nothing"}:
+        message = f"{len(doubtful):,} vehicles stay in, but may be faulty: see `findings`."
+        yield "severe_or_faulty", message
+    known = {*study.magnitudes.table.index, *study.magnitudes.left_out}
+    if unknown := {*config.severity.keep, *config.severity.leave_out} - known:
+        message = (
+            f"{len(unknown):,} ids under `severity.keep` or `severity.leave_out` are no vehicle "
+            "of the fleet: check their spelling."
+        )
+        yield "unknown_vehicles", message
 
 
 def assemble_fit(
+    study: Study,
     found: Design,
     config: Config,
     warnings: Iterable[FitWarning] = (),
@@ -83,12 +155,12 @@ def assemble_fit(
     speeds: pd.DataFrame | None = None,
 ) -> Fit:
     """Add what follows from the model, to what the caller has found, and log the warnings."""
-    model, table, settings = found.model, found.magnitudes.table, config.severity
-    vehicles, components = _vehicles(model, table, settings.seed), model.components
+    model, table, settings = found.model, found.population.estimates, config.severity
+    vehicles, components = _vehicles(found, config), model.components
     scaled = pd.DataFrame(model.scaled(table.to_numpy(float)), table.index, table.columns)
     analysis = Analysis.of(components, components.loadings, scaled)
     parts, hopeless = configured_parts(found, config)
-    warnings = [*found.warnings, *warnings]
+    warnings = [*fit_warnings(found, config), *_of_the_faults(study, config), *warnings]
     if hopeless:
         message = (
             f"No strengths meet the target for the whole of {first_few(hopeless)}: a normal "
@@ -103,20 +175,27 @@ def assemble_fit(
         normality_table(analysis.scores.to_numpy(), clusters, "model", settings.seed),
         core_table(model, len(table)),
         mission_table(model, validation, settings.mission_quantile),
-        {"part_risk": parts},
+        {"part_risk": parts, "cohort_objectives": cohort_rows(study, config)},
         tables or {},
     )
     asked = [settings.model_dump(), config.objectives.model_dump()]
     content = json.dumps([model.to_dict(), asked, list(table.index)])
     model_id = hashlib.sha256(content.encode()).hexdigest()[:12]
-    left_out = found.magnitudes.left_out
-    return Fit(model_id, model, found.objectives, vehicles, left_out, tables, warnings)
+    objectives, left_out = _objectives(found, study, config), found.population.magnitudes.left_out
+    findings = finding_rows(study.faults)
+    return Fit(model_id, model, objectives, vehicles, left_out, tables, warnings, findings)
 
 
-def fit_magnitudes(magnitudes: pd.DataFrame, config: Config | None = None) -> Fit:
+def fit_magnitudes(
+    magnitudes: pd.DataFrame,
+    config: Config | None = None,
+    *,
+    attributes: pd.DataFrame | None = None,
+) -> Fit:
     """Fit lifetime magnitudes: one row per driver, named by the index, and a column per context.
 
-    Drivers with a missing or zero magnitude are left out and listed. Row order does not matter.
+    Drivers with a missing magnitude are left out and listed. Row order does not matter.
+    `attributes` has a row per driver and a column per attribute, for cohorts and market shares.
     """
     table = magnitudes.rename(index=str, columns=str)
     for names in (table.index, table.columns):
@@ -127,12 +206,22 @@ def fit_magnitudes(magnitudes: pd.DataFrame, config: Config | None = None) -> Fi
     if table.columns.empty:
         raise DataError("The table has no columns: give one per context.")
     config, warnings = config or Config(), []
-    if config.severity.trip or config.severity.trips or config.severity.extrapolation != "direct":
-        message = "Trips and extrapolation need damage by segment: magnitudes are used as given."
+    settings = config.severity
+    if (
+        settings.trip
+        or settings.trips
+        or settings.extrapolation != "direct"
+        or config.objectives.service_years
+    ):
+        message = "Magnitudes are used as given: trips, extrapolation and `service_years` are not."
         warnings.append(("unused_settings", message))
     log.info("Fitting %s vehicles", f"{len(table):,}")
     with threadpool_limits(1):  # threads cost more than they save on matrices this small
-        return assemble_fit(design(usable(table), config), config, warnings)
+        evidence = Evidence(
+            context_channels(table.columns, config), None, as_attributes(attributes)
+        )
+        study = study_of_magnitudes(usable(table, zeros=settings.screens), evidence, config)
+        return assemble_fit(study, design(study, config), config, warnings)
 
 
 _COMPARED = [
@@ -146,25 +235,24 @@ _COMPARED = [
 
 
 def _trip_rows(found: Design) -> pd.DataFrame:
-    return found.objectives[_COMPARED].assign(vehicles=len(found.magnitudes.table))
+    return found.objectives[_COMPARED].assign(vehicles=len(found.population.estimates))
 
 
 def _compared(
-    fleet: FleetUsage, reference: Design, config: Config
+    fleet: FleetUsage, study: Study, reference: Design, config: Config
 ) -> tuple[Tables, list[FitWarning]]:
     tables, warnings = {REFERENCE_TRIP: _trip_rows(reference)}, []
     for name, trip in config.severity.trips.items():
         log.info("Fitting trip %s", name)
-        km = trip.lifetime_km or config.objectives.lifetime_km
         try:
-            found = design(fleet.magnitudes(trip.segments, km, config.severity), config)
+            found = design(on_trip(study, fleet, trip.segments, trip.lifetime_km, config), config)
         except (ConfigError, DataError) as error:
             raise type(error)(f"severity.trips.{name}: {error}") from None
-        tables[name] = _trip_rows(found).assign(lifetime_km=km)
-        told = dict(reference.warnings)
+        tables[name] = _trip_rows(found)
+        told = dict(fit_warnings(reference, config))
         warnings += [
             (kind, f"Trip {name}: {message}")
-            for kind, message in found.warnings
+            for kind, message in fit_warnings(found, config)
             if kind not in told or (kind == "left_out" and message != told[kind])
         ]
     rows = pd.concat(tables, names=["trip"]).reset_index()
@@ -180,12 +268,13 @@ def _compared(
 
 
 def _by_segment(
-    fleet: FleetUsage, speeds: pd.DataFrame | None, config: Config
+    fleet: FleetUsage, study: Study, speeds: pd.DataFrame | None, config: Config
 ) -> tuple[Tables, list[FitWarning]]:
     segments, settings, warnings = fleet.by_segment.segments, config.severity, []
     if len(segments) < 2:
         return {}, []
-    groups = intensities(fleet.by_segment, settings.min_segment_km)
+    faulty = [fault.vehicle_id for fault in study.faults if fault.left_out]
+    groups = intensities(fleet.by_segment.without(faulty), settings.min_segment_km)
     if skipped := [segment for segment in segments if segment not in groups]:
         message = (
             f"Too few vehicles drove {first_few(skipped)} for the analysis by segment. The "
@@ -198,15 +287,19 @@ def _by_segment(
     return segment_tables(found, speeds, settings.seed), warnings
 
 
-def fit_driving(fleet: FleetUsage, speeds: pd.DataFrame | None, config: Config) -> Fit:
+def fit_driving(
+    fleet: FleetUsage, evidence: Evidence, speeds: pd.DataFrame | None, config: Config
+) -> Fit:
     """Fit the reference trip, compare the others with it, and analyse the segments."""
     settings = config.severity
     log.info("Fitting %s vehicles", f"{len(fleet.whole.vehicles):,}")
     with threadpool_limits(1):
-        magnitudes = fleet.magnitudes(settings.trip, config.objectives.lifetime_km, settings)
-        found = design(magnitudes, config)
-        trips, warnings = _compared(fleet, found, config)
-        segments, skipped = _by_segment(fleet, speeds, config)
+        study = study_of_fleet(fleet, evidence, config)
+        if settings.trip:
+            study = on_trip(study, fleet, settings.trip, None, config)
+        found = design(study, config)
+        trips, warnings = _compared(fleet, study, found, config)
+        segments, skipped = _by_segment(fleet, study, speeds, config)
         if fleet.tails and fleet.tails.unfitted:
             message = (
                 f"{fleet.tails.unfitted:,} of {fleet.tails.spectra:,} spectra have too few large "
@@ -215,12 +308,11 @@ def fit_driving(fleet: FleetUsage, speeds: pd.DataFrame | None, config: Config) 
             )
             warnings.append(("direct_extrapolation", message))
         objectives = found.objectives.assign(
-            exponent=fleet.whole.exponents,
             extrapolation=settings.extrapolation,
-            extrapolation_ratio=magnitudes.over_direct,
+            extrapolation_ratio=study.magnitudes.over_direct,
         )
         found = replace(found, objectives=objectives)
-        return assemble_fit(found, config, warnings + skipped, trips | segments, speeds)
+        return assemble_fit(study, found, config, warnings + skipped, trips | segments, speeds)
 
 
 def fit_damage(
@@ -229,15 +321,25 @@ def fit_damage(
     *,
     matrices: pd.DataFrame | None = None,
     pieces: pd.DataFrame | None = None,
+    journeys: pd.DataFrame | None = None,
+    attributes: pd.DataFrame | None = None,
 ) -> Fit:
     """Fit rows of `segment_damage` or `vehicle_damage`, with no lake.
 
     Rows of `rainflow_matrices` are needed to extrapolate by a tail, and rows of `pieces` give
-    the speed statistics. With no trip, a vehicle's damage is the sum over its segments.
+    the speed statistics. With no trip, a vehicle's damage is the sum over its segments. Rows of
+    `journey_damage` separate chance from severity. `attributes` has a row per vehicle and a column
+    per attribute, for cohorts and market shares.
     """
     config = config or Config()
     speeds = None if pieces is None else speed_statistics(piece_speed_sums(pieces))
-    fit = fit_driving(driving(damage, config.severity, matrices), speeds, config)
+    fleet, sums = driving(damage, config.severity, matrices), None
+    if journeys is not None:
+        require_columns(journeys, JOURNEY_COLUMNS, "journey_damage")
+        rows = pa.Table.from_pandas(journeys[list(JOURNEY_COLUMNS)])
+        sums = journey_sums([rows], fleet.whole.vehicles, fleet.whole.exponents)
+    channels = context_channels(fleet.whole.exponents.index, config)
+    fit = fit_driving(fleet, Evidence(channels, sums, as_attributes(attributes)), speeds, config)
     if "unit" not in damage:
         return fit
     return fit.in_units(dict(damage[["context", "unit"]].dropna().drop_duplicates().to_numpy()))

@@ -8,6 +8,9 @@ import pyarrow as pa
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.lake.delta import FolderLake, lake_location
+from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.protocol import CATALOG, Lake
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
     OPEN_COUNTS,
@@ -23,12 +26,19 @@ from fatigue_udfs.lake.schemas.models import (
     RESULT_TABLES,
     VEHICLE_SEVERITY,
 )
+from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
+from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import Transaction, writing
 from fatigue_udfs.lake.units import channel_units, context_units
+from fatigue_udfs.objectives.attributes import stored_attributes
+from fatigue_udfs.objectives.campaign import fit_campaign
 from fatigue_udfs.objectives.fit import Fit, fit_driving
+from fatigue_udfs.objectives.study import context_channels
+from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
 from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
+from fatigue_udfs.severity.journeys import JOURNEY_COLUMNS, journey_sums
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.road_mix import FleetUsage, driving
 from fatigue_udfs.severity.segments import PIECE_COLUMNS, piece_speed_sums, speed_statistics
@@ -47,6 +57,15 @@ def _driving(lake: Snapshot, config: Config) -> FleetUsage:
     if lake.version(SEGMENT_DAMAGE) is not None:
         rows = lake.read_labelled(SEGMENT_DAMAGE, columns)
     return driving(rows, config.severity, matrices, whole)
+
+
+def _evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
+    sums = None
+    if config.severity.corrects or config.objectives.service_years:
+        parts = lake.scan(JOURNEY_DAMAGE, JOURNEY_COLUMNS, coded=True)
+        sums = journey_sums(parts, fleet.vehicles, fleet.exponents)
+    channels = context_channels(fleet.exponents.index, lake.config)
+    return Evidence(channels, sums, stored_attributes(lake))
 
 
 def _speed_statistics(lake: Snapshot) -> pd.DataFrame | None:
@@ -99,20 +118,48 @@ def _stage(transaction: Transaction, fit: Fit, distances: "pd.Series[float]") ->
         (OBJECTIVES, fit.objectives.reset_index()),
     ):
         transaction.stage(table, _arrow(frame.assign(model_id=fit.model_id), table), "all")
+    findings = fit.findings.assign(stage="fit", run_id=transaction.run["run_id"])
+    transaction.stage(FINDINGS, _arrow(findings, FINDINGS), KeyFilter.of("stage", ["fit"]))
 
 
-def fit_lake(lake: AnyLake, config: Config | None = None) -> Fit:
-    """Fit the lake's vehicles, and make this its current model.
+def _new_or_existing(lake: AnyLake) -> Lake:
+    if isinstance(lake, Snapshot) or (not isinstance(lake, Lake) and str(lake).startswith(CATALOG)):
+        return existing_lake(lake)
+    return lake if isinstance(lake, Lake) else FolderLake(lake_location(lake))
 
-    With no `config`, that of the latest ingestion is used.
+
+def fit_lake(
+    lake: AnyLake, config: Config | None = None, *, magnitudes: pd.DataFrame | None = None
+) -> Fit:
+    """Fit the lake's vehicles, or a table of magnitudes, and make this the lake's current model.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake. With `magnitudes`, it is created if need be.
+    config
+        The settings. With none, those of the latest ingestion are used.
+    magnitudes
+        Lifetime magnitudes to fit in place of the lake's vehicles, as for `fit_magnitudes`.
+
+    Returns
+    -------
+    Fit
+        What was stored.
     """
-    with writing(existing_lake(lake)) as writer:
+    with writing(existing_lake(lake) if magnitudes is None else _new_or_existing(lake)) as writer:
         snapshot, config = writer.snapshot, config or writer.snapshot.config
         with writer.transaction("fit", config) as transaction:
-            fleet = _driving(snapshot, config)
-            units = context_units(snapshot.config, channel_units(snapshot))
-            fit = fit_driving(fleet, _speed_statistics(snapshot), config).in_units(units)
-            _stage(transaction, fit, fleet.whole.driven_km()[""])
+            if magnitudes is None:
+                fleet, speeds = _driving(snapshot, config), _speed_statistics(snapshot)
+                fit = fit_driving(fleet, _evidence(snapshot, fleet.whole, config), speeds, config)
+                fit = fit.in_units(context_units(snapshot.config, channel_units(snapshot)))
+                distances = fleet.whole.driven_km()[""]
+            else:
+                fit = fit_campaign(snapshot, magnitudes, config)
+                drivers = pd.Index(sorted([*fit.vehicles.index, *fit.left_out]), name="vehicle_id")
+                distances = pd.Series(np.nan, drivers)
+            _stage(transaction, fit, distances)
             transaction.run["vehicles"] = len(fit.vehicles)
     return fit
 

@@ -30,6 +30,7 @@ class _Interference:
         self.powers = np.repeat([s.power for s in stresses], self.sizes)[:, None]
         self.references = np.repeat([s.reference for s in stresses], self.sizes)[:, None]
         self.magnitudes = self._at(_DEVIATIONS)
+        self.tailed = {k: stress for k, stress in enumerate(stresses) if stress.tail}
 
     def _at(self, deviations: FloatArray, rows: IntArray | slice = slice(None)) -> FloatArray:
         values = self.means[rows] + self.stds[rows] * deviations
@@ -63,7 +64,16 @@ class _Interference:
         risks[rough] = (
             self.strength.cdf(self._at(_FINE, rows[rough]) / means[rough]) @ _FINE_WEIGHTS
         )
-        return np.bincount(asked, self.weights[rows] * risks).astype(float)
+        total = np.bincount(asked, self.weights[rows] * risks).astype(float)
+        for at in np.flatnonzero(np.isin(which, list(self.tailed))):
+            total[at] += self._tail_risk(self.tailed[int(which[at])], mean_strengths[at])
+        return total
+
+    def _tail_risk(self, stress: Stress, mean_strength: float) -> float:
+        """What a Pareto tail adds to the risk of the cores."""
+        strengths = np.maximum(mean_strength * self.strength.at_deviations(_FINE), 0)
+        added = stress.exceedance(strengths) - stress.core_exceedance(strengths) @ stress.weights
+        return float(added @ _FINE_WEIGHTS)
 
 
 def failure_probability(stress: Stress, mean_strength: float, strength: Strength) -> float:

@@ -1,8 +1,9 @@
 """The distribution of lifetime magnitudes across drivers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +24,37 @@ def from_scale(values: ArrayLike, power: ArrayLike, reference: ArrayLike) -> Flo
     return np.asarray(np.multiply(reference, special.inv_boxcox(values, power)))
 
 
+class ParetoTail(NamedTuple):
+    """A `share` of drivers lies above `threshold`, and it falls as magnitude^-`exponent`."""
+
+    threshold: float
+    share: float
+    exponent: float
+
+    def exceedance(self, magnitudes: ArrayLike) -> FloatArray:
+        """The share of drivers that the tail puts above each magnitude."""
+        ratios = np.maximum(np.divide(magnitudes, self.threshold), 1)
+        return np.asarray(self.share * ratios**-self.exponent)
+
+    def magnitudes(self, exceedances: ArrayLike) -> FloatArray:
+        """The inverse of `exceedance`; 0 for a share of drivers that the tail does not hold."""
+        ratios = self.share / np.maximum(exceedances, 1e-300)
+        return np.where(ratios > 1, self.threshold * ratios ** (1 / self.exponent), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Stress:
-    """A mixture of normal cores on the scale of `to_scale`. The arrays have one value per core."""
+    """A mixture of normal cores on the scale of `to_scale`. The arrays have one value per core.
+
+    With a `tail`, the share of drivers above a magnitude is the cores' or the tail's, if larger.
+    """
 
     weights: FloatArray
     means: FloatArray
     stds: FloatArray
     power: float
     reference: float
+    tail: ParetoTail | None = None
 
     @classmethod
     def of_normals(cls, weights: ArrayLike, means: ArrayLike, stds: ArrayLike) -> "Stress":
@@ -54,7 +77,15 @@ class Stress:
 
     def exceedance(self, magnitudes: ArrayLike) -> FloatArray:
         """The share of drivers with a higher magnitude."""
-        return self.core_exceedance(magnitudes) @ self.weights
+        cores = self.core_exceedance(magnitudes) @ self.weights
+        return np.maximum(cores, self.tail.exceedance(magnitudes)) if self.tail else cores
+
+    def with_tail(self, magnitudes: FloatArray) -> FloatArray:
+        """Magnitudes drawn from the cores alone, moved out to the same rank in the whole law."""
+        if not self.tail:
+            return magnitudes
+        ranks = self.core_exceedance(magnitudes) @ self.weights
+        return np.maximum(magnitudes, self.tail.magnitudes(ranks))
 
     def log_density(self, magnitudes: ArrayLike) -> FloatArray:
         """The logarithm of the density of positive magnitudes."""
@@ -63,10 +94,19 @@ class Stress:
         density = reduce(np.logaddexp, (height - z**2 / 2 for height, z in cores))
         slope = (self.power - 1) * np.log(np.divide(magnitudes, self.reference))
         constant = np.log(self.reference * np.sqrt(2 * np.pi))
-        return np.asarray(density + slope - constant)
+        cores_density = np.asarray(density + slope - constant)
+        if not self.tail:
+            return cores_density
+        at, shares = np.asarray(magnitudes, float), self.tail.exceedance(magnitudes)
+        with np.errstate(divide="ignore"):
+            own = np.log(self.tail.exponent * shares * (at > self.tail.threshold) / at)
+        return np.where(shares > self.core_exceedance(at) @ self.weights, own, cores_density)
 
     def quantile(self, probability: float) -> float:
         """The magnitude that this share of drivers stays below."""
+        if self.tail:
+            of_cores = replace(self, tail=None).quantile(probability)
+            return max(of_cores, float(self.tail.magnitudes(1 - probability)))
         cores = self.core_magnitudes(special.ndtri(probability))
         low, high = float(cores.min()), float(cores.max())
 
@@ -82,7 +122,8 @@ class Stress:
 class JointStress:
     """Several contexts' magnitudes: multivariate normal cores on the scale of `to_scale`.
 
-    Shapes are (cores,), (cores, contexts), (cores, contexts, contexts) and (contexts,).
+    Shapes are (cores,), (cores, contexts), (cores, contexts, contexts) and (contexts,). `tails`
+    has a `ParetoTail` in each row, with a share of 0 for a context that has none.
     """
 
     weights: FloatArray
@@ -90,11 +131,14 @@ class JointStress:
     covariances: FloatArray
     power: float
     reference: FloatArray
+    tails: FloatArray | None = None
 
     def marginal(self, k: int) -> Stress:
         """The k-th context alone."""
         stds = np.sqrt(self.covariances[:, k, k])
-        return Stress(self.weights, self.means[:, k], stds, self.power, float(self.reference[k]))
+        tail = None if self.tails is None else ParetoTail(*self.tails[k].tolist())
+        reference, tail = float(self.reference[k]), tail if tail and tail.share else None
+        return Stress(self.weights, self.means[:, k], stds, self.power, reference, tail)
 
     def marginals(self) -> list[Stress]:
         """Each context alone."""
@@ -104,6 +148,7 @@ class JointStress:
         """These contexts, in this order."""
         at = np.array(ks)
         covariances = self.covariances[:, at][:, :, at]
+        tails = None if self.tails is None else self.tails[at]
         return JointStress(
-            self.weights, self.means[:, at], covariances, self.power, self.reference[at]
+            self.weights, self.means[:, at], covariances, self.power, self.reference[at], tails
         )

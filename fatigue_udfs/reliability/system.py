@@ -38,7 +38,9 @@ def _drivers_given_failure(
 ) -> FloatArray:
     """Magnitudes, shape (draws, contexts), of drivers under whom context k has failed."""
     rng = np.random.default_rng([seed, k])
-    broken = strength.cdf(stress.marginal(k).core_magnitudes(_DEVIATIONS).T / mean)
+    marginals = stress.marginals()
+    loads = marginals[k].with_tail(marginals[k].core_magnitudes(_DEVIATIONS))
+    broken = strength.cdf(loads.T / mean)
     mass = (stress.weights[:, None] * np.exp(-(_DEVIATIONS**2) / 2) * broken).cumsum()
     picks = np.searchsorted(mass, (np.arange(draws) + rng.random(draws)) / draws * mass[-1])
     cores, steps = np.unravel_index(picks, broken.shape)
@@ -48,7 +50,8 @@ def _drivers_given_failure(
         variances, vectors = np.linalg.eigh(covariance - np.outer(slopes, slopes))
         rest = values[rows] * np.sqrt(np.maximum(variances, 0)) @ vectors.T
         values[rows] = stress.means[core] + np.outer(_DEVIATIONS[steps[rows]], slopes) + rest
-    return from_scale(values, stress.power, stress.reference)
+    drawn = from_scale(values, stress.power, stress.reference).T
+    return np.column_stack([own.with_tail(m) for own, m in zip(marginals, drawn, strict=True)])
 
 
 def system_risk(

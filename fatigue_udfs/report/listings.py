@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from fatigue_udfs.lake.query import scan
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
+from fatigue_udfs.objectives.trust import trust_statement
 from fatigue_udfs.report.charts import NothingToShowError, number
 from fatigue_udfs.report.source import UNKNOWN_UNIT, Fleet
 from fatigue_udfs.report.targets import latest_schedule
@@ -75,9 +76,12 @@ def objectives(fleet: Fleet) -> Listing:
         "design_strength_upper": bound,
         "validation_magnitude": "Validation load",
         "validation_magnitude_upper": "Its upper bound",
+        "equivalent_range_upper": f"Bound at {_cell(first['equivalent_cycles'])} cycles",
+        "design_strength_unscreened": "Design with faulty signals",
         "median_magnitude": "Model's median",
         "largest_magnitude": "Largest in the fleet",
     }
+    columns = {name: header for name, header in columns.items() if rows[name].notna().any()}
     reading = (
         f"For a failure probability of {first['failure_probability']:g} in each context over "
         f"{fleet.lifetime_km:,.0f} km, with a {first['strength_distribution'] or 'normal'} "
@@ -98,14 +102,13 @@ def trust(fleet: Fleet) -> tuple[list[str], list[str]]:
     rows, km = fleet.objectives, fleet.vehicles["distance_km"]
     if km.empty:
         return [], []
-    margins = rows["design_strength_upper"] / rows["design_strength"] - 1
-    facts = [
-        f"The fit has {len(km):,} vehicles. The median one recorded {number(km.median(), 3)} km, "
-        f"which is extrapolated {number(fleet.lifetime_km / km.median(), 3)} times.",
-        f"The upper bounds are up to {margins.max():.1%} above the design strengths. They cover "
-        "the sampling of vehicles only: not short recordings, a fleet unlike the market, a wrong "
-        "strength law or a heavy tail.",
-    ]
+    facts = trust_statement(rows, len(km))
+    if km.isna().all():  # a model of magnitudes
+        return facts, list(fleet.model_rows("fit_warnings")["message"])
+    facts.append(
+        f"The median vehicle recorded {number(km.median(), 3)} km, which is extrapolated "
+        f"{number(fleet.lifetime_km / km.median(), 3)} times."
+    )
     covs = fleet.damage.groupby("context", observed=True)["damage_cov"].median().dropna()
     if len(covs):
         facts.append(
@@ -191,10 +194,35 @@ def severe_vehicles(fleet: Fleet) -> Listing:
         columns["Global severity (std)"] = placed["global_severity"].round(2).to_numpy()
         columns["Harder drivers (%)"] = [float(f"{100 * p:.2g}") for p in placed["harder_drivers"]]
         reading = "Ranked by the first axis. A short distance makes a vehicle's place less sure."
+        if placed["global_severity_lower"].notna().all():
+            ends = placed[["global_severity_lower", "global_severity_upper"]].to_numpy()
+            columns["Its interval"] = [f"{low:.1f} to {high:.1f}" for low, high in ends]
+            reading = "Ranked by the first axis, with the chance in each record taken out."
     columns["Hardest context"] = worst.idxmax(axis=1).to_numpy()
     columns["Times the median there"] = worst.max(axis=1).round(2).to_numpy()
     rows = zip(worst.index, *columns.values(), strict=True)
     return _listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
+
+
+def cohorts(fleet: Fleet) -> Listing | None:
+    """Each cohort against its attribute's largest, if the fit compared any."""
+    rows = fleet.model_rows("cohort_objectives").sort_values(["attribute", "cohort", "context"])
+
+    def against(row: Any, name: str) -> str | None:
+        ratio, low, high = (getattr(row, f"{name}_ratio{end}") for end in ("", "_lower", "_upper"))
+        return f"{ratio - 1:+.1%} ({low - 1:+.1%} to {high - 1:+.1%})" if low < high else None
+
+    lines = [
+        (
+            f"{r.attribute}: {r.cohort}", r.vehicles, r.context, r.design_strength,
+            r.design_strength_upper, against(r, "median"), against(r, "design"),
+        )
+        for r in rows.itertuples()
+    ]  # fmt: skip
+    headers = ["Cohort", "Vehicles", "Context", "Design strength", "Upper bound"]
+    headers += ["Median against the largest cohort", "Design against it"]
+    reading = "An interval that holds 0 shows no difference. A cohort needs 10 vehicles."
+    return _listing("Cohorts", reading, headers, lines) if lines else None
 
 
 def schedule(fleet: Fleet) -> Listing:

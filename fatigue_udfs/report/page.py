@@ -84,7 +84,7 @@ def write_report(
             partial(targets.stress_strength, context=context),
             partial(targets.tail_plot, context=context),
         ),
-        "Vehicles": _blocks(fleet, listings.severe_vehicles),
+        "Vehicles": _blocks(fleet, listings.severe_vehicles, listings.cohorts),
         "Trips": _blocks(fleet, targets.trips_compared),
         "Schedule": _blocks(fleet, targets.schedule_gaps, listings.schedule),
     }

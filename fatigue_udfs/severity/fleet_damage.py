@@ -81,6 +81,13 @@ class FleetDamage:
         """Every segment, sorted."""
         return sorted(self.damage.index.unique("segment"))
 
+    def without(self, vehicle_ids: list[str]) -> "FleetDamage":
+        """The damage of the other vehicles."""
+        if not vehicle_ids:
+            return self
+        kept = ~self.damage.index.isin(vehicle_ids, level="vehicle_id")
+        return FleetDamage(self.damage[kept], self.distance_km[kept], self.exponents)
+
     def per_km(self, segment: str, least_km: float) -> pd.DataFrame:
         """Every vehicle's damage per kilometre there; NaN where it was measured over less."""
         there = self.damage.index.isin([segment], level="segment")

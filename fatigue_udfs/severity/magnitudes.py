@@ -14,10 +14,12 @@ from fatigue_udfs.spreadsheets import read_sheet
 
 @dataclass(frozen=True, eq=False)
 class Magnitudes:
-    """Positive magnitudes sorted by vehicle, and the reason for each vehicle left out.
+    """Recorded magnitudes sorted by vehicle, and the reason for each vehicle left out.
 
     `unloaded` names the contexts left out. Magnitudes made from damage also have the distance
-    behind each vehicle's, and by context their median ratio to a direct extrapolation.
+    behind each vehicle's, by context their median ratio to a direct extrapolation, and the
+    lifetime that they stand for. On a trip, `trip_km` says how far each vehicle would have had to
+    drive its own road mix for a magnitude as sure.
     """
 
     table: pd.DataFrame
@@ -25,16 +27,23 @@ class Magnitudes:
     unloaded: list[str]
     distance_km: "pd.Series[float] | None" = None
     over_direct: "pd.Series[float] | None" = None
+    lifetime_km: float | None = None
+    trip_km: pd.DataFrame | None = None
 
 
-def usable(table: pd.DataFrame, left_out: Mapping[str, str] | None = None) -> Magnitudes:
-    """Leave out the contexts that nobody loads, then the vehicles that lack a magnitude."""
+def usable(
+    table: pd.DataFrame, left_out: Mapping[str, str] | None = None, *, zeros: bool = False
+) -> Magnitudes:
+    """Leave out the contexts that nobody loads, then the vehicles that lack a magnitude.
+
+    With `zeros`, a vehicle that has no damage in some contexts stays for the sake of the others.
+    """
     reasons = dict(left_out or {})
     table = table.drop(index=list(reasons), errors="ignore").astype(float).sort_index()
     good = (table > 0) & (table < np.inf)
     dead = [name for name in table.columns if not good[name].any()] if good.any(axis=None) else []
     table, good = table.drop(columns=dead), good.drop(columns=dead)
-    complete = good.all(axis="columns")
+    complete = (good | (table.eq(0) & zeros)).all(axis="columns") & good.any(axis="columns")
     for vehicle_id, *lacks in (~good[~complete]).itertuples():
         reasons[vehicle_id] = f"no positive magnitude in {first_few(table.columns[lacks], 3)}"
     return Magnitudes(table[complete], dict(sorted(reasons.items())), dead)

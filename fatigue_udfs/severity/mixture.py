@@ -8,12 +8,14 @@ from scipy import special
 
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.reliability.stress import Stress
+from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.em import EM
 
 # Overlapping groups move slowly: at 1e-5 they end with a tail that is wrong by a factor of 2.
 _TOLERANCE, _CYCLES = 1e-8, 300
 _SEVERE_SHARE = 0.02
-_NEAR_MISS = 10.0  # a mixture whose BIC is worse by less is still worth finishing
+# A mixture whose BIC is worse by less is still worth finishing. Noise hides cores further.
+_NEAR_MISS, _NEAR_MISS_IF_BLURRED = 10.0, 25.0
 
 
 def _free_parameters(cores: int, size: int, tied: bool) -> float:
@@ -57,27 +59,29 @@ def hard_memberships(labels: IntArray) -> FloatArray:
     return np.asarray(labels[:, None] == np.unique(labels), float)
 
 
-def fit_mixture(em: EM, start: FloatArray, tied: bool, bic_to_beat: float = math.inf) -> Mixture:
+def fit_mixture(
+    em: EM, drivers: Drivers, start: FloatArray, tied: bool, bic_to_beat: float = math.inf
+) -> Mixture:
     """The mixture that EM reaches from memberships of shape (drivers, cores).
 
     EM stops early if it has no prospect of `bic_to_beat`.
     """
-    drivers, cores = start.shape
-    penalty = _free_parameters(cores, em.size, tied) * math.log(drivers)
+    size, cores = drivers.size, start.shape[1]
+    penalty = _free_parameters(cores, em.size, tied) * math.log(size)
     state, likelihood = em.run(
-        em.state(start.T[None] / drivers),
+        em.state(start.T[None] * drivers.weights),
         tied,
-        np.full((1, drivers), 1 / drivers),
+        drivers.weights[None],
         _TOLERANCE,
         _CYCLES if cores > 1 else 1,
-        (penalty - bic_to_beat) / (2 * drivers),
+        (penalty - bic_to_beat) / (2 * size),
     )
     weights, means, covariances = (part[0] for part in em.parameters(state, tied))
-    order, bic = means[:, 0].argsort(), float(penalty - 2 * drivers * likelihood[0])
+    order, bic = means[:, 0].argsort(), float(penalty - 2 * size * likelihood[0])
     return Mixture(weights[order], means[order], covariances[order], tied, bic)
 
 
-def is_populated(mixture: Mixture, drivers: int) -> bool:
+def is_populated(mixture: Mixture, drivers: float) -> bool:
     """A core needs 3 drivers, and 3 more per component to have a covariance of its own."""
     fewest = 3 if mixture.tied else 3 + 3 * mixture.means.shape[1]
     return bool(mixture.weights.min() * drivers > fewest - 0.5)
@@ -90,18 +94,21 @@ def _with_severe_core(mixture: Mixture, scores: FloatArray) -> FloatArray:
     return np.hstack([mixture.memberships(scores) * ~severe, severe])
 
 
-def likely_mixtures(scores: FloatArray, partitions: list[IntArray]) -> list[Mixture]:
+def likely_mixtures(
+    scores: FloatArray, drivers: Drivers, partitions: list[IntArray]
+) -> list[Mixture]:
     """Mixtures started from partitions into 1, 2, ... clusters: the lowest BIC and its rivals."""
-    em, (drivers, size) = EM(scores), scores.shape
-    found = [fit_mixture(em, np.ones((drivers, 1)), tied=True)]
+    em, size = EM(scores), drivers.size
+    near = _NEAR_MISS_IF_BLURRED if drivers.blur else _NEAR_MISS
+    found = [fit_mixture(em, drivers, np.ones((len(scores), 1)), tied=True)]
     for labels in partitions[1:]:
         before, clusters = found[0], hard_memberships(labels)
         for start in (clusters, _with_severe_core(before, scores)):
-            for tied in (True, False) if drivers >= start.shape[1] * (3 + 3 * size) else (True,):
-                mixture = fit_mixture(em, start, tied, found[0].bic + _NEAR_MISS)
+            for tied in (True, False) if size >= start.shape[1] * (3 + 3 * em.size) else (True,):
+                mixture = fit_mixture(em, drivers, start, tied, found[0].bic + near)
                 new = all(abs(mixture.bic - other.bic) > 0.05 for other in found)
-                if new and is_populated(mixture, drivers):
+                if new and is_populated(mixture, size):
                     found = sorted([*found, mixture], key=lambda mixture: mixture.bic)
         if found[0] is before and clusters.shape[1] > 2:
             break
-    return [mixture for mixture in found if mixture.bic < found[0].bic + _NEAR_MISS]
+    return [mixture for mixture in found if mixture.bic < found[0].bic + near]

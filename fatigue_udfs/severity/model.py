@@ -13,7 +13,7 @@ from fatigue_udfs.severity.pca import Components
 
 
 def _plain(part: object) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in vars(part).items()}
+    return {name: np.asarray(v).tolist() for name, v in vars(part).items() if v is not None}
 
 
 def _arrays(part: dict[str, Any]) -> dict[str, Any]:

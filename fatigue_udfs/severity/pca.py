@@ -14,7 +14,7 @@ class Components:
     """Scores are `axes` times the standardised variables. `axes` is (components, variables).
 
     `eigenvalues` covers every component, kept or not. `names` has one entry per axis, which is
-    None unless `naming.named` found one.
+    None unless `axis_names.named` found one.
     """
 
     centre: FloatArray
@@ -38,16 +38,21 @@ class Components:
 
 
 def principal_components(
-    values: FloatArray, most: int | None = None, weights: FloatArray | float = 1.0
+    values: FloatArray,
+    most: int | None = None,
+    weights: FloatArray | float = 1.0,
+    shares: FloatArray | None = None,
 ) -> Components:
     """The first `most` components, or all, less those without variance.
 
     Variances have divisor n, and each variable's counts `weights` times. Each axis points the way
     in which its loadings add up to more than 0, so a higher first score is a more severe driver.
+    `shares` are the individuals' weights, of sum 1.
     """
-    centre = values.mean(axis=0)
+    shares = np.full(len(values), 1 / len(values)) if shares is None else shares
+    centre = shares @ values
     centred = values - centre
-    covariance = centred.T @ centred / len(values)
+    covariance = centred.T * shares @ centred
     smallest = _SMALLEST_SCALE * np.where(centre, np.abs(centre), 1.0)
     scale = np.maximum(np.sqrt(covariance.diagonal()), smallest) / np.sqrt(weights)
     eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))

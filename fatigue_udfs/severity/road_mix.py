@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.fit import Severity
 from fatigue_udfs.errors import ConfigError, first_few, suggestion
 from fatigue_udfs.severity.extrapolation import FleetTails
@@ -62,6 +64,29 @@ class FleetUsage:
         direct, fleet = per_km(self.by_segment), self._extrapolated(everyone, lifetime_km)
         return direct, per_km(fleet) if fleet else direct
 
+    def damage_per_km(
+        self, trip: Mapping[str, float], faulty: list[str]
+    ) -> tuple[FloatArray, FloatArray]:
+        """A trip's shares, and the sound vehicles' damage per kilometre by segment and context."""
+        shares, fleet = _shares(trip, self.by_segment.segments), self.by_segment.without(faulty)
+        damage, km = (each.groupby("segment").sum() for each in (fleet.damage, fleet.distance_km))
+        return np.asarray(shares), np.asarray((damage / km).loc[shares.index])
+
+    def _trip_km(self, shares: "pd.Series[float]") -> pd.DataFrame:
+        """A segment adds noise by the square of its share of the damage, over its distance."""
+        km = self.by_segment.driven_km()
+        rates = self.by_segment.damage / self.by_segment.distance_km
+        rates, own_shares = rates.groupby("segment").median().fillna(0), km.sum() / km.sum().sum()
+
+        def noise(mix: "pd.Series[float]", distances: pd.DataFrame) -> pd.DataFrame:
+            damage = rates.loc[mix.index].mul(mix, axis="index")
+            return (1 / distances[mix.index].clip(lower=1e-9)) @ (damage / damage.sum()) ** 2
+
+        own = noise(own_shares, own_shares.to_frame().T).iloc[0]
+        return (
+            (own / noise(shares, km)).clip(upper=km.sum(axis="columns"), axis="index").fillna(1.0)
+        )
+
     def magnitudes(
         self, trip: Mapping[str, float] | None, lifetime_km: float, settings: Severity
     ) -> Magnitudes:
@@ -72,6 +97,7 @@ class FleetUsage:
             str(vehicle_id): f"{km:.3g} km driven, under severity.min_distance_km"
             for vehicle_id, km in driven[driven < least].items()
         }
+        trip_km = None
         if trip:
             shares = _shares(trip, self.by_segment.segments)
             on_trip = self.by_segment.driven_km()[shares.index]
@@ -80,12 +106,20 @@ class FleetUsage:
                 reason = f"under severity.min_segment_km on {first_few(shares.index[lacks])}"
                 left_out.setdefault(vehicle_id, reason)
             direct, per_km = self._on_trip(shares, lifetime_km, settings.min_segment_km)
+            trip_km = self._trip_km(shares)
         else:
             direct, per_km = self._own_mix(lifetime_km)
         roots = 1 / self.whole.exponents
-        found = usable((per_km.where(measured >= least) * lifetime_km) ** roots, left_out)
+        table = (per_km.where(measured >= least) * lifetime_km) ** roots
+        found = usable(table, left_out, zeros=settings.screens)
         ratios = (per_km / direct).loc[found.table.index].median() ** roots
-        return replace(found, distance_km=driven[found.table.index], over_direct=ratios)
+        return replace(
+            found,
+            distance_km=driven[found.table.index],
+            over_direct=ratios,
+            lifetime_km=lifetime_km,
+            trip_km=trip_km,
+        )
 
 
 def driving(

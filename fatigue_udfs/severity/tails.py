@@ -1,31 +1,46 @@
-"""Whether a context's upper tail is heavier than the model's."""
+"""Whether a context's upper tail is heavier than the model's, and a Pareto law for it if so."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.reliability.strength import Strength
-from fatigue_udfs.reliability.stress import Stress, to_scale
+from fatigue_udfs.reliability.stress import ParetoTail, Stress, to_scale
+from fatigue_udfs.severity.drivers import Drivers
+from fatigue_udfs.severity.model import SeverityModel
+from fatigue_udfs.severity.model_selection import marginal_parameters
 
-Survival = Callable[[FloatArray, float], FloatArray]
+Survival = Callable[[FloatArray, FloatArray], FloatArray]
 
 _FALSE_ALARM = 0.002  # for a whole fleet, over all its contexts
-_CLEARLY_BETTER = 4.0  # in BIC
-_DEVIATIONS = np.linspace(-9, 9, 181)
+_CLEARLY_BETTER = 4.0  # in BIC, on average over the contexts
+_LOGISTIC = "logistic"
 
 
-def _student(values: FloatArray, shape: float) -> FloatArray:
-    return np.asarray(special.stdtr(math.exp(1.5 - shape), -values))
+def _logistic(values: FloatArray, _: FloatArray) -> FloatArray:
+    return np.asarray(special.expit(-1.7 * values))
 
 
-def _normal_plus_exponential(values: FloatArray, shape: float) -> FloatArray:
+def _student(values: FloatArray, shape: FloatArray) -> FloatArray:
+    return np.asarray(special.stdtr(math.exp(1.5 - shape[0]), -values))
+
+
+def _normal_plus_exponential(values: FloatArray, shape: FloatArray) -> FloatArray:
     """On logarithms, this is a log-normal body with a Pareto tail."""
-    rate = math.exp(-shape)
+    rate = math.exp(-shape[0])
     tail = np.exp(rate * (rate / 2 - values) + special.log_ndtr(values - rate))
     return np.asarray(special.ndtr(-values) + tail)
+
+
+_FAMILIES: dict[str, tuple[Survival, int, float]] = {
+    _LOGISTIC: (_logistic, 2, 0.0),
+    "student": (_student, 3, 0.0),
+    "exponential": (_normal_plus_exponential, 3, 6.0),  # a severe group looks much like this one
+}
+"""Laws of log magnitudes, each with its number of parameters and a handicap in BIC."""
 
 
 def has_outliers(stress: Stress, magnitudes: FloatArray, contexts: int) -> bool:
@@ -45,65 +60,109 @@ def has_low_outlier(stress: Stress, magnitudes: FloatArray, contexts: int) -> bo
     )
 
 
-def _deviance(counts: FloatArray, survival: FloatArray) -> float:
-    shares = -np.diff(survival, prepend=1.0, append=0.0)
-    return float(-2 * counts @ np.log(np.maximum(shares, 1e-300)))
+class _Classes:
+    """One context's drivers, in classes that narrow to single vehicles at both ends."""
 
+    def __init__(self, drivers: Drivers, k: int) -> None:
+        order = (values := drivers.table.iloc[:, k].to_numpy(float)).argsort()
+        self.values, self.weights, self.size = values[order], drivers.weights[order], drivers.size
+        below = self.weights.cumsum()
+        levels = special.expit(np.linspace(-1, 1, 41) * math.log(self.size))
+        ranks = np.unique(np.searchsorted(below, levels).clip(0, len(values) - 2))
+        ranks = ranks[self.values[ranks] < self.values[ranks + 1]]
+        self.edges = (self.values[ranks] + self.values[ranks + 1]) / 2
+        self.counts = self.size * np.diff(below[ranks], prepend=0, append=1)
 
-def _fitted(
-    family: Survival, edges: FloatArray, counts: FloatArray
-) -> tuple[float, Callable[[FloatArray], FloatArray]]:
-    """The deviance and the survival function of the family's best member."""
-    lower, centre, upper = np.interp([0.16, 0.5, 0.84], counts.cumsum()[:-1] / counts.sum(), edges)
-    spread = max(upper - lower, np.ptp(edges) / 1000) / 2
+    def bic(self, survival: FloatArray, parameters: int) -> float:
+        """Of a law with this share of drivers above each edge."""
+        shares = np.maximum(-np.diff(survival, prepend=1.0, append=0.0), 1e-300)
+        return float(parameters * math.log(self.size) - 2 * self.counts @ np.log(shares))
 
-    def survival(values: FloatArray, at: FloatArray) -> FloatArray:
-        return family(((values - centre) / spread - at[0]) / math.exp(at[1]), at[2])
+    def moment(self, power: float, order: int) -> tuple[FloatArray, float]:
+        """The edges on a Box-Cox scale in standard deviations, and a standardised moment there."""
+        values, edges = (to_scale(x, power, self.edges.mean()) for x in (self.values, self.edges))
+        mean = self.weights @ values
+        std = math.sqrt(self.weights @ (values - mean) ** 2)
+        return (edges - mean) / std, float(self.weights @ ((values - mean) / std) ** order)
 
-    best = optimize.minimize(
-        lambda at: _deviance(counts, survival(edges, at)),
-        np.zeros(3),
-        method="Nelder-Mead",
-        bounds=[(-5, 5), (-6, 3), (-3, 5)],
-        options={"initial_simplex": -0.5 * np.eye(4, 3, -1), "xatol": 0.02, "fatol": 0.05},
-    )
-    return float(best.fun), lambda values: survival(values, best.x)
-
-
-def heavy_tail_risk(
-    stress: Stress,
-    parameters: int,
-    magnitudes: FloatArray,
-    design: float,
-    strength: Strength,
-    contexts: int,
-) -> float:
-    """The design's risk under a heavy-tailed law that fits better than the model, or else 0.
-
-    Extra cores can mimic a heavy tail as far as the data go, and not beyond. So Student's t and
-    a log-normal with a Pareto tail are set against the model's `parameters` by BIC, on classes
-    that narrow to single vehicles at both ends.
-    """
-    ordered, drivers = np.sort(magnitudes), len(magnitudes)
-    levels = special.expit(np.linspace(-1, 1, 41) * math.log(drivers))
-    ranks = np.clip((levels * drivers).round().astype(int), 1, drivers - 1)
-    edges = np.unique((ordered[ranks - 1] + ordered[ranks]) / 2)
-    if len(edges) < 8:
-        return 0.0
-    counts = np.diff(np.searchsorted(ordered, edges), prepend=0, append=drivers).astype(float)
-    price, risks = math.log(drivers), [0.0]
-    own = _deviance(counts, stress.exceedance(edges)) + parameters * price
-    strengths = design * np.maximum(strength.at_deviations(_DEVIATIONS), 1e-12)
-    for family, power, moment in ((_student, stress.power, 4), (_normal_plus_exponential, 0.0, 3)):
-        values, limits, loads = (
-            to_scale(part, power, stress.reference) for part in (ordered, edges, strengths)
+    def fitted(self, name: str) -> tuple[float, float]:
+        """The BIC of the family's best member, and its scale in log magnitude."""
+        (family, parameters, handicap), logs = _FAMILIES[name], np.log(self.edges)
+        below = self.counts.cumsum()[:-1] / self.size
+        lower, centre, upper = np.interp([0.16, 0.5, 0.84], below, logs)
+        spread = max(upper - lower, np.ptp(logs) / 1000) / 2
+        logs = (logs - centre) / spread
+        best = optimize.minimize(
+            lambda at: self.bic(family((logs - at[0]) / math.exp(at[1]), at[2:]), parameters),
+            np.zeros(parameters),
+            method="Nelder-Mead",
+            bounds=[(-5, 5), (-6, 3), (-3, 5)][:parameters],
+            options={
+                "initial_simplex": -0.5 * np.eye(parameters + 1, parameters, -1),
+                "xatol": 0.005,
+                "fatol": 0.05,
+            },
         )
-        excess = np.mean(((values - values.mean()) / values.std()) ** moment) - 3 * (moment == 4)
-        if excess < 2 * math.sqrt(math.factorial(moment) / drivers):
-            continue  # kurtosis, or skewness, shows no sign of it
-        normal = _deviance(counts, special.ndtr((values.mean() - limits) / values.std()))
-        deviance, survival = _fitted(family, limits, counts)
-        significant = normal - deviance > special.ndtri(_FALSE_ALARM / contexts) ** 2
-        if significant and deviance + 3 * price + _CLEARLY_BETTER < own:
-            risks.append(float(survival(loads) @ special.softmax(-(_DEVIATIONS**2) / 2)))
-    return max(risks)
+        return float(best.fun) + handicap, spread * math.exp(best.x[1])
+
+
+def _leads(classes: _Classes, stress: Stress, parameters: int) -> dict[str, float]:
+    """By how much in BIC each heavy-tailed law beats the model and a single core on any scale."""
+    if len(classes.edges) < 8:
+        return dict.fromkeys(_FAMILIES, -math.inf)
+    light = min(
+        classes.bic(stress.exceedance(classes.edges), parameters),
+        *(classes.bic(special.ndtr(-classes.moment(p, 2)[0]), 2) for p in (0, 1 / 3, 2 / 3, 1)),
+    )
+    kurtic = classes.moment(0, 4)[1] - 3 > math.sqrt(24 / classes.size)
+    skewed = classes.moment(0, 3)[1] > 2 * math.sqrt(6 / classes.size)
+    tried = {_LOGISTIC: True, "student": kurtic, "exponential": skewed}
+    return {n: light - classes.fitted(n)[0] if tried[n] else -_CLEARLY_BETTER for n in _FAMILIES}
+
+
+def heavy_tails(model: SeverityModel, drivers: Drivers, among: list[int]) -> dict[int, str]:
+    """Of the contexts at these positions, those that a heavy-tailed law fits best, with its name.
+
+    Extra cores can mimic a heavy tail as far as the data go, and not beyond, so BIC sets the laws
+    against the model. Contexts share their drivers: what they show on average counts for each.
+    """
+    parameters, names = marginal_parameters(model.mixture), list(_FAMILIES)
+    found = [_leads(_Classes(drivers, k), model.stress.marginal(k), parameters) for k in among]
+    if not found:
+        return {}
+    leads = np.array([list(own.values()) for own in found])
+    shared, alone = leads.mean(axis=0), special.ndtri(_FALSE_ALARM / len(among)) ** 2
+    return {
+        k: names[(own if own.max() > shared.max() + alone else shared).argmax()]
+        for k, own in zip(among, leads, strict=True)
+        if own.max() > alone or (shared.max() > _CLEARLY_BETTER and own.max() > -_CLEARLY_BETTER)
+    }
+
+
+class FittedTail(NamedTuple):
+    """A tail whose exponent is as sure as if so many `excesses` over its threshold gave it."""
+
+    tail: ParetoTail
+    excesses: float
+
+    def upper(self, confidence: float) -> ParetoTail:
+        """The heaviest tail that the data allow at this confidence."""
+        lowest = special.gammaincinv(self.excesses, 1 - confidence) / self.excesses
+        return self.tail._replace(exponent=self.tail.exponent * float(lowest))
+
+
+def pareto_tail(drivers: Drivers, k: int, family: str) -> FittedTail:
+    """Hill's estimate on the top √n drivers.
+
+    A logistic law gives the exponent from all of them, and is taken where Hill's agrees with it.
+    """
+    classes, excesses = _Classes(drivers, k), math.sqrt(drivers.size)
+    logs, weights = np.log(classes.values[::-1]), classes.weights[::-1]
+    top = min(int(np.searchsorted(weights.cumsum(), excesses / drivers.size)) + 1, len(logs) - 1)
+    share = float(weights[:top].sum())
+    exponent = share / max(float(weights[:top] @ (logs[:top] - logs[top])), 1e-12)
+    if family == _LOGISTIC:
+        own = 1.7 / classes.fitted(family)[1]
+        if abs(math.log(own / exponent)) < 2 / math.sqrt(excesses):
+            exponent, excesses = own, max(drivers.size / 4, excesses)
+    return FittedTail(ParetoTail(math.exp(logs[top]), share, exponent), excesses)

@@ -91,14 +91,14 @@ def test_a_heavy_tail_gets_a_warning(law, warns):
     assert ("heavy_tail" in dict(fit.warnings)) == warns
 
 
-def test_one_wild_vehicle_gets_a_warning():
-    fit = fit_with({"c": [*ideal_sample(199, 100, 10), 1000]})
-    assert {"outliers", "heavy_tail"} & set(dict(fit.warnings))
-
-
 @pytest.mark.slow
-def test_one_nearly_dead_sensor_gets_a_warning():
-    assert "low_outliers" in dict(fit_with({"c": [*ideal_sample(199, 100, 10), 0.01]}).warnings)
+@pytest.mark.parametrize(
+    ("value", "kinds"), [(1000, {"outliers", "heavy_tail"}), (0.01, {"low_outliers"})]
+)
+def test_one_wild_vehicle_is_left_out_or_with_the_plain_estimator_gets_a_warning(value, kinds):
+    values = {"c": [*ideal_sample(199, 100, 10), value]}
+    assert list(fit_with(values).left_out) == ["199"]
+    assert kinds & set(dict(fit_with(values, severity={"estimator": "plain"}).warnings))
 
 
 def test_a_part_is_weaker_than_its_contexts_and_its_own_strengths_meet_the_target():

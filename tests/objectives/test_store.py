@@ -84,8 +84,12 @@ def read(lake, name):
 
 def test_every_column_of_every_table_is_filled_for_one_model(lake):
     (model_id,) = set(read(lake, "objectives")["model_id"])
-    for table in MODEL_TABLES:
+    of_journeys_or_faults = (
+        "severity_(lower|upper)|chance_share|_for_cov|more_dist|unscreened|^tail"
+    )
+    for table in (table for table in MODEL_TABLES if table.name != "cohort_objectives"):
         rows = read(lake, table.name)
+        rows = rows.drop(columns=rows.filter(regex=of_journeys_or_faults).columns)
         assert set(rows["model_id"]) == {model_id}, table.name
         assert rows.notna().any().all(), table.name
     assert read(lake, "severe_missions").groupby("mission").size().tolist() == [2] * 4

@@ -10,6 +10,7 @@ from sklearn.mixture import GaussianMixture
 
 from fatigue_udfs.config.fit import Severity
 from fatigue_udfs.severity.bootstrap import redrawn_marginals, resampled_marginals
+from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.em import EM, RIDGE
 from fatigue_udfs.severity.hcpc import hcpc, weighted_ward
 from fatigue_udfs.severity.mixture import fit_mixture, hard_memberships
@@ -45,7 +46,9 @@ def test_clusters_of_a_large_fleet_are_numbered_from_the_mildest():
 def test_a_marginal_keeps_the_variance_of_dropped_components():
     rng = np.random.default_rng(2)
     table = pd.DataFrame(np.exp(0.4 * rng.normal(size=(500, 1)) + 0.3 * rng.normal(size=(500, 3))))
-    model = plausible_models(table.rename(columns=str), Severity(max_components=1, max_cores=1))[0]
+    model = plausible_models(
+        Drivers.of(table.rename(columns=str)), Severity(max_components=1, max_cores=1)
+    )[0]
     assert model.power == 0
     assert model.marginal("2").stds == pytest.approx([np.log(table[2]).std(ddof=0)], rel=1e-3)
 
@@ -54,7 +57,7 @@ def test_a_severe_sub_population_is_found_and_survives_json():
     rng = np.random.default_rng(3)
     severe = np.arange(600) < 108
     table = pd.DataFrame({"c": rng.normal(np.where(severe, 2.4, 1.8), 0.1)})
-    model = plausible_models(table, Severity())[0]
+    model = plausible_models(Drivers.of(table), Severity())[0]
     stress = SeverityModel.from_dict(json.loads(json.dumps(model.to_dict()))).marginal("c")
     assert stress.weights == pytest.approx([0.82, 0.18], abs=0.01)
     assert stress.core_magnitudes(0.0) == pytest.approx([1.8, 2.4], rel=0.02)
@@ -64,7 +67,12 @@ def test_a_severe_sub_population_is_found_and_survives_json():
 def test_em_reaches_scikit_learns_mixture(tied):
     rng = np.random.default_rng(4)
     scores = np.vstack([rng.normal(size=(300, 2)), rng.normal([3, 1], [1.3, 0.6], (100, 2))])
-    found = fit_mixture(EM(scores), hard_memberships((scores[:, 0] > 1).astype(int)), tied)
+    found = fit_mixture(
+        EM(scores),
+        Drivers.of(pd.DataFrame(scores)),
+        hard_memberships((scores[:, 0] > 1).astype(int)),
+        tied,
+    )
     peer = GaussianMixture(
         2,
         covariance_type="tied" if tied else "full",
@@ -92,13 +100,13 @@ def test_wards_tree_on_weighted_points_is_scipys_on_repeated_ones():
 def test_one_driver_in_a_hundred_is_enough_for_a_core():
     rng = np.random.default_rng(6)
     table = pd.DataFrame({"c": rng.normal(np.where(np.arange(1500) < 15, 1.6, 1), 0.1)})
-    stress = plausible_models(table, Severity())[0].marginal("c")
+    stress = plausible_models(Drivers.of(table), Severity())[0].marginal("c")
     assert stress.weights == pytest.approx([0.99, 0.01], abs=0.003)
 
 
 def test_the_thesis_recipe_is_linear_with_three_cores_in_five_components():
     table = pd.DataFrame(np.random.default_rng(7).lognormal(0, 0.5, (44, 8))).rename(columns=str)
-    (model,) = plausible_models(table, Severity(recipe="thesis"))
+    (model,) = plausible_models(Drivers.of(table), Severity(recipe="thesis"))
     assert (model.power, model.mixture.means.shape, model.mixture.tied) == (1, (3, 5), False)
     stress = model.marginal("3")
     assert stress.weights @ stress.core_magnitudes(0.0) == pytest.approx(table["3"].mean())
@@ -106,9 +114,9 @@ def test_the_thesis_recipe_is_linear_with_three_cores_in_five_components():
 
 def test_both_bootstraps_give_a_normal_samples_standard_errors():
     table = pd.DataFrame({"c": np.random.default_rng(8).lognormal(0, 0.2, 900)})
-    model = plausible_models(table, Severity(power=0))[0]
+    model = plausible_models(Drivers.of(table), Severity(power=0))[0]
     for stresses in (
-        resampled_marginals(model, table.to_numpy(), 400, 0),
+        resampled_marginals(model, Drivers.of(table), 400, 0),
         redrawn_marginals(model, 900, 400, 0),
     ):
         errors = np.std([[stress.means[0], stress.stds[0]] for stress in stresses], axis=0)

@@ -6,11 +6,12 @@ from scipy import stats
 from fatigue_udfs import DataError
 from fatigue_udfs.config.fit import Severity
 from fatigue_udfs.severity import exceedances, place, severe_missions
+from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.model_selection import plausible_models
 
 RNG = np.random.default_rng(0)
 LOGS = pd.DataFrame(RNG.normal(0, 0.1, (300, 1)) + RNG.normal(0, 0.05, (300, 3)), columns=[*"abc"])
-MODEL = plausible_models(np.exp(LOGS), Severity(power=0, max_cores=1))[0]
+MODEL = plausible_models(Drivers.of(np.exp(LOGS)), Severity(power=0, max_cores=1))[0]
 
 
 def test_missions_of_one_gaussian_core_have_closed_forms():
@@ -35,7 +36,7 @@ def test_a_vector_is_placed_by_context_name():
 
 
 def test_what_the_kept_axes_miss_is_shown():
-    model = plausible_models(np.exp(LOGS), Severity(power=0, max_components=1))[0]
+    model = plausible_models(Drivers.of(np.exp(LOGS)), Severity(power=0, max_components=1))[0]
     lopsided = np.exp(LOGS.mean() + LOGS.std(ddof=0) * [3, -3, 0])
     assert place(model, lopsided)["off_model"].item() == pytest.approx(6**0.5, rel=0.01)
 

@@ -12,13 +12,16 @@ from fatigue_udfs.cli.options import (
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_point, print_table
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fatigue_udfs.lake.snapshot import AnyLake
     from fatigue_udfs.objectives import Fit
+
+_SHOWN, _ENDS = 5, ("", "_lower", "_upper")
 
 
 def _print_trips(rows: "pd.DataFrame") -> None:
@@ -47,6 +50,34 @@ def _print_parts(rows: "pd.DataFrame") -> None:
         )
 
 
+def _print_cohorts(rows: "pd.DataFrame") -> None:
+    lines = []
+    for keys, own in rows.groupby(["attribute", "cohort"], sort=False):
+        line = [*keys, own["vehicles"].iloc[0], None, "too few vehicles", None]
+        if "design_ratio" in own and own["design_ratio"].notna().any():
+            row = own.loc[(own["design_ratio"] - 1).abs().idxmax()]
+            line[3:] = [row["context"]] + [
+                "{:+.0%} ({:+.0%} to {:+.0%})".format(*(row[name + end] - 1 for end in _ENDS))
+                for name in ("median_ratio", "design_ratio")
+            ]
+            line[3:] = [None] * 3 if row["compared_with"] == row["cohort"] else line[3:]
+        lines.append(line)
+    print("\nCohorts against the largest, where their designs differ most:\n")
+    print_table(["attribute", "cohort", "vehicles", "context", "median", "design strength"], lines)
+
+
+def _print_doubts(fit: "Fit") -> None:
+    if len(fit.findings):
+        print(f"\nDoubts about {fit.findings['vehicle_id'].nunique():,} vehicles' signals:")
+    for vehicle_id, message in fit.findings[["vehicle_id", "message"]][:_SHOWN].to_numpy():
+        print_point(f"{vehicle_id}: {message}")
+    if len(fit.findings) > _SHOWN:
+        print_point(f"{len(fit.findings) - _SHOWN:,} more: see --json, or the `findings` table.")
+    print("\nHow far to trust this:")
+    for sentence in fit.trust:
+        print_point(sentence)
+
+
 def print_fit(fit: "Fit") -> None:
     """The objectives, with what they rest on."""
     required, shares = fit.objectives.iloc[0], fit.model.mixture.weights
@@ -67,6 +98,10 @@ def print_fit(fit: "Fit") -> None:
         "design_strength_upper": f"{100 * required['confidence']:g}% upper bound",
         "validation_magnitude": "validation",
     }
+    if fit.objectives["equivalent_range_upper"].notna().any():
+        columns["equivalent_range_upper"] = f"bound at {required['equivalent_cycles']:,.0f} cycles"
+    if fit.objectives["design_strength_unscreened"].notna().any():
+        columns["design_strength_unscreened"] = "design with faults"
     if fit.objectives["pass_probability"].nunique() > 1:
         columns["pass_probability"] = "pass probability"
     if len(units) > 1:
@@ -74,7 +109,21 @@ def print_fit(fit: "Fit") -> None:
     print_table(["context", *columns.values()], fit.objectives[list(columns)].itertuples())
     if (trips := fit.tables.get("trip_objectives")) is not None and trips["trip"].nunique() > 1:
         _print_trips(trips)
+    if (cohorts := fit.tables.get("cohort_objectives")) is not None:
+        _print_cohorts(cohorts)
     _print_parts(fit.tables["part_risk"])
+    _print_doubts(fit)
+
+
+def _lake_to_write(name: str) -> "AnyLake":
+    """The lake, which need not exist yet. Only one in a catalog starts Spark."""
+    from fatigue_udfs.lake.protocol import CATALOG
+
+    if not name.startswith(CATALOG):
+        return name
+    from fatigue_udfs.fleet import spark_lake, spark_session
+
+    return spark_lake(spark_session(), name)
 
 
 def command(
@@ -90,12 +139,14 @@ def command(
     from fatigue_udfs.severity.magnitudes import read_magnitudes
 
     settings = optional_config(config)
-    if lake and not magnitudes:
+    if lake and magnitudes:
+        fit = fit_lake(_lake_to_write(lake), settings, magnitudes=read_magnitudes(magnitudes))
+    elif lake:
         fit = fit_lake(open_lake(lake), settings)
-    elif magnitudes and not lake:
+    elif magnitudes:
         fit = fit_magnitudes(read_magnitudes(magnitudes), settings)
     else:
-        raise ConfigError("Give either --lake or --magnitudes.")
+        raise ConfigError("Give --lake, --magnitudes, or both to store the magnitudes' model.")
     if as_json:
         print_json(
             {
@@ -104,6 +155,8 @@ def command(
                 "left_out": fit.left_out,
                 "objectives": fit.objectives.to_dict("index"),
                 "warnings": [{"kind": kind, "message": text} for kind, text in fit.warnings],
+                "findings": fit.findings.to_dict("records"),
+                "trust": fit.trust,
                 "tables": {
                     name: table.to_dict("records")
                     for name, table in fit.tables.items()

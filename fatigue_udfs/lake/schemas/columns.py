@@ -21,6 +21,7 @@ LOG_PROPERTIES = {"delta.enableExpiredLogCleanup": "true", "delta.checkpointInte
 """These keep a table's log quick to read, however old the lake."""
 
 STRING, INT64, FLOAT64, BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+CODED = pa.dictionary(pa.int32(), STRING)
 TIME = pa.timestamp("us", "UTC")
 LOAD, DAMAGE = "load unit", "load unit^exponent"
 
@@ -43,6 +44,11 @@ def with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     present = set(rows.schema.names)
     columns = [rows[f.name] if f.name in present else pa.nulls(len(rows), f.type) for f in schema]
     return pa.table(columns, schema.names).cast(schema)
+
+
+def with_text(schema: pa.Schema, kind: pa.DataType) -> pa.Schema:
+    """The schema with its text as STRING, or as CODED."""
+    return pa.schema(f.with_type(kind) if f.type in (STRING, CODED) else f for f in schema)
 
 
 def column(name: str, kind: pa.DataType, comment: str, unit: str = "none") -> pa.Field:

@@ -48,8 +48,17 @@ VEHICLE_SEVERITY = table(
     column(
         "severe_probability", FLOAT64, "Probability of the most severe core; null with one core"
     ),
-    column("magnitudes", pa.list_(FLOAT64), "Lifetime magnitudes, as in models.contexts", LOAD),
+    column(
+        "magnitudes",
+        pa.list_(FLOAT64),
+        "Best estimates over a lifetime, as in models.contexts",
+        LOAD,
+    ),
     _UNITS,
+    column("global_severity_lower", FLOAT64, "Its interval at the objectives' confidence", "std"),
+    column("global_severity_upper", FLOAT64, "The same interval's other end", "std"),
+    column("weight", FLOAT64, "Share in the fit, from its distance and the market"),
+    column("recorded_magnitudes", pa.list_(FLOAT64), "Its record repeated over a lifetime", LOAD),
 )
 
 OBJECTIVES = table(
@@ -72,6 +81,22 @@ OBJECTIVES = table(
         "extrapolation_ratio", FLOAT64, "Median ratio of magnitudes to directly extrapolated ones"
     ),
     UNIT,
+    column("equivalent_cycles", FLOAT64, "Cycles at which the next four ranges do the same damage"),
+    column("equivalent_range", FLOAT64, "The design strength at so many cycles", LOAD),
+    column("equivalent_range_upper", FLOAT64, "Its upper bound at so many cycles", LOAD),
+    column("validation_range", FLOAT64, "The validation magnitude at so many cycles", LOAD),
+    column("validation_range_upper", FLOAT64, "Its upper bound at so many cycles", LOAD),
+    column("design_strength_unscreened", FLOAT64, "With the faulty signals in; null if none", LOAD),
+    column("effective_vehicles", FLOAT64, "Vehicles of equal weight that would say as much"),
+    column("chance_treatment", STRING, "corrected, cautious_bound, too_short or uncorrected"),
+    column("chance_share", FLOAT64, "Share of the variance between log records that is chance"),
+    column("tail_exponent", FLOAT64, "Of the drivers' Pareto tail; null if the tail is light"),
+    column("lifetime_sigma", FLOAT64, "Standard deviation of the log lifetime distance"),
+    column("lifetime_correlation", FLOAT64, "Its correlation with severity"),
+    column("margin_with_more_vehicles", FLOAT64, "Bound over design less 1, with 4 times as many"),
+    column("margin_with_more_distance", FLOAT64, "The same if each had driven 4 times as far"),
+    column("target_cov", FLOAT64, "Coefficient of variation wanted of one vehicle's damage"),
+    column("distance_for_cov_km", FLOAT64, "Distance that it needs", "km"),
 )
 
 SEVERE_MISSIONS = table(
@@ -95,6 +120,28 @@ TRIP_OBJECTIVES = table(
     *_DESIGN,
     _VEHICLES,
     column("most_conservative", BOOL, "Whether no trip needs more strength in this context"),
+    UNIT,
+)
+
+COHORT_OBJECTIVES = table(
+    "cohort_objectives",
+    "the vehicles with one value of an attribute, in a context",
+    MODEL,
+    column("attribute", STRING, "A name under severity.cohorts"),
+    column("cohort", STRING, "The attribute's value"),
+    CONTEXT,
+    column("vehicles", INT64, "Vehicles in the cohort; under 10 have no objectives"),
+    *_DESIGN[:4],
+    column("compared_with", STRING, "The attribute's largest cohort"),
+    *(
+        column(f"{name}_ratio{end}", FLOAT64, comment)
+        for name, what in (("median", "Median magnitude"), ("design", "Design strength"))
+        for end, comment in (
+            ("", f"{what} over that cohort's"),
+            ("_lower", "Its interval at the objectives' confidence"),
+            ("_upper", "The same interval's other end"),
+        )
+    ),
     UNIT,
 )
 
@@ -136,7 +183,7 @@ MODELS = table(
     _UNITS,
 )
 
-RESULT_TABLES = (*ANALYSIS_TABLES, SEVERE_MISSIONS, TRIP_OBJECTIVES, PART_RISK)
+RESULT_TABLES = (*ANALYSIS_TABLES, SEVERE_MISSIONS, TRIP_OBJECTIVES, COHORT_OBJECTIVES, PART_RISK)
 """Those that `Fit.tables` holds by name."""
 
 MODEL_TABLES = (VEHICLE_SEVERITY, OBJECTIVES, *RESULT_TABLES, FIT_WARNINGS, MODELS)

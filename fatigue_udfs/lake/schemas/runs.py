@@ -66,6 +66,13 @@ FINDINGS = table(
     RUN,
 )
 
+VEHICLES = table(
+    "vehicles",
+    "a vehicle's attributes",
+    VEHICLE,
+    column("attributes", pa.map_(STRING, STRING), "Values by name, such as attributes['market']"),
+)
+
 ERASED = table(
     "erased_vehicles",
     "a vehicle that was erased, and is never counted again",
@@ -100,4 +107,4 @@ RUNS = table(
     column("sequence", INT64, "Its place among the runs, which its Delta commits carry"),
 )
 
-RUN_TABLES = (RECORDINGS, FINDINGS, RUNS, ERASED)
+RUN_TABLES = (RECORDINGS, FINDINGS, RUNS, ERASED, VEHICLES)

@@ -1,0 +1,45 @@
+"""`fleet-fatigue vehicles`."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.errors import first_few
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    table: Annotated[
+        Path, typer.Argument(help="CSV, .xlsx or Parquet: vehicle_id, and a column per attribute.")
+    ],
+    lake: LakeOption,
+    replace: Annotated[bool, typer.Option("--replace", help="Drop the stored attributes.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Load vehicles' attributes, such as model or market, to compare cohorts by."""
+    from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
+
+    loaded = store_attributes(open_lake(lake), read_attributes(table), replace=replace)
+    for ids, whose in (
+        (loaded.without_damage, f"of {table} have no damage in the lake"),
+        (loaded.without_attributes, "of the lake have no attributes"),
+    ):
+        if ids:
+            log.warning("%s vehicles %s: %s.", f"{len(ids):,}", whose, first_few(ids, 3))
+    if as_json:
+        print_json(asdict(loaded))
+        return
+    print_table(
+        ["attribute", "vehicles", "values"],
+        (
+            [name, sum(counts.values()), first_few(f"{v} ({n:,})" for v, n in counts.items())]
+            for name, counts in loaded.vehicles_by_value.items()
+        ),
+    )
+    print("\nNext: name attributes under `severity.cohorts` or `severity.market`, and run `fit`.")

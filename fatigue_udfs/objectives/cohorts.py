@@ -1,0 +1,77 @@
+"""Objectives for each value of an attribute, and whether they differ."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.objectives.design import Design, design
+from fatigue_udfs.objectives.study import Study
+from fatigue_udfs.severity.market import attribute
+
+log = logging.getLogger(__name__)
+
+_MOST_COHORTS = 30
+_MEDIAN_ERROR = 1.15  # over the mean's: a model's median lies between the mean and the sample's
+_SHOWN = ["median_magnitude", "design_strength", "design_strength_upper", "validation_magnitude"]
+
+
+def _errors(found: Design, confidence: float) -> dict[str, "pd.Series[float]"]:
+    """The standard errors of the logarithms of the median and of the design strength."""
+    rows = found.objectives
+    margin = np.log(rows["design_strength_upper"] / rows["design_strength"])
+    sampling = _MEDIAN_ERROR * rows["magnitude_cov"] / np.sqrt(found.drivers.size)
+    return {
+        "median_magnitude": (sampling**2 + found.population.chance["error"].fillna(0) ** 2) ** 0.5,
+        "design_strength": margin / special.ndtri(confidence),
+    }
+
+
+def _ratios(own: Design, reference: Design, confidence: float) -> dict[str, Any]:
+    """The cohort over the reference, with two-sided intervals."""
+    columns, deviations = dict[str, Any](), special.ndtri((1 + confidence) / 2)
+    errors, others = _errors(own, confidence), _errors(reference, confidence)
+    for name, column in (("median", "median_magnitude"), ("design", "design_strength")):
+        ratio = own.objectives[column] / reference.objectives[column]
+        factor = np.exp(deviations * np.hypot(errors[column], others[column])) ** (
+            own is not reference
+        )
+        columns |= {
+            f"{name}_ratio": ratio,
+            f"{name}_ratio_lower": ratio / factor,
+            f"{name}_ratio_upper": ratio * factor,
+        }
+    return columns
+
+
+def cohort_rows(study: Study, config: Config) -> pd.DataFrame:
+    """Rows of `cohort_objectives`. A cohort is compared with its attribute's largest."""
+    parts, vehicles = [], study.magnitudes.table.index
+    alone = config.model_copy(
+        update={"severity": config.severity.model_copy(update={"market": {}})}
+    )
+    for name in config.severity.cohorts:
+        values, reference = attribute(study.evidence.attributes, name, vehicles), None
+        sizes = values.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        if len(sizes) > _MOST_COHORTS:
+            raise ConfigError(
+                f'severity.cohorts: "{name}" has {len(sizes):,} values, and each is a fit. Group '
+                f"them into {_MOST_COHORTS} or fewer."
+            )
+        for value, size in sizes.items():
+            log.info("Fitting cohort %s = %s", name, value)
+            keys: dict[str, Any] = {"attribute": name, "cohort": value, "vehicles": size}
+            try:
+                found = design(study.among(vehicles[values == value]), alone)
+            except DataError:
+                parts.append(pd.DataFrame({**keys, "context": study.magnitudes.table.columns}))
+                continue
+            reference = reference or (value, found)
+            keys |= {"vehicles": len(found.population.estimates), "compared_with": reference[0]}
+            ratios = _ratios(found, reference[1], config.objectives.confidence)
+            parts.append(found.objectives[_SHOWN].assign(**keys, **ratios).reset_index())
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

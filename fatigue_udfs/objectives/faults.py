@@ -1,0 +1,31 @@
+"""The screening's doubts as rows of `findings`."""
+
+import json
+from collections.abc import Iterable
+
+import pandas as pd
+
+from fatigue_udfs.errors import first_few
+from fatigue_udfs.severity.screening import Fault
+
+
+def _message(fault: Fault) -> str:
+    contexts = first_few(fault.contexts, 3)
+    if not fault.evidence:
+        return f"It is left out of {contexts}, as `severity.leave_out` says."
+    setting = "{" + f"{json.dumps(fault.vehicle_id, ensure_ascii=False)}: {fault.channel}" + "}"
+    mend = f"Mend it and reprocess, or if it is sound set `severity.keep: {setting}`."
+    outcome = {
+        "record": f"The fit leaves this vehicle out of {contexts}. {mend}",
+        "journey": f"The fit leaves that journey out of {contexts}. {mend}",
+        "kept": "It stays in the fit, as `severity.keep` says.",
+        "nothing": "A driver could do that, so it stays in the fit. If the signal is faulty, set "
+        f"`severity.leave_out: {setting}`.",
+    }
+    return f"{fault.channel} {fault.evidence}. {outcome[fault.scope]}"
+
+
+def finding_rows(faults: Iterable[Fault]) -> pd.DataFrame:
+    """A row for each, with `vehicle_id`, `kind`, `message` and whether it is `left_out`."""
+    rows = [(f.vehicle_id, f.kind, _message(f), f.left_out) for f in faults if f.contexts]
+    return pd.DataFrame(rows, columns=["vehicle_id", "kind", "message", "left_out"])

@@ -1,0 +1,134 @@
+"""What one fit starts from: magnitudes, the doubts about them, and how the vehicles are used."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fatigue_udfs.config.root import Config, resolve_contexts
+from fatigue_udfs.counting.contexts import load_case_name
+from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.severity.evidence import Evidence, screened
+from fatigue_udfs.severity.magnitudes import Magnitudes
+from fatigue_udfs.severity.population import population, usable_vehicles
+from fatigue_udfs.severity.road_mix import FleetUsage
+from fatigue_udfs.severity.screening import Channels, Fault
+from fatigue_udfs.severity.usage import FEWEST_DAYS, RandomMix, Usage, own_lifetime, severity_scores
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`exponents` are by context, and NaN where they are not known."""
+
+    magnitudes: Magnitudes
+    exponents: "pd.Series[float]"
+    evidence: Evidence
+    faults: list[Fault]
+    usage: Usage
+
+    def among(self, vehicles: "pd.Index[str]") -> "Study":
+        """The study of these vehicles alone."""
+        table = self.magnitudes.table
+        own = replace(self.magnitudes, table=table[table.index.isin(vehicles)], left_out={})
+        return replace(self, magnitudes=own)
+
+    def unscreened(self) -> "Study":
+        """The study with every faulty signal in it."""
+        loaded = (self.magnitudes.table > 0).all(axis="columns")
+        return replace(self.among(loaded.index[loaded]), faults=[])
+
+
+def context_channels(contexts: Iterable[str], config: Config) -> Channels:
+    """Each context's channels. One that the settings do not define has its load case as one."""
+    known = resolve_contexts(config)
+    return {
+        name: frozenset(
+            [c for c, weight in known[name].weights.items() if weight]
+            if name in known
+            else [load_case_name(name)]
+        )
+        for name in contexts
+    }
+
+
+def context_exponents(contexts: Iterable[str], config: Config) -> "pd.Series[float]":
+    """From the settings, or else from a name such as `b4_FX_f45`; NaN if neither says."""
+    known = resolve_contexts(config)
+
+    def exponent(name: str) -> float:
+        named = re.match(r"b(\d+(?:\.\d+)?)_.", name)
+        return known[name].exponent if name in known else float(named[1] if named else 0) or np.nan
+
+    return pd.Series({name: exponent(name) for name in contexts}, dtype=float)
+
+
+def require_exponents(exponents: "pd.Series[float]", purpose: str) -> None:
+    """Refuse contexts whose exponent is not known."""
+    if unknown := list(exponents.index[exponents.isna()]):
+        raise ConfigError(
+            f"The Basquin exponent of {first_few(unknown)} is not known, and {purpose}. Define the "
+            "context under `contexts` in a --config file, or start the column's name with the "
+            f"exponent, as in b4_{unknown[0]}."
+        )
+
+
+def _stated_usage(config: Config) -> Usage:
+    return Usage(config.objectives.lifetime_sigma, config.objectives.lifetime_correlation)
+
+
+def study_of_magnitudes(magnitudes: Magnitudes, evidence: Evidence, config: Config) -> Study:
+    """Lifetime magnitudes that were given as such."""
+    exponents, usage = context_exponents(magnitudes.table.columns, config), _stated_usage(config)
+    if usage:
+        require_exponents(exponents, "a random lifetime distance needs it")
+    faults = screened(magnitudes.table, evidence, config.severity)
+    return Study(magnitudes, exponents, evidence, faults, usage)
+
+
+def _own_lifetime(study: Study, config: Config, years: float) -> tuple[float, Usage]:
+    journeys, settings, driven_km = (
+        study.evidence.journeys,
+        config.severity,
+        study.magnitudes.distance_km,
+    )
+    if not journeys or driven_km is None:
+        raise DataError("`objectives.service_years` needs dated journeys: state `lifetime_km`.")
+    usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, settings)
+    found, days = population(usable, study.faults, study.evidence, settings), journeys.span_days
+    weights = found.market.weights(vehicles := usable.table.index)
+    rates = (driven_km / days.where(days >= FEWEST_DAYS))[vehicles]
+    return own_lifetime(rates, severity_scores(found.estimates, weights), weights, years)
+
+
+def study_of_fleet(fleet: FleetUsage, evidence: Evidence, config: Config) -> Study:
+    """Each vehicle on its own road mix, where its faults show best."""
+    required, settings = config.objectives, config.severity
+    magnitudes = fleet.magnitudes(None, required.lifetime_km, settings)
+    faults = screened(magnitudes.table, evidence, settings)
+    study = Study(magnitudes, fleet.whole.exponents, evidence, faults, _stated_usage(config))
+    if not required.service_years:
+        return study
+    median_km, usage = _own_lifetime(study, config, required.service_years)
+    return replace(study, magnitudes=fleet.magnitudes(None, median_km, settings), usage=usage)
+
+
+def on_trip(
+    study: Study,
+    fleet: FleetUsage,
+    trip: Mapping[str, float],
+    lifetime_km: float | None,
+    config: Config,
+) -> Study:
+    """The fleet's study with every vehicle on one trip, over its lifetime or another."""
+    settings, usage = config.severity, study.usage
+    lifetime_km = lifetime_km or study.magnitudes.lifetime_km or config.objectives.lifetime_km
+    magnitudes = fleet.magnitudes(trip, lifetime_km, settings)
+    if settings.trip_concentration:
+        faulty = [fault.vehicle_id for fault in study.faults if fault.left_out]
+        shares, rates = fleet.damage_per_km(trip, faulty)
+        rates = rates[:, fleet.whole.exponents.index.get_indexer(magnitudes.table.columns)]
+        mix = RandomMix(shares, settings.trip_concentration, settings.trip_correlation, rates)
+        usage = replace(usage, mix=mix)
+    return replace(study, magnitudes=magnitudes, usage=usage)

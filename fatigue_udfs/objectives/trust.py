@@ -1,0 +1,122 @@
+"""How far to trust the objectives, in plain words, and what to record next."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fatigue_udfs.config.fit import Objectives
+from fatigue_udfs.errors import first_few
+from fatigue_udfs.objectives.design import Design
+from fatigue_udfs.severity.population import CAUTIOUS_BOUND, CORRECTED, TOO_SHORT, UNCORRECTED
+
+MORE = 4
+"""The forecasts are for so many times the vehicles, or the distance."""
+
+_TAIL_SHOWS = 300  # effective vehicles from which a log-logistic tail is found more often than not
+
+
+def forecast(found: Design, required: Objectives) -> pd.DataFrame:
+    """By context, the bound's margin with more vehicles or distance, and the distance for a CoV.
+
+    A margin that is the cautious answer's cannot be forecast: it will drop when that answer does.
+    """
+    rows, chance = found.objectives, found.population.chance
+    _, sampling, error, blur = found.bounds.margins(required.failure_probability, range(len(rows)))
+    (size, blurred), (more, less) = (found.population.sample_with(factor) for factor in (1, MORE))
+    corrected = chance["treatment"] == CORRECTED
+    with_vehicles = pd.Series(
+        np.expm1(np.sqrt((sampling**2 + error**2) / MORE + blur**2)), rows.index
+    )
+    blur = blur * less / max(blurred, 1e-12)
+    with_distance = np.expm1(np.sqrt(sampling**2 * size / more + error**2 / MORE + blur**2))
+    columns = {
+        "margin_with_more_vehicles": with_vehicles.where(
+            corrected | (chance["treatment"] == UNCORRECTED)
+        ),
+        "margin_with_more_distance": pd.Series(with_distance, rows.index).where(corrected),
+        "target_cov": required.target_cov,
+        "distance_for_cov_km": chance["cov2_km"] / required.target_cov**2,
+    }
+    return pd.DataFrame(columns, rows.index)
+
+
+def span(values: "pd.Series[float]", form: str = ".0%") -> str:
+    """The least and the greatest value, or one if they read the same."""
+    return " to ".join(dict.fromkeys(f"{value:{form}}" for value in (values.min(), values.max())))
+
+
+def _where(rows: pd.DataFrame, chosen: "pd.Series[bool]") -> str:
+    return "every context" if chosen.all() else first_few(rows.index[chosen], 3)
+
+
+def _of_chance(rows: pd.DataFrame) -> Iterator[str]:
+    endings = {
+        CORRECTED: "It has been taken out of the objectives.",
+        CAUTIOUS_BOUND: "It has been taken out of the design strength. But the fleet has driven "
+        "too little to have met its share of rare events, so the bound leaves it in. Design to "
+        "the bound, which may be well above the need.",
+        TOO_SHORT: "The records are too short to take it out safely, so the objectives leave it "
+        "in, and may be well above the need. Record for longer.",
+    }
+    for treatment, ending in endings.items():
+        if (own := rows["chance_treatment"] == treatment).any():
+            share = span(rows["chance_share"][own])
+            where = _where(rows, own)
+            yield f"In {where}, chance is {share} of the variance between records. {ending}"
+    if (own := rows["chance_treatment"] == UNCORRECTED).any():
+        yield (
+            f"In {_where(rows, own)}, magnitudes are taken as each driver's true ones. If records "
+            "are short, chance passes for severity, and the objectives are too high."
+        )
+
+
+def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
+    if (heavy := rows["tail_exponent"].notna()).any():
+        yield (
+            f"A few drivers are far more severe than the rest in {_where(rows, heavy)}, so the "
+            "design follows a Pareto tail there. A tail that grows heavier still is not covered."
+        )
+    elif rows["effective_vehicles"].iloc[0] < _TAIL_SHOWS:
+        yield "So few vehicles cannot rule out a heavy tail of drivers. The bound assumes none."
+
+
+def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
+    options = [
+        f"{span(margins, '.1%')} with {MORE} times {what}"
+        for what, name in (("the vehicles", "vehicles"), ("the distance on each", "distance"))
+        if len(margins := rows[f"margin_with_more_{name}"].dropna())
+    ]
+    if options:
+        yield f"The bound's margin would be {', or '.join(options)}."
+    if len(km := rows["distance_for_cov_km"].dropna()):
+        yield (
+            f"One vehicle's damage needs at least {span(km, ',.0f')} km for a CoV of "
+            f"{rows['target_cov'].iloc[0]:.0%}."
+        )
+
+
+def trust_statement(rows: pd.DataFrame, vehicles: int) -> list[str]:
+    """Sentences on the rows of `objectives`, indexed by context, of a fit of so many vehicles."""
+    first, margins = rows.iloc[0], rows["design_strength_upper"] / rows["design_strength"] - 1
+    size = first["effective_vehicles"]
+    weighted = f", which count as {size:,.0f} once weighted" if size < 0.95 * vehicles else ""
+    said = [
+        f"The objectives rest on {vehicles:,} vehicles{weighted}. Design to the "
+        f"{first['confidence']:.0%} upper bound, which is {span(margins, '.1%')} above the design "
+        "strength. It does not cover a market unlike the fleet, or a wrong strength law."
+    ]
+    if pd.isna(first["chance_treatment"]):  # a model that release 0.1 stored
+        return said
+    if first["lifetime_sigma"]:
+        said.append(
+            f"Lifetime distance is log-normal, with a median of {first['lifetime_km']:,.0f} km, "
+            f"a sigma of {first['lifetime_sigma']:.2f} and a correlation of "
+            f"{first['lifetime_correlation']:.2f} with severity."
+        )
+    if len(kept := (rows["design_strength_unscreened"] / rows["design_strength"] - 1).dropna()):
+        said.append(
+            "Faulty signals were left out: see `findings`. With them, the design strengths would "
+            f"change by {span(kept, '+.0%')}."
+        )
+    return [*said, *_of_chance(rows), *_of_the_tail(rows), *_next_steps(rows)]

@@ -1,0 +1,178 @@
+"""Rows of `journey_damage`, summed as they stream by, in memory that follows the vehicles alone.
+
+A journey's start time puts it into one of two halves, whose difference shows how much of a
+vehicle's damage is chance. No sum depends on the order of the rows.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
+from fatigue_udfs.jit import compiled
+
+JOURNEY_COLUMNS = ("vehicle_id", "context", "start_time", "distance_km", "pseudo_damage")
+
+_FULL_WEIGHT_KM = 10.0  # a shorter journey says less about its driver
+_UNDATED = np.iinfo(np.int64).min
+# Places in a vehicle's sums for one context. Each half has a damage and then a distance.
+_HALVES, _COUNT, _WEIGHT, _LOGS, _SQUARES, _IDLE_KM = 0, 4, 5, 6, 7, 8
+_PEAK, _PEAK_KM, _PEAK_HALF, _PEAK_TIME, _SECOND = range(9, 14)
+
+
+class Records(NamedTuple):
+    """What each vehicle's journeys show in one context. Intensities are natural logarithms.
+
+    `intensity` is that of all the journeys, and `halves` has those of its two halves, shape
+    (vehicles, 2). `typical` is the mean over the journeys, in which a rare event counts for
+    little. `scatter` is their variance about it, and `weight` the number of full journeys that
+    they amount to. `peak` and `second` are the log magnitudes of the two most damaging journeys.
+    `idle_share` of the distance had no damage at all. What a vehicle lacks is NaN.
+    """
+
+    distance_km: FloatArray
+    journeys: FloatArray
+    intensity: FloatArray
+    halves: FloatArray
+    typical: FloatArray
+    scatter: FloatArray
+    weight: FloatArray
+    peak: FloatArray
+    peak_us: FloatArray
+    second: FloatArray
+    idle_share: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class JourneySums:
+    """Sums of shape (vehicles, contexts, sums), and each vehicle's first and last start time."""
+
+    vehicles: "pd.Index[str]"
+    exponents: "pd.Series[float]"
+    sums: FloatArray
+    span_us: IntArray
+
+    @property
+    def span_days(self) -> "pd.Series[float]":
+        """From each vehicle's first dated journey to its last; NaN if it has none."""
+        first, last = self.span_us.T.astype(float)
+        return pd.Series(np.where(last >= first, (last - first) / 86_400e6, np.nan), self.vehicles)
+
+    def records(self, context: str, rows: IntArray, without_peak: BoolArray | bool) -> Records:
+        """The records of the vehicles at these positions, less the peak journey of some."""
+        exponent = self.exponents[context]
+        own = self.sums[rows, self.exponents.index.get_loc(context)].T.copy()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gone = np.flatnonzero(without_peak & (own[_PEAK] > 0))
+            damage, km = own[_PEAK, gone], own[_PEAK_KM, gone]
+            half, weight = 2 * own[_PEAK_HALF, gone].astype(int), _weight(km)
+            own[half, gone] = (own[half, gone] - damage).clip(0)
+            own[half + 1, gone] -= km
+            powers = np.log(damage / km) ** np.arange(3)[:, None]
+            own[_COUNT, gone] -= 1
+            own[_WEIGHT : _SQUARES + 1, gone] -= weight * powers
+
+            def logarithm(values: FloatArray) -> FloatArray:
+                return np.where((values > 0) & (values < np.inf), np.log(values) / exponent, np.nan)
+
+            count, km = own[_COUNT], own[1] + own[3]
+            mean = np.where(count > 0, own[_LOGS] / own[_WEIGHT], np.nan)
+            squares = (own[_SQUARES] - own[_WEIGHT] * mean**2).clip(0)
+            return Records(
+                km,
+                count,
+                logarithm(np.where(count > 0, (own[0] + own[2]) / km, 0)),
+                logarithm(np.where(own[1:4:2] > 1e-9, own[0:4:2] / own[1:4:2], 0)).T,
+                mean / exponent,
+                np.where(count > 1, squares / (count - 1), np.nan) / exponent**2,
+                own[_WEIGHT],
+                logarithm(own[_PEAK]),
+                own[_PEAK_TIME],
+                logarithm(own[_SECOND]),
+                own[_IDLE_KM] / km,
+            )
+
+
+@compiled
+def _weight(distance_km: FloatArray) -> FloatArray:
+    return np.minimum(distance_km / _FULL_WEIGHT_KM, 1.0)
+
+
+@compiled
+def _add(
+    vehicles: IntArray, contexts: IntArray, times: IntArray, keys: IntArray, km: FloatArray,
+    damages: FloatArray, logs: FloatArray, sums: FloatArray, span_us: IntArray,
+) -> None:  # fmt: skip
+    for row in range(len(vehicles)):
+        i, k, damage = vehicles[row], contexts[row], damages[row]
+        if i < 0 or k < 0 or not (0 < km[row] < np.inf and 0 <= damage < np.inf):
+            continue
+        if times[row] != _UNDATED:
+            span_us[i, 0] = min(span_us[i, 0], times[row])
+            span_us[i, 1] = max(span_us[i, 1], times[row])
+        mixed = np.uint64(keys[row])  # SplitMix64's finaliser
+        mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        half = int(mixed >> np.uint64(63))
+        sums[i, k, _HALVES + 2 * half] += damage
+        sums[i, k, _HALVES + 2 * half + 1] += km[row]
+        if damage == 0:
+            sums[i, k, _IDLE_KM] += km[row]
+            continue
+        weight = _weight(km[row])
+        sums[i, k, _COUNT] += 1
+        sums[i, k, _WEIGHT] += weight
+        sums[i, k, _LOGS] += weight * logs[row]
+        sums[i, k, _SQUARES] += weight * logs[row] ** 2
+        if damage > sums[i, k, _SECOND]:
+            sums[i, k, _SECOND] = min(damage, sums[i, k, _PEAK])
+            if damage > sums[i, k, _PEAK]:
+                sums[i, k, _PEAK], sums[i, k, _PEAK_KM] = damage, km[row]
+                sums[i, k, _PEAK_HALF] = half
+                sums[i, k, _PEAK_TIME] = np.nan if times[row] == _UNDATED else times[row]
+
+
+class _Places:
+    """Labels' places among the known ones, or -1. A run of batches often shares its labels."""
+
+    def __init__(self, known: "pd.Index[str]") -> None:
+        self._known, self._labels, self._found = known, pa.array([], pa.string()), np.array([-1])
+
+    def __call__(self, labels: pa.Array) -> IntArray:
+        coded = labels if pa.types.is_dictionary(labels.type) else labels.dictionary_encode()
+        if not coded.dictionary.equals(self._labels):
+            self._labels = coded.dictionary
+            names = pd.Index(coded.dictionary.to_pandas()).astype(str)
+            self._found = np.append(self._known.get_indexer(names), -1)
+        return np.asarray(self._found[coded.indices.fill_null(-1).to_numpy()], np.int64)
+
+
+def journey_sums(
+    parts: Iterable[pa.Table], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
+) -> JourneySums | None:
+    """Sum rows of `journey_damage` for these vehicles, and the contexts that index `exponents`.
+
+    Other rows, and those with no distance, are passed over. None if no damage is left.
+    """
+    sums = np.zeros((len(vehicles), len(exponents), _SECOND + 1))
+    span_us = np.tile([np.iinfo(np.int64).max, _UNDATED], (len(vehicles), 1))
+    vehicle_of, context_of = _Places(vehicles), _Places(exponents.index)
+    for rows in (batch for part in parts for batch in part.to_batches()):
+        km, damages = (
+            np.array(rows[name].cast(pa.float64()).to_numpy(zero_copy_only=False))
+            for name in ("distance_km", "pseudo_damage")
+        )
+        starts = pc.cast(rows["start_time"], pa.timestamp("us", "UTC"), safe=False)
+        keys = times = np.array(starts.cast(pa.int64()).fill_null(_UNDATED))
+        with np.errstate(all="ignore"):
+            logs = np.log(damages / km)
+        if starts.null_count:  # rounded, so that the last digits of a sum decide nothing
+            keys = np.where(times == _UNDATED, logs.astype(np.float32).view(np.int32), times)
+        places = vehicle_of(rows["vehicle_id"]), context_of(rows["context"])
+        _add(*places, times, keys, km, damages, logs, sums, span_us)
+    return JourneySums(vehicles, exponents, sums, span_us) if sums[..., _COUNT].any() else None
