@@ -5,6 +5,8 @@ With class width w, range class k holds ranges in ((k - 1) w, k w] and mean clas
 in [j w, (j + 1) w). There is no top class.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
@@ -38,6 +40,11 @@ def add_matrices(a: IntArray, b: IntArray) -> IntArray:
     if not len(a) or not len(b):
         return a if len(a) else b
     return _merge(a, b)
+
+
+def sum_of_matrices(matrices: list[IntArray]) -> IntArray:
+    """The sum of some matrices. The largest, often a whole life's, is gone through only once."""
+    return reduce(add_matrices, sorted(matrices, key=len))
 
 
 @compiled

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.damage_variance import Sections, join_sections
 from fatigue_udfs.counting.four_point import close_cycles
-from fatigue_udfs.counting.matrix import add_matrices, matrix_of, spectrum
+from fatigue_udfs.counting.matrix import add_matrices, matrix_of, spectrum, sum_of_matrices
 from fatigue_udfs.counting.pseudo_damage import check_damage, sum_of_powers
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 
@@ -60,7 +59,7 @@ def join(summaries: Sequence[CountSummary], case: LoadCase) -> CountSummary:
     parts = [joint, *summaries]
     return CountSummary(
         np.sum([part.damages for part in parts], axis=0),
-        reduce(add_matrices, (part.matrix for part in parts)),
+        sum_of_matrices([part.matrix for part in parts]),
         joint.residual,
         sum(part.omitted_cycles for part in parts),
         join_sections([summary.sections for summary in summaries if summary.sections], case),

@@ -132,8 +132,10 @@ def total_from(row: Row) -> Total:
 
 def state_rows(vehicle_id: str, state: VehicleState) -> Iterator[Row]:
     """A vehicle's rows of `open_counts`. That of its whole life has no segment."""
+    distinct = {id(total): total for total in state.totals.values()}
+    packed = {key: _total_columns(total) for key, total in distinct.items()}
     for segment, total in state.totals.items():
-        row = {"vehicle_id": vehicle_id, "segment": segment, **_total_columns(total)}
+        row = {"vehicle_id": vehicle_id, "segment": segment, **packed[id(total)]}
         for name, period in {"open_day": state.day, "open_journey": state.journey}.items():
             if period and segment is None:
                 own = {"start_ns": period.start_ns, "damage_before": period.damage_before}
@@ -152,7 +154,10 @@ def state_from(rows: Iterable[Row]) -> VehicleState:
     """The state that `state_rows` described; with no rows, that before any driving."""
     by_segment = {row["segment"]: row for row in rows}
     day, journey = (by_segment.get(None, {}).get(name) for name in ("open_day", "open_journey"))
-    totals = {segment: total_from(row) for segment, row in by_segment.items()}
+    if len(by_segment) == 2:  # the life is its one segment
+        totals = dict.fromkeys(by_segment, total_from(by_segment[None]))
+    else:
+        totals = {segment: total_from(row) for segment, row in by_segment.items()}
     return VehicleState(totals, _period_from(day), _period_from(journey))
 
 
@@ -182,11 +187,13 @@ def damage_batches(
 ) -> Iterator[tuple[Table, pa.RecordBatch]]:  # fmt: skip
     """A vehicle's rows of the three damage tables. `units` are by channel."""
     unit_of = {case.name: case.unit(units) for case in cases}
+    distinct = {id(total): total for total in totals.values()}
+    damages = {key: damage_by_context(total, cases, policy) for key, total in distinct.items()}
     for segment, total in totals.items():
         keys = {"vehicle_id": vehicle_id, "segment": segment}
         rows = (
             {**keys, "context": context, **columns, "unit": unit_of[columns["load_case"]]}
-            for context, columns in damage_by_context(total, cases, policy).items()
+            for context, columns in damages[id(total)].items()
         )
         table = VEHICLE_DAMAGE if segment is None else SEGMENT_DAMAGE
         yield from ((table, batch) for batch in to_batches(rows, table.schema))

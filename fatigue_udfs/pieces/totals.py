@@ -147,6 +147,7 @@ class VehicleTotals:
 
     The step from one piece's last sample to the next one's first is driven too, unless it is a
     gap. It goes to the earlier piece's segment, so segments' distances add up to the vehicle's.
+    While a vehicle has driven one segment alone, that and its life are one total.
     """
 
     def __init__(
@@ -154,6 +155,8 @@ class VehicleTotals:
     ) -> None:
         self._cases, self._max_gap_s = cases, settings.max_gap_s
         self._builders = {key: TotalBuilder(cases, total) for key, total in (carried or {}).items()}
+        if len(self._builders) == 2:
+            self._builders = dict.fromkeys(self._builders, self._builders[None])
 
     @property
     def life(self) -> TotalBuilder | None:
@@ -171,15 +174,18 @@ class VehicleTotals:
             if not (before.own_clock or piece.own_clock) and piece.start_ns <= before.end_ns:
                 raise DataError("two of its pieces overlap in time: leave out the copy.")
             if step := life.step_to(piece, self._max_gap_s):
-                life.add_step(step)
-                self._builders[before.segment].add_step(step)
+                for builder in {life, self._builders[before.segment]}:
+                    builder.add_step(step)
+            if piece.segment != before.segment and self._builders[before.segment] is life:
+                self._builders[before.segment] = TotalBuilder(self._cases, life.total())
             piece = _led_in(piece, before, (step and step.distance_km) or 0.0, self._cases)
         part = Total.of(piece)
-        for key in (None, piece.segment):
-            if key in self._builders:
-                self._builders[key].add(part)
-            else:
-                self._builders[key] = TotalBuilder(self._cases, part)
+        builders = [self._builders.get(key) for key in (None, piece.segment)]
+        for builder in filter(None, dict.fromkeys(builders)):
+            builder.add(part)
+        if not builders[1]:
+            self._builders[piece.segment] = TotalBuilder(self._cases, part)
+            self._builders.setdefault(None, self._builders[piece.segment])
 
     def totals(self) -> dict[str | None, Total]:
         """The totals so far, which a later merge can carry on from."""

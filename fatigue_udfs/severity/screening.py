@@ -157,13 +157,13 @@ class _Screen:
         extreme, faulty = self._stands_out(own), np.zeros(own.shape, bool)
         for k, sign in np.ndindex(own.shape[1], 2):
             size, apart = (np.nan_to_num((1 - 2 * sign) * each[:, k]) for each in (own, beside))
-            found = _apart(apart, alone[:, k] & (apart > 0), np.inf)
-            found |= _apart(
-                size, extreme[:, k] & (size > _AGAINST_FLEET), _AGAINST_FLEET, _WIDE_GAP
-            )
-            company = size > size[found].min(initial=np.inf) - _GAP
-            faulty[:, k] |= found & (not _is_group(company))
-            faulty[:, k] |= found & (size > _AGAINST_ANYONE) & (alone[:, k] | bool(sign))
+            of_channel = _apart(apart, alone[:, k] & (apart > 0), np.inf)
+            beyond = extreme[:, k] & (size > _AGAINST_FLEET)
+            of_vehicle = _apart(size, beyond, _AGAINST_FLEET, _WIDE_GAP)
+            for found, sizes in ((of_channel, apart), (of_vehicle, size)):
+                company = sizes > sizes[found].min(initial=np.inf) - _GAP
+                absurd = (size > _AGAINST_ANYONE) & (alone[:, k] | bool(sign))
+                faulty[:, k] |= found & (absurd | (not _is_group(company)))
         doubtful = (alone | extreme) & (own > _AGAINST_CHANNELS)
         groups = np.array([_is_group(column) for column in doubtful.T])
         doubtful &= ~faulty & (~groups | (own > _AGAINST_ANYONE))
