@@ -1,5 +1,7 @@
 """Road environments for unlabelled driving, from windows of speed and roughness."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
@@ -27,19 +29,35 @@ def _roughness(stretch: Batch, channel: str, windows: IntArray, count: int) -> F
     return np.sqrt(_means(windows, deviations**2, count))
 
 
-def labelled(stretch: Batch, settings: Labelling) -> IntArray:
+def _windows(time_ns: IntArray, window_s: float) -> IntArray:
+    """Each row's window on a fixed grid of the clock, numbered from 0."""
+    windows = time_ns // max(round(window_s * 1e9), 1)
+    return np.append(0, np.cumsum(np.diff(windows) != 0))
+
+
+def _mostly(condition: FloatArray, time_ns: IntArray, window_s: float) -> FloatArray:
+    """For each row, the share of its window's known rows that meet the condition; or NaN."""
+    windows, known = _windows(time_ns, window_s), ~np.isnan(condition)
+    return _means(windows[known], (condition[known] != 0) + 0.0, int(windows[-1]) + 1)[windows]
+
+
+def labelled(
+    stretch: Batch, settings: Labelling, evaluate: Callable[[str], FloatArray]
+) -> IntArray:
     """The segments, with each unlabelled row given that of its window.
 
     Windows lie on a fixed grid of the clock. One that meets no rule, or lacks what a rule before
-    its own needs, stays unlabelled.
+    its own needs, stays unlabelled. `evaluate` gives a condition's value at every row.
     """
-    windows = stretch.time_ns // round(settings.window_s * 1e9)
-    windows = np.append(0, np.cumsum(np.diff(windows) != 0))
+    windows = _windows(stretch.time_ns, settings.window_s)
     count = int(windows[-1]) + 1
     speed = _speeds_kmh(stretch, windows, count)
     roughness = (
         _roughness(stretch, settings.roughness, windows, count) if settings.roughness else speed
     )
+    if any(rule.when for rule in settings.rules):  # then each row is a window of its own
+        speed, roughness, count = speed[windows], roughness[windows], len(stretch)
+        windows = np.arange(count)
     codes = np.zeros(count, np.int64)
     for rule in reversed(settings.rules):
         fails, unknown = np.zeros(count, bool), np.zeros(count, bool)
@@ -50,5 +68,8 @@ def labelled(stretch: Batch, settings: Labelling) -> IntArray:
             if low is not None or high is not None:
                 fails |= (values < (low or 0)) | (values >= (np.inf if high is None else high))
                 unknown |= np.isnan(values)
+        if rule.when:
+            share = _mostly(evaluate(rule.when), stretch.time_ns, settings.condition_s)
+            fails, unknown = fails | (share <= 0.5), unknown | np.isnan(share)
         codes[~fails] = np.where(unknown, 0, stretch.segment_names.index(rule.segment))[~fails]
     return np.where(stretch.segments == 0, codes[windows], stretch.segments)

@@ -7,16 +7,18 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, Samples
 from fatigue_udfs.cleaning.faults import any_beyond, mark_spikes, mark_stuck
 from fatigue_udfs.cleaning.filters import rate_of_change, without_drift
+from fatigue_udfs.cleaning.formulas import Calculator
 from fatigue_udfs.cleaning.holes import Bridging
 from fatigue_udfs.cleaning.lanes import LANES
 from fatigue_udfs.cleaning.low_pass import extents_ns, low_pass
+from fatigue_udfs.cleaning.position import HELD_S, JUDGED_S, hold_position
 from fatigue_udfs.cleaning.road_labels import labelled
 from fatigue_udfs.cleaning.slow_speed import spanning, spread
 from fatigue_udfs.cleaning.virtual_sensor import sensed, sensor_reach_s
 from fatigue_udfs.config.cleaning import LowPass, Spikes, Step, Stuck
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import factor
-from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, SPEED, Batch, Mask
+from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, POSITION, SPEED, Batch, Mask
 from fatigue_udfs.recordings.required_channels import Plan
 
 
@@ -32,6 +34,7 @@ def reach_ns(plan: Plan) -> int:
     gap_s, sensor = bridging_of(config).longest_ns / 1e9, config.virtual_sensor
     # Judging a hole takes the hole and one step beyond, once for each stage that has stretches.
     stages = 1 + bool(cleaning.on_signals) + bool(plan.derived) + bool(sensor)
+    stages += bool(plan.formulas) * (1 + bool(sensor))
     reach_s = (
         2 * gap_s * stages
         + sum(step.duration_s for step in cleaning.stuck)
@@ -41,7 +44,8 @@ def reach_ns(plan: Plan) -> int:
         + max((channel.from_speed_s or 0 for channel in plan.derived.values()), default=0)
         + (sensor_reach_s(sensor) if sensor else 0)
         + max((step.margin_s for step in cleaning.incidents), default=0)
-        + (config.labelling.window_s if config.labelling else 0)
+        + (config.labelling.window_s + config.labelling.condition_s if config.labelling else 0)
+        + (HELD_S + JUDGED_S + 2) * plan.has_position
     )
     return round(reach_s * 1e9)
 
@@ -144,6 +148,13 @@ class _Steps:
             self._bridging.fill(self._stretch, name)
         self.derive_from_speed()
 
+    def calculate(self) -> None:
+        """Add the calculated channels whose inputs are there by now."""
+        channels, calculator = self._stretch.channels, Calculator(self._stretch, self._plan)
+        for name in self._plan.formulas:
+            if name not in channels and self._plan.inputs_of(name) <= channels.keys():
+                self.add(name, calculator.samples(name))
+
     def cut_incidents(self) -> None:
         stretch, time_ns = self._stretch, self._stretch.time_ns
         cut = np.zeros(len(stretch), bool)
@@ -159,7 +170,7 @@ class _Steps:
                 ends = firsts[np.append(True, apart)], stops[np.append(apart, True)]
                 for first, stop in zip(*ends, strict=True):
                     cut[first:stop] = True
-        for name in stretch.channels.keys() - {SPEED} if cut.any() else ():
+        for name in stretch.channels.keys() - {SPEED, *POSITION} if cut.any() else ():
             self._remove(name, "incidents", cut)
 
 
@@ -170,16 +181,22 @@ def clean(stretch: Batch, plan: Plan) -> Batch:
     0, so that no distance is made up.
     """
     config, bridging, steps = plan.config, bridging_of(plan.config), _Steps(stretch, plan)
+    if plan.has_position:
+        hold_position(stretch)
     steps.on_signals()
     if stretch.slow_speed is not None:
         speed = spanning(stretch.slow_speed, stretch.time_ns, bridging.longest_ns)
         _Steps(speed, plan).on_signals()
         spread(speed, stretch)
+    steps.calculate()
     if config.virtual_sensor:
         for name, values in sensed(stretch, config.virtual_sensor, bridging).items():
             steps.add(name, values)
+    steps.calculate()
     steps.cut_incidents()
-    segments = labelled(stretch, config.labelling) if config.labelling else stretch.segments
+    segments = stretch.segments
+    if config.labelling:
+        segments = labelled(stretch, config.labelling, Calculator(stretch, plan).values)
     if SPEED in stretch.holes:
         stretch.note(SPEED, "unknown", unknown := np.isnan(stretch.channels[SPEED]))
         stretch.channels[SPEED][unknown] = 0.0

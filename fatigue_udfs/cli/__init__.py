@@ -17,7 +17,7 @@ from fatigue_udfs.errors import ConfigError, FleetFatigueError
 _COMMANDS = {
     "Getting started": ("demo", "simulate", "init", "count", "train-sensor"),
     "Running a lake": ("ingest", "status", "vehicles", "reprocess", "maintain", "jars"),
-    "Looking at a lake": ("report", "export"),
+    "Looking at a lake": ("report", "events", "places", "histogram", "export"),
     "Targets and tests": ("fit", "place", "schedule", "rig", "test-plan"),
     "Design studies": ("remaining", "life", "rbdo"),
 }

@@ -12,6 +12,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from fatigue_udfs.config.breakdown import Rose, worst_directions
+
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
@@ -75,3 +77,12 @@ def tally(counts: Mapping[str, int]) -> str:
     '1,200 stuck, 1 sent twice'
     """
     return ", ".join(f"{number:,} {kind.replace('_', ' ')}" for kind, number in counts.items())
+
+
+def print_roses(
+    roses: Mapping[str, Rose], magnitudes: Mapping[str, float | None], what: str
+) -> None:
+    """Each load rose's worst direction, if there are any."""
+    if found := worst_directions(roses, magnitudes):
+        print()
+        print_table(["rose", "worst direction (°)", "context", what], found)

@@ -4,28 +4,35 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from fatigue_udfs.config.recording import FormulaText
 from fatigue_udfs.config.section import Name, Section
 
 Bound = Annotated[float, Field(ge=0)] | None
 
 
 class Rule(Section):
-    """A segment for the windows within all these bounds: from the lower, to below the upper."""
+    """A segment for the windows within all these bounds: from the lower, to below the upper.
+
+    With a condition under `when`, it takes only the moments at which that holds.
+    """
 
     segment: Name
     min_speed_kmh: Bound = None
     max_speed_kmh: Bound = None
     min_roughness: Bound = None
     max_roughness: Bound = None
+    when: FormulaText | None = None
 
 
 class Labelling(Section):
     """Windows of time, each labelled by the first rule that it meets.
 
-    Speed is the mean while moving. Roughness is the standard deviation of that channel.
+    Speed is the mean while moving. Roughness is the standard deviation of that channel. A
+    condition holds for each `condition_s` of the clock in which most samples meet it.
     """
 
     window_s: Annotated[float, Field(ge=0.1, le=3600)] = 60.0
+    condition_s: Annotated[float, Field(ge=0, le=60)] = 0.25
     roughness: Name | None = None
     rules: Annotated[tuple[Rule, ...], Field(min_length=1)] = (
         Rule(segment="highway", min_speed_kmh=90),

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from fatigue_udfs.config.formula import checked_formula
 from fatigue_udfs.config.section import Name, Positive, Section
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.residual import ResidualPolicy
@@ -23,6 +24,7 @@ def _known_zone(name: str) -> str:
         raise ValueError(f'"{name}" is unknown: give a name such as Europe/Paris.') from None
 
 
+FormulaText = Annotated[Name, AfterValidator(checked_formula)]
 Zone = Annotated[Name, AfterValidator(_known_zone)]
 
 
@@ -42,6 +44,14 @@ class Columns(Section):
     value: Name = "value"
     unit: Name = "unit"
     end: Name | None = "end"
+    latitude: Name | None = None
+    longitude: Name | None = None
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if bool(self.latitude) != bool(self.longitude):
+            raise ValueError("give both `latitude` and `longitude`, or neither.")
+        return self
 
 
 class Metadata(Section):
@@ -102,18 +112,24 @@ class Text(Section):
 class Channel(Section):
     """A channel's other names, its unit in the files, and the unit that it is counted in.
 
-    With `from_speed_s` it is not read: it is the change of speed over that many seconds.
+    With `from_speed_s` it is not read: it is the change of speed over that many seconds. Nor
+    is it with a `formula`, whose result is in `unit`.
     """
 
     aliases: Names = ()
     unit: Name | None = None
     count_in: Name | None = None
     from_speed_s: Annotated[float, Field(gt=0, le=60)] | None = None
+    formula: FormulaText | None = None
 
     @model_validator(mode="after")
     def _convertible(self) -> Self:
         if self.from_speed_s and (self.aliases or self.unit):
             raise ValueError("a channel derived from speed has no `aliases` or `unit`.")
+        if self.formula and (self.aliases or self.from_speed_s):
+            raise ValueError("a channel with a `formula` has no `aliases` or `from_speed_s`.")
+        if self.formula and self.count_in and not self.unit:
+            raise ValueError("`count_in` needs the `unit` of the formula's result.")
         given = "m/s²" if self.from_speed_s else self.unit
         if given and self.count_in and factor(given, self.count_in) is None:
             raise ValueError(f'"{given}" cannot be converted to "{self.count_in}": correct one.')

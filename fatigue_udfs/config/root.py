@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Self
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
+from fatigue_udfs.config.breakdown import ClassWidths, Events, Places, Rose
 from fatigue_udfs.config.can import Can
 from fatigue_udfs.config.cleaning import Cleaning
 from fatigue_udfs.config.fit import Objectives, Severity
+from fatigue_udfs.config.formula import parse_formula
 from fatigue_udfs.config.labelling import Labelling
 from fatigue_udfs.config.recording import (
     ChannelOrAliases,
@@ -44,9 +48,24 @@ class Config(Section):
     exclude: Names = ()
     settle_s: Annotated[float, Field(ge=0)] = 0.0
     contexts: Annotated[dict[Name, ContextSettings], Field(min_length=1)] | None = None
+    roses: dict[Name, Rose] = Field(default_factory=dict)
     counting: Counting = Counting()
+    histograms: dict[Name, ClassWidths] = Field(default_factory=dict)
+    events: Events | None = None
+    places: Places = Places()
     severity: Severity = Severity()
     objectives: Objectives = Objectives()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_roses(cls, values: Any) -> Any:
+        """A rose is short for its contexts. What is wrong with one, its own field reports."""
+        if isinstance(values, Mapping) and isinstance(roses := values.get("roses"), Mapping):
+            for name, rose in roses.items():
+                with suppress(ValidationError, TypeError):
+                    own = Rose.model_validate(rose).contexts(name)
+                    values = {**values, "contexts": own | (values.get("contexts") or {})}
+        return values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,10 +77,20 @@ class Config(Section):
                 "path_pattern: the fields are {vehicle_id}, {segment} and {start_time}, once "
                 "each, and {} for anything."
             )
-        roles = {"time", "speed", "vehicle_id", "segment"}
+        roles = {"time", "speed", "vehicle_id", "segment", "latitude", "longitude"}
         names = [name for name in self.columns.model_dump(include=roles).values() if name]
         if len(set(names)) < len(names):
-            raise ValueError("columns: give time, speed, vehicle and segment a column each.")
+            raise ValueError(
+                "columns: give time, speed, vehicle, segment and position a column each."
+            )
+        uses = {n: parse_formula(c.formula).channels for n, c in self.channels.items() if c.formula}
+        try:
+            TopologicalSorter(uses).prepare()
+        except CycleError as error:
+            raise ValueError(
+                f"channels: the formulas of {' and '.join(dict.fromkeys(error.args[1]))} go round "
+                "in a circle. Give a calculated channel a name of its own."
+            ) from None
         return self
 
 
@@ -93,7 +122,24 @@ def configured_unit(channel: str, config: Config) -> str | None:
         return "m/s²"
     if channel in WHEEL_FORCES:
         return "N"
+    if own and own.formula:
+        return own.unit
     return base_unit(own.unit) or own.unit if own and own.unit else None
+
+
+def _is_used(channel: str, config: Config) -> bool:
+    """Whether stored counts may depend on the channel. A new one, for a histogram, is harmless."""
+    rules = config.labelling.rules if config.labelling else ()
+    texts = [*(c.formula for c in config.channels.values()), *(rule.when for rule in rules)]
+    named = [
+        *(context.weights for context in resolve_contexts(config).values()),
+        *config.histograms.values(),
+        *(parse_formula(text).channels for text in texts if text),
+        config.virtual_sensor.inputs if config.virtual_sensor else (),
+        [config.labelling.roughness] if config.labelling else (),
+        *(step.channels for step in config.cleaning.incidents),
+    ]
+    return any(channel in names for names in named)
 
 
 def counting_differences(old: Config, new: Config) -> list[str]:
@@ -104,7 +150,7 @@ def counting_differences(old: Config, new: Config) -> list[str]:
         changes += [
             f"{section}.{key} was {before[key]}, now {after[key]}"
             for key in before
-            if before[key] != after[key]
+            if before[key] != after[key] and key not in ("latitude", "longitude")
         ]
     changes += new.can.differences(old.can)
     if old.path_pattern != new.path_pattern:
@@ -113,7 +159,15 @@ def counting_differences(old: Config, new: Config) -> list[str]:
         f"channel {name} differs"
         for name in old.channels | new.channels
         if old.channels.get(name) != new.channels.get(name)
+        and (name in old.channels or _is_used(name, old))
     ]
+    changes += [
+        f"histogram {name} differs"
+        for name, widths in new.histograms.items()
+        if list(old.histograms.get(name, widths).items()) != list(widths.items())
+    ]
+    if old.columns.latitude and old.places.resolution != new.places.resolution:
+        changes.append("places.resolution differs")
     changes += [
         f"{section} differs"
         for section in ("labelling", "virtual_sensor")

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 from os import PathLike
 
@@ -22,6 +23,7 @@ from fatigue_udfs.ingestion.listing import (
 )
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.runs import COUNTING_COMMANDS, Run, config_of
+from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.storage import StrPath, locate
 
@@ -60,6 +62,22 @@ def check_settings(snapshot: Snapshot, config: Config, remedy: str) -> None:
         raise ConfigError(
             f"{snapshot} was counted with other settings: {first_few(changes)}. Restore them (with "
             f"no --config the lake's own are used), or {remedy}."
+        )
+
+
+def warn_of_new_breakdowns(snapshot: Snapshot, config: Config) -> None:
+    """Say that what the settings newly ask for lacks the driving that the lake already holds."""
+
+    def asked(own: Config) -> set[str]:
+        switched = {"events": own.events, "places": own.columns.latitude}
+        return {*map("histogram {}".format, own.histograms), *filter(switched.get, switched)}
+
+    if (new := asked(config) - asked(snapshot.config)) and snapshot.version(PIECES) is not None:
+        log.warning(
+            "From this run on (%s UTC), new recordings also give %s. Those counted before do not: "
+            "`fleet-fatigue reprocess` fills in the past.",
+            f"{datetime.now(UTC):%Y-%m-%d %H:%M}",
+            first_few(sorted(new)),
         )
 
 

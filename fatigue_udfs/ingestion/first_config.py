@@ -115,12 +115,22 @@ def _columns(found: Guesses) -> Iterator[str]:
         yield "clock: {sample_rate_hz: null}"
 
 
+def _channel_names(found: Guesses) -> list[str]:
+    keys = [re.sub(r"[\W_]+", "_", bare_name(c)).strip("_") or "channel" for c in found.loads]
+    return [key + f"_{k}" * (keys.count(key) > 1) for k, key in enumerate(keys, 1)]
+
+
+def _class_width(found: Guesses, column: Column) -> Decimal:
+    scale = factor(column.unit or "", base_unit(column.unit or "") or "") or 1
+    power = math.floor(3 * math.log10(scale * found.spreads[column.name] / 8))
+    return Decimal(f"{(1, 2, 5)[power % 3]}e{power // 3}")
+
+
 def _contexts(found: Guesses) -> Iterator[str]:
     if found.are_wheel_forces:
         yield _remark("The twelve wheel forces are there, so the default 26 contexts are counted.")
         return
-    keys = [re.sub(r"[\W_]+", "_", bare_name(c)).strip("_") or "channel" for c in found.loads]
-    names = [key + f"_{k}" * (keys.count(key) > 1) for k, key in enumerate(keys, 1)]
+    names = _channel_names(found)
     yield "channels:"
     for name, column in zip(names, found.loads, strict=True):
         settings = {"aliases": column.name} if name_key(name) != name_key(column.name) else {}
@@ -137,9 +147,7 @@ def _contexts(found: Guesses) -> Iterator[str]:
     yield _remark("A context is a weighted sum of channels and a Basquin exponent: 4 suits welds.")
     yield "contexts:"
     for name, column in zip(names, found.loads, strict=True):
-        scale = factor(column.unit or "", base_unit(column.unit or "") or "") or 1
-        power = math.floor(3 * math.log10(scale * found.spreads[column.name] / 8))
-        width = Decimal(f"{(1, 2, 5)[power % 3]}e{power // 3}")
+        width = _class_width(found, column)
         for exponent in (4, 8):
             shown = f"weights: {_text({name: 1})}, exponent: {exponent}, class_width: {width:f}"
             yield f"  {_text(f'b{exponent}_{name}')}: {{{shown}}}"
@@ -160,6 +168,33 @@ def _flags(found: Guesses) -> Iterator[str]:
     if steps:
         yield _remark("these columns seem to say which samples are valid.", open_question=True)
         yield from ("cleaning:", "  flags:", *(f"    - {_text(step)}" for step in steps))
+
+
+def _suggestions(found: Guesses) -> Iterator[str]:
+    """Settings that are off until their lines lose the #. Position is never switched on unasked."""
+    first, *others = ("fz_fl", "fz_fr") if found.are_wheel_forces else _channel_names(found)[:2]
+    width = 250 if found.are_wheel_forces else 5 * float(_class_width(found, found.loads[0]))
+    yield _remark("To see when, where and how damage is done, take the # off any of these.")
+    yield "# events: {per_day: 3}"
+    widths = {first: width, "speed": 10} if found.speeds else {first: width}
+    yield f"# histograms: {_text({'at_level': widths})}"
+    for other in others:
+        pair = ["fx_fl", "fy_fl"] if found.are_wheel_forces else [first, other]
+        yield _remark("Two channels at right angles, counted in every direction:")
+        yield f"# roses: {_text({'plane': {'channels': pair, 'exponent': 8, 'step_deg': 15}})}"
+        yield _remark(
+            f"A calculated channel goes under `channels`: {{formula: {first} - {other}}}."
+        )
+    position = [
+        next((c.name for c in found.columns if re.fullmatch(pattern, name_key(bare_name(c)))), None)
+        for pattern in (
+            r".*latitude.*|(gps|gnss)?lat(deg)?",
+            r".*longitude.*|(gps|gnss)?(lon|long|lng)(deg)?",
+        )
+    ]
+    if all(position):
+        named = _text(dict(zip(("latitude", "longitude"), position, strict=True)))
+        yield _remark(f"Position is personal data. For places, add to `columns`: {named}.")
 
 
 def _layouts(paths: Sequence[str], config: Config) -> tuple[Guesses, dict[str, str]]:
@@ -238,7 +273,7 @@ def first_config(sources: Sequence[str]) -> str:
         [_remark(f"Written by `fleet-fatigue init` from {len(sample)} of {len(paths):,} files.")],
         [*_vehicle(found, [each.path for each in kept]), *_exclude(misfits)],
         can if databases else [],
-        *map(list, (_columns(found), _contexts(found), _flags(found))),
+        *map(list, (_columns(found), _contexts(found), _flags(found), _suggestions(found))),
     ]
     text = "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
     small = next((each.path for each in kept if each.size_bytes < _TRIAL_BYTES), None)

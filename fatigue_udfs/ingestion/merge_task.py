@@ -23,6 +23,7 @@ from fatigue_udfs.lake.codec import (
 )
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row, read_file, to_batches
+from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, HISTOGRAMS, PLACE_DAMAGE
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import DAMAGE_TABLES, OPEN_COUNTS, PIECES
 from fatigue_udfs.lake.schemas.periods import (
@@ -34,7 +35,7 @@ from fatigue_udfs.lake.schemas.periods import (
 from fatigue_udfs.lake.units import Units
 from fatigue_udfs.pieces.periods import Timeline, VehicleState
 
-MERGED_TABLES = (OPEN_COUNTS, *DAMAGE_TABLES, *PERIOD_TABLES)
+MERGED_TABLES = (OPEN_COUNTS, *DAMAGE_TABLES, *PERIOD_TABLES, *BREAKDOWN_TABLES)
 
 _STATE, _OWN_CLOCK, _SHARED_CLOCK = range(3)
 _PERIOD_ROWS = 2000
@@ -105,7 +106,7 @@ class MergeTask:
         cases, settings = load_cases(resolve_contexts(self.config)), self.config.counting
         unit_of = {case.name: case.unit(self.units) for case in cases}
         timeline, day_ends = (
-            Timeline(cases, settings, VehicleState()),
+            Timeline(cases, self.config, VehicleState()),
             deque[VehicleState](maxlen=KEPT_DAYS),
         )
 
@@ -113,7 +114,12 @@ class MergeTask:
             return ((table, batch) for batch in to_batches(new, table.schema))
 
         def periods() -> Iterator[tuple[Table, pa.RecordBatch]]:
-            for table, done in ((DAILY_DAMAGE, timeline.days), (JOURNEY_DAMAGE, timeline.journeys)):
+            for table, done in (
+                (DAILY_DAMAGE, timeline.days),
+                (JOURNEY_DAMAGE, timeline.journeys),
+                (EVENTS, timeline.events),
+                (PLACE_DAMAGE, timeline.places),
+            ):
                 yield from batches(
                     table,
                     (r | {"vehicle_id": vehicle_id, "unit": unit_of[r["load_case"]]} for r in done),
@@ -122,17 +128,20 @@ class MergeTask:
 
         for are_pieces, own in groupby(rows, lambda row: "path" in row):
             if not are_pieces:
-                timeline = Timeline(cases, settings, state_from(own))
+                timeline = Timeline(cases, self.config, state_from(own))
                 continue
             for piece in map(piece_from, own):
                 if timeline.ends_day(piece):
                     day_ends.append(timeline.state())
                 timeline.add(piece)
-                if len(timeline.journeys) >= _PERIOD_ROWS:
+                if len(timeline.journeys) + len(timeline.places) >= _PERIOD_ROWS:
                     yield from periods()
         state = timeline.state()
         timeline.close()
         yield from periods()
+        yield from batches(
+            HISTOGRAMS, (r | {"vehicle_id": vehicle_id} for r in timeline.histogram_rows())
+        )
         yield from batches(OPEN_COUNTS, state_rows(vehicle_id, state))
         yield from damage_batches(vehicle_id, state.totals, cases, settings.residual, self.units)
         for day_end in (each for each in day_ends if not each.totals[None].end.own_clock):

@@ -6,7 +6,12 @@ from dataclasses import replace
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.ingestion.changes import plan_changes
 from fatigue_udfs.ingestion.channel_units import agreed_units, channel_rows, in_units
-from fatigue_udfs.ingestion.discovery import check_settings, discover, recently_modified
+from fatigue_udfs.ingestion.discovery import (
+    check_settings,
+    discover,
+    recently_modified,
+    warn_of_new_breakdowns,
+)
 from fatigue_udfs.ingestion.engine import Engine
 from fatigue_udfs.ingestion.findings import with_findings
 from fatigue_udfs.ingestion.result import IngestResult, result_of
@@ -26,6 +31,7 @@ def ingest(
         snapshot, config = writer.snapshot, config or writer.snapshot.config
         with writer.transaction("ingest", config, engine.run, sources=sources) as transaction:
             check_settings(snapshot, config, _RECOUNT)
+            warn_of_new_breakdowns(snapshot, config)
             counts = staged_counts(engine, transaction, config)
 
             # Discover what is new, and count it into staged pieces.

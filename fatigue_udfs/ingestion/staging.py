@@ -15,6 +15,7 @@ from fatigue_udfs.ingestion.findings import finding_rows
 from fatigue_udfs.ingestion.merge_task import MERGED_TABLES, MergeInput, MergeTask, read_merge_input
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import DataFile, Row, rewrite_without, write_files
+from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, PLACE_DAMAGE
 from fatigue_udfs.lake.schemas.counts import CHANNELS, OPEN_COUNTS, PIECES
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS, DAILY_DAMAGE, JOURNEY_DAMAGE
 from fatigue_udfs.lake.schemas.runs import ERASED, FINDINGS, RECORDINGS
@@ -90,13 +91,21 @@ def _stage_merge(
     merge = MergeTask(counts.config, {row["channel"]: row["unit"] for row in channels}, folders)
     results = engine.merge(read, inputs, merge, tasks) if inputs else []
     replaced = dict.fromkeys(folders, KeyFilter.of("vehicle_id", vehicles)) | {
-        DAILY_DAMAGE.name: KeyFilter("vehicle_id", starts.days, "end_ns"),
+        **dict.fromkeys(
+            (DAILY_DAMAGE.name, EVENTS.name, PLACE_DAMAGE.name),
+            KeyFilter("vehicle_id", starts.days, "end_ns"),
+        ),
         JOURNEY_DAMAGE.name: KeyFilter("vehicle_id", starts.journeys, "end_ns"),
         CHECKPOINTS.name: KeyFilter.of("checkpoint", starts.dropped_checkpoints),
     }
     for table in MERGED_TABLES:
         files = [file for result in results for file in result.files[table.name]]
-        transaction.stage(table, files, "all" if afresh else replaced[table.name])
+        if (
+            files
+            or table not in BREAKDOWN_TABLES
+            or transaction.snapshot.version(table) is not None
+        ):
+            transaction.stage(table, files, "all" if afresh else replaced[table.name])
     if unknown := sum(result.unknown_days for result in results):
         log.warning(
             "%s vehicle days are null in `daily_damage`, since format 1 counted across their "

@@ -11,6 +11,7 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import CYCLES, MEAN_CLASS, RANGE_CLASS
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.counting.summary import close
+from fatigue_udfs.lake.breakdown_packing import pack_breakdown, piece_breakdown, vehicle_breakdown
 from fatigue_udfs.lake.packing import pack, unpack
 from fatigue_udfs.lake.parquet import Row, to_batches
 from fatigue_udfs.lake.schemas.columns import STRING, Table
@@ -30,6 +31,7 @@ _AS_THEY_ARE = (
 
 PIECE_COLUMNS = (
     *_AS_THEY_ARE, *SPEED_STATISTICS, "path", "sequence", "counts", "cleaned", "skipped", "units",
+    "breakdown",
 )  # fmt: skip
 """What `piece_from` reads."""
 
@@ -84,6 +86,7 @@ def piece_row(piece: Piece, path: str) -> Row:
         "sequence": natural_key(path) if piece.own_clock else None,
         "counts": pack(piece.summaries),
         "units": units_column(piece.units),
+        "breakdown": pack_breakdown(piece.breakdown),
         **_loss_columns(piece.losses),
     }
 
@@ -98,6 +101,7 @@ def piece_from(row: Row) -> Piece:
         losses=_losses_from(row),
         units=units_from(row.get("units")) or {},
         path=row.get("path"),
+        breakdown=piece_breakdown(row.get("breakdown")),
     )
 
 
@@ -136,6 +140,7 @@ def state_rows(vehicle_id: str, state: VehicleState) -> Iterator[Row]:
     packed = {key: _total_columns(total) for key, total in distinct.items()}
     for segment, total in state.totals.items():
         row = {"vehicle_id": vehicle_id, "segment": segment, **packed[id(total)]}
+        row["breakdown"] = None if segment is not None else pack_breakdown(state.breakdown)
         for name, period in {"open_day": state.day, "open_journey": state.journey}.items():
             if period and segment is None:
                 own = {"start_ns": period.start_ns, "damage_before": period.damage_before}
@@ -158,7 +163,8 @@ def state_from(rows: Iterable[Row]) -> VehicleState:
         totals = dict.fromkeys(by_segment, total_from(by_segment[None]))
     else:
         totals = {segment: total_from(row) for segment, row in by_segment.items()}
-    return VehicleState(totals, _period_from(day), _period_from(journey))
+    breakdown = vehicle_breakdown(by_segment.get(None, {}).get("breakdown"))
+    return VehicleState(totals, _period_from(day), _period_from(journey), breakdown)
 
 
 def _matrix_rows(

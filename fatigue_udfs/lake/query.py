@@ -90,6 +90,24 @@ def scan(
         yield from chosen.select(columns).to_batches()
 
 
+def summed(batches: Iterable[pa.RecordBatch], keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Sums by key, in memory that follows the keys and not the rows. A null key is left out."""
+    sums, parts = [(name, "sum") for name in values], list[pa.Table]()
+
+    def grouped(rows: pa.Table) -> pa.Table:
+        found = rows.group_by(keys, use_threads=False).aggregate(sums)
+        return found.rename_columns([name.removesuffix("_sum") for name in found.schema.names])
+
+    for batch in batches:
+        parts.append(grouped(pa.table(batch)))
+        if len(parts) > 16 and sum(map(len, parts)) > 2 * len(parts[0]):
+            parts = [grouped(pa.concat_tables(parts))]
+    if not parts:
+        return pd.DataFrame(columns=[*keys, *values]).set_index(keys)
+    rows: pd.DataFrame = pa.concat_tables(parts).to_pandas()
+    return rows.groupby(keys).sum()
+
+
 @dataclass(frozen=True, eq=False)
 class LakeTables:
     """What `open_tables` gives. `tables[name]` reads a table, and iterating gives the names."""

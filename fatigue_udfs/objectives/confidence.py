@@ -70,8 +70,9 @@ class Bounds:
             for k in (0, *alternatives)
         }
         self._blur = _BLUR_ALLOWANCE * drivers.blur
+        one_core = len(models[0].mixture.weights) == 1
         small = settings.corrects and settings.power is None and drivers.size < _SMALL_FLEET
-        self._upper_side = upper_side_marginals(drivers, confidence) if small else []
+        self._upper_side = upper_side_marginals(drivers, confidence) if small and one_core else []
 
     def _solved(self, stresses: list[Stress], risk: float, contexts: Sequence[int]) -> FloatArray:
         """Design strengths, with a row per model or replicate and a column per context."""

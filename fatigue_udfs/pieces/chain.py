@@ -11,6 +11,7 @@ from typing import Literal
 from fatigue_udfs.cleaning.stream import Cleaner
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.pieces.breakdown.stretch import Breaker
 from fatigue_udfs.pieces.split import Cutter, Piece
 from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.raw import RawRecording
@@ -105,7 +106,8 @@ class Chain:
         if link.alone and SPEED not in raw.factors:
             settings = settings.model_copy(update={"max_gap_s": 1e9})
         if link.purpose != "margin":
-            counting.cutter = Cutter(self._cases, settings, link.kept)
+            breaker = Breaker(self._plan.config, self._cases) if self._plan.has_breakdown else None
+            counting.cutter = Cutter(self._cases, settings, link.kept, breaker)
         surveyor = Surveyor(self._plan, origin, raw.factors, thorough=link.purpose == "first")
         report.units, counting.own_clocks = raw.units, surveyor.own_clocks
         try:

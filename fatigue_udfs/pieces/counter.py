@@ -52,7 +52,7 @@ class PieceCounter:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.cases: tuple[LoadCase, ...] = load_cases(resolve_contexts(config))
-        self.plan = plan_for(config, self.cases)
+        self.plan = plan_for(config, self.cases, breakdown=True)
         self.join_ns, self.reach_ns = bridging_of(config).longest_ns, reach_ns(self.plan)
 
     def count(
@@ -78,7 +78,7 @@ class PieceCounter:
         """Rows have been sorted, so which of two at one time came first is lost: neither wins."""
         cleaning = self.config.cleaning.model_copy(update={"time_faults": "error"})
         changes = {"path_pattern": None, "metadata": Metadata(), "cleaning": cleaning}
-        return plan_for(self.config.model_copy(update=changes), self.cases)
+        return plan_for(self.config.model_copy(update=changes), self.cases, breakdown=True)
 
     def sample_columns(self, schema: pa.Schema) -> SampleColumns:
         """What to take from a table with one row per sample, or per sample and channel."""

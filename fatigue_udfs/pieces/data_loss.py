@@ -15,6 +15,7 @@ REMOVALS = {
     "sentinels": "with sentinel values",
     "stuck": "stuck",
     "spikes": "in spikes",
+    "undefined": "at which their formula is undefined",
     "incidents": "in incidents",
 }
 """The steps that take samples out, with words for those samples."""

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.config.recording import Counting
+from fatigue_udfs.config.root import Config
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import empty_matrix
 from fatigue_udfs.counting.pseudo_damage import check_damage, intensity
 from fatigue_udfs.counting.summary import CountSummary, closed_damages
+from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker
+from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
 from fatigue_udfs.pieces.days import day_of, days_from
 from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.pieces.totals import Total, TotalBuilder, Totals, VehicleTotals, valid_extent
@@ -37,6 +39,7 @@ class VehicleState:
     totals: Totals = field(default_factory=dict)
     day: Period | None = None
     journey: Period | None = None
+    breakdown: VehicleBreakdown | None = None
 
 
 def _without_matrices(total: Total) -> Total:
@@ -58,13 +61,12 @@ class Timeline:
 
     The step between two pieces goes to the earlier one's day, so days' distances add up to the
     vehicle's. All driving with no date is one period with no day, ahead of the others. Take the
-    finished rows out of `days` and `journeys` as they come.
+    finished rows out of `days`, `journeys`, `events` and `places` as they come.
     """
 
-    def __init__(
-        self, cases: tuple[LoadCase, ...], settings: Counting, state: VehicleState
-    ) -> None:
-        self._cases, self._settings = cases, settings
+    def __init__(self, cases: tuple[LoadCase, ...], config: Config, state: VehicleState) -> None:
+        self._cases, self._settings = cases, (settings := config.counting)
+        self._breaker, self._breakdown = Breaker(config, cases), state.breakdown
         self._journey_gap_ns = round(max(settings.journey_gap_s, settings.max_gap_s) * 1e9)
         self._totals = VehicleTotals(cases, settings, state.totals)
         self._day = _OpenPeriod(cases, state.day) if state.day else None
@@ -72,6 +74,8 @@ class Timeline:
         self._own_clock_path: str | None = None
         self.days: list[dict[str, Any]] = []
         self.journeys: list[dict[str, Any]] = []
+        self.events: list[dict[str, Any]] = []
+        self.places: list[dict[str, Any]] = []
 
     def _date(self, time_ns: int | None) -> date | None:
         return None if time_ns is None else day_of(time_ns, self._settings.day_timezone)
@@ -95,7 +99,17 @@ class Timeline:
         for period in filter(None, (self._day, self._journey)):
             if step := period.builder.step_to(piece, self._settings.max_gap_s):
                 period.builder.add_step(step)
+        life = self._totals.life
+        step = life and life.step_to(piece, self._settings.max_gap_s)
+        if life and step and self._breakdown:
+            own = life.end.segment, step.duration_ns, step.distance_km or 0
+            self._breakdown = self._breakdown.with_step(*own)
         damage_before = self._close_day() if self.ends_day(piece) else None
+        if self._breakdown or piece.breakdown:
+            self._breakdown = (self._breakdown or VehicleBreakdown()).then(
+                self._breaker, piece.breakdown or Breakdown(), piece.segment, piece.path or "",
+                abuts=bool(step),
+            )  # fmt: skip
         self._totals.add(piece)
         start_ns = None if piece.own_clock else piece.start_ns
         part = Period(_without_matrices(Total.of(piece)), start_ns)
@@ -113,7 +127,13 @@ class Timeline:
         """The state now. A recording on its own clock arrives whole, so its journey is left out."""
         journey = None if self._own_clock_path else self._journey
         day = self._day.so_far() if self._day else None
-        return VehicleState(self._totals.totals(), day, journey.so_far() if journey else None)
+        self._breakdown = self._breakdown and self._breakdown.compact()
+        totals = self._totals.totals()
+        return VehicleState(totals, day, journey.so_far() if journey else None, self._breakdown)
+
+    def histogram_rows(self) -> Iterator[dict[str, Any]]:
+        """The rows of `histograms` so far."""
+        return (self._breakdown or VehicleBreakdown()).histogram_rows(self._breaker)
 
     def close(self) -> None:
         """Add the rows of the last day and journey, which more driving may yet change."""
@@ -153,6 +173,12 @@ class Timeline:
                 self.days += [{**keys, "day": each} for each in days_from(first, last)]
             else:
                 self.days.append({**row, "day": first, "added_pseudo_damage": damage})
+        if own := self._breakdown:
+            end_ns = None if day.total.end.own_clock else day.total.end.end_ns
+            keys = {"day": last if first else None, "end_ns": end_ns}
+            self.events += [row | keys for row in own.event_rows(self._breaker)]
+            self.places += [row | keys for row in own.place_rows(self._breaker)]
+            self._breakdown = VehicleBreakdown(own.segments)
         return after
 
     def _close_journey(self) -> None:

@@ -11,9 +11,10 @@ from fatigue_udfs.counting.channels import CHUNK
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.summary import CountAccumulator, CountSummary
 from fatigue_udfs.pieces.batch_count import OwnSamples, count_batch
+from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker
 from fatigue_udfs.pieces.data_loss import DataLoss
 from fatigue_udfs.pieces.statistics import Moments, Motion, step_km
-from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.batch import POSITION, SPEED, Batch
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Piece:
     warnings: list[str] = field(default_factory=list)
     units: Mapping[str, str | None] = field(default_factory=dict)
     path: str | None = None
+    breakdown: Breakdown | None = None
 
 
 class OpenPiece:
@@ -48,7 +50,7 @@ class OpenPiece:
 
     def __init__(
         self, vehicle_id: str, segment: str, own_clock: bool, start_ns: int,
-        cases: tuple[LoadCase, ...],
+        cases: tuple[LoadCase, ...], breaker: Breaker | None = None,
     ) -> None:  # fmt: skip
         self.vehicle_id, self.segment, self.own_clock = vehicle_id, segment, own_clock
         self.start_ns = self.end_ns = start_ns
@@ -56,6 +58,8 @@ class OpenPiece:
         self._samples, self._losses = 0, DataLoss()
         self._moments: dict[str, Moments] = defaultdict(Moments)
         self._motion: Motion | None = None
+        self._breaker = breaker
+        self._breakdown: Breakdown | None = None
 
     def add(self, batch: Batch) -> None:
         """Count the next samples."""
@@ -72,11 +76,16 @@ class OpenPiece:
             invalid = self._losses.at_end | losses.at_start
             losses = self._losses.with_step(invalid, step_ns, km).then(losses)
         self._losses = losses
+        if self._breaker:
+            before, self._breakdown = self._breakdown, self._breaker.of(batch)
+            if before:
+                before = before.with_step(step_ns, km)
+                self._breakdown = self._breaker.joined(before, self._breakdown, abuts=True)
         for name, values in batch.channels.items():
             if name == SPEED:
                 self._motion = self._motion or Motion(self.start_ns, float(values[0]))
                 self._motion.add(batch.time_ns, np.asarray(values, float))
-            else:
+            elif name not in POSITION:
                 for samples in own.runs(name):
                     self._moments[name].add(samples)
         self.end_ns = int(batch.time_ns[-1])
@@ -99,4 +108,5 @@ class OpenPiece:
             self._summaries.total(),
             {"signals": signals, **(motion.summary() if motion else {})},
             self._losses,
+            breakdown=self._breakdown,
         )

@@ -11,6 +11,7 @@ from fatigue_udfs.cleaning.stream import unbroken
 from fatigue_udfs.config.recording import Counting
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.pieces.breakdown.stretch import Breaker
 from fatigue_udfs.pieces.days import new_days
 from fatigue_udfs.pieces.diagnostics import Diagnostics
 from fatigue_udfs.pieces.piece import OpenPiece, Piece
@@ -38,8 +39,14 @@ class Cutter:
     steps by more than `max_gap_s`, at midnight, and with each of the `kept` windows.
     """
 
-    def __init__(self, cases: tuple[LoadCase, ...], settings: Counting, kept: Windows) -> None:
-        self._cases, self._settings, self._kept = cases, settings, kept
+    def __init__(
+        self,
+        cases: tuple[LoadCase, ...],
+        settings: Counting,
+        kept: Windows,
+        breaker: Breaker | None = None,
+    ) -> None:
+        self._cases, self._settings, self._kept, self._breaker = cases, settings, kept, breaker
         self._max_gap_ns = round(settings.max_gap_s * 1e9)
         self._open: dict[str, tuple[int, OpenPiece]] = {}
         self._spans: list[tuple[str, int, int, str]] = []
@@ -88,7 +95,9 @@ class Cutter:
                         yield self._closed(piece)
                     segment = rows.segment_names[rows.segments[start]]
                     start_ns = int(rows.time_ns[start])
-                    piece = OpenPiece(vehicle_id, segment, own_clock, start_ns, self._cases)
+                    piece = OpenPiece(
+                        vehicle_id, segment, own_clock, start_ns, self._cases, self._breaker
+                    )
                     self._open[vehicle_id] = window, piece
                 piece.add(rows[start:stop])
 

@@ -43,12 +43,19 @@ def own_contexts(reader: Reader, config: Config) -> tuple[dict[str, Context] | N
     known = dict.fromkeys(WHEEL_FORCES, Channel()) | config.channels
     found = {name: catalogue.find(*channel.aliases, name) for name, channel in known.items()}
     sensed = config.virtual_sensor.outputs if config.virtual_sensor else ()
-    named = [name for name, channel in known.items() if found[name] or channel.from_speed_s]
+    named = [
+        name
+        for name, channel in known.items()
+        if found[name] or channel.from_speed_s or channel.formula
+    ]
     if all(n in (*named, *sensed) or find_channel(catalogue, n, config) for n in WHEEL_FORCES):
         return None, config
     flags = (flag.column for flag in config.cleaning.flags)
     time = None if reader.header.timed else catalogue.find_time(names.time)
-    roles = map(catalogue.find, (names.vehicle_id, names.segment, names.date, *flags))
+    roles = map(
+        catalogue.find,
+        (names.vehicle_id, names.segment, names.date, names.latitude, names.longitude, *flags),
+    )
     taken = {column.name for column in (time, *roles, *found.values()) if column}
     rest = [column for column in reader.header.columns if column.name not in taken]
     numeric = [column for column in rest if column.kind == "number" and column.name.strip()]

@@ -16,6 +16,9 @@ Key = TypeVar("Key")
 SPEED = "(speed)"
 """The channel of the vehicle's speed, in km/h and never negative."""
 
+POSITION = ("(latitude)", "(longitude)")
+"""The channels of the vehicle's position, in degrees. No cleaning step or statistic takes them."""
+
 MOVING_KMH = 1.0
 """Above this speed, a vehicle is moving."""
 

@@ -8,7 +8,7 @@ from fatigue_udfs.config.recording import Columns
 from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings.archives import unpacked_path
-from fatigue_udfs.recordings.batch import SPEED
+from fatigue_udfs.recordings.batch import POSITION, SPEED
 from fatigue_udfs.recordings.channel_units import (
     ChannelSource,
     channel_source,
@@ -139,6 +139,10 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
     feeds, flags, doubts = {}, {}, list[Finding]()
     for name, user in plan.read.items():
         if not (column := find_channel(catalogue, name, config)):
+            if name in POSITION:
+                role = name.strip("()")
+                purpose = f"which should hold the {role}"
+                raise catalogue.absent(getattr(names, role), purpose, f"set `columns.{role}`")
             remedy = "map it under `channels`, or name your channels under `contexts`"
             raise catalogue.absent(name, f"which {user} needs", remedy)
         feeds[name] = channel_source(name, column, config, doubts)

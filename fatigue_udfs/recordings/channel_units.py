@@ -8,6 +8,7 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.recordings.batch import POSITION
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.names import Catalogue, Column, name_key, split_unit, with_unit
 
@@ -34,6 +35,8 @@ def _fixed_unit(name: str, config: Config) -> str | None:
 
 def find_channel(catalogue: Catalogue, name: str, config: Config) -> Column | None:
     """The column of a channel, with its unit."""
+    if name in POSITION:
+        return catalogue.find(getattr(config.columns, name.strip("()")))
     settings = config.channels.get(name, Channel())
     quantity = base_unit(_fixed_unit(name, config) or settings.unit or "")
     return catalogue.find_measured(*settings.aliases, name, quantity=quantity)
@@ -82,6 +85,8 @@ def channel_source(
     name: str, column: Column, config: Config, doubts: list[Finding]
 ) -> ChannelSource:
     """How the channel comes from its column. One whose own name states a unit is counted in it."""
+    if name in POSITION:
+        return ChannelSource(column, 1.0, None)
     settings, setting = config.channels.get(name, Channel()), f"channels.{name}.unit"
     target = _fixed_unit(name, config)
     source = _source_unit(column, settings.unit, setting, doubts, strict=bool(target))

@@ -10,7 +10,7 @@ from fatigue_udfs.arrays import IntArray, Samples
 from fatigue_udfs.config.cleaning import Flag, Sentinels
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import columns
-from fatigue_udfs.recordings.batch import SPEED, UNLABELLED, Batch, Mask
+from fatigue_udfs.recordings.batch import POSITION, SPEED, UNLABELLED, Batch, Mask
 from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.clock.repair import ClockRepair
 from fatigue_udfs.recordings.formats.reader import TIME, Reader
@@ -187,7 +187,9 @@ class Converter:
         for name, feed in feeds.items():
             column = table[feed.column.name]
             values = batch.channels[name] = columns.samples(column, feed.column.name)
-            if not (finite := np.isfinite(values)).all():
+            if not (finite := np.isfinite(values)).all() and name in POSITION:
+                batch.holes[name] = ~finite  # a lost fix costs a place, and no load
+            elif not finite.all():
                 if self._reader.header.timed:  # a null is no loss: it was not sampled then
                     batch.holes[name] = column.is_null().to_numpy(zero_copy_only=False)
                 batch.remove(name, "missing", ~finite)

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import TypeVar
 
 from fatigue_udfs.config.cleaning import Incidents, Step
+from fatigue_udfs.config.formula import parse_formula
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.counting.contexts import LoadCase, channels_of
 from fatigue_udfs.errors import ConfigError, first_few
-from fatigue_udfs.recordings.batch import SPEED
+from fatigue_udfs.recordings.batch import POSITION, SPEED
 from fatigue_udfs.recordings.names import name_key
 
 AnyStep = TypeVar("AnyStep", bound=Step)
@@ -22,9 +23,14 @@ def _matches(pattern: str, name: str) -> bool:
 
 
 class Plan:
-    """`wanted` are the channels to deliver, each with what needs it. `read` come from the file."""
+    """`wanted` are the channels to deliver, each with what needs it. `read` come from the file.
 
-    def __init__(self, config: Config, wanted: Mapping[str, str]) -> None:
+    With `breakdown`, it also delivers the histograms' channels and the position.
+    """
+
+    def __init__(
+        self, config: Config, wanted: Mapping[str, str], *, breakdown: bool = False
+    ) -> None:
         self.config, self.wanted = config, dict(wanted)
         cleaning, needed = config.cleaning, dict(wanted)
         steps = (*cleaning.flags, *cleaning.sentinels, *cleaning.on_signals, *cleaning.incidents)
@@ -33,21 +39,55 @@ class Plan:
         sensor = config.virtual_sensor
         for name in sensor.inputs if sensor else ():
             needed.setdefault(name, "the virtual sensor")
+        self._speed_users: list[str] = []
+        self.formulas: dict[str, str] = {}
+        for name, user in list(needed.items()):
+            self._need(needed, [name], user)
+        for rule in config.labelling.rules if config.labelling else ():
+            self._need(
+                needed, parse_formula(rule.when).channels if rule.when else (), "`labelling`"
+            )
+        for name, widths in config.histograms.items() if breakdown else ():
+            self._need(needed, widths, f"histogram {name}")
         for name in (name for step in steps for name in step.channels):
             if not ("*" in name or self.is_speed(name) or any(_matches(name, n) for n in needed)):
-                needed[name] = "`cleaning`"
+                self._need(needed, [name], "`cleaning`")
         self.derived = {
             name: channel
             for name, channel in config.channels.items()
             if channel.from_speed_s and name in needed
         }
-        made = {*self.derived, *(sensor.outputs if sensor else ())}
+        made = {*self.derived, *self.formulas, *(sensor.outputs if sensor else ())}
         self.read = {name: user for name, user in needed.items() if name not in made}
         self._all = list(needed)
         self._selected: dict[Step, list[str]] = {step: self._select(step) for step in steps}
-        self.has_memory = bool(
+        self.has_breakdown = breakdown
+        self.has_position = breakdown and bool(config.columns.latitude)
+        self.read |= dict.fromkeys(POSITION * self.has_position, "`columns`")
+        self.has_memory = self.has_position or bool(
             cleaning.on_signals or cleaning.incidents or config.labelling or made
         )
+
+    def _need(self, needed: dict[str, str], names: Iterable[str], user: str) -> None:
+        """Add these channels, and those that their formulas use."""
+        for name in names:
+            if name not in needed and self.is_speed(name):
+                self._speed_users.append(user)
+                continue
+            needed.setdefault(name, user)
+            own = self.config.channels.get(name)
+            if own and own.formula and name not in self.formulas:
+                self.formulas[name] = own.formula
+                self._need(needed, parse_formula(own.formula).channels, f"the formula of {name}")
+
+    def inputs_of(self, name: str) -> set[str]:
+        """The channels with no formula of their own that a calculated channel rests on."""
+        found, waiting = {name}, [name]
+        while waiting:
+            text = self.formulas.get(waiting.pop())
+            waiting += (new := set(parse_formula(text).channels if text else ()) - found)
+            found |= new
+        return {SPEED if self.is_speed(own) else own for own in found - self.formulas.keys()}
 
     def is_speed(self, name: str) -> bool:
         """Whether this is a name of the speed's column."""
@@ -101,6 +141,7 @@ class Plan:
         sensor = self.config.virtual_sensor
         users = [
             *(f"channel {name}" for name in self.derived),
+            *self._speed_users,
             *(["`labelling`"] if self.config.labelling else []),
             *(["the virtual sensor"] if sensor and sensor.uses_speed else []),
             *(["`cleaning`"] if any(SPEED in names for names in self._selected.values()) else []),
@@ -108,6 +149,7 @@ class Plan:
         return users[0] if users else None
 
 
-def plan_for(config: Config, cases: tuple[LoadCase, ...]) -> Plan:
+def plan_for(config: Config, cases: tuple[LoadCase, ...], *, breakdown: bool = False) -> Plan:
     """The plan that delivers these load cases' channels."""
-    return Plan(config, {name: f"context {user}" for name, user in channels_of(cases).items()})
+    wanted = {name: f"context {user}" for name, user in channels_of(cases).items()}
+    return Plan(config, wanted, breakdown=breakdown)

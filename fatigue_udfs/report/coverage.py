@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fatigue_udfs.lake.query import scan
+from fatigue_udfs.lake.query import scan, summed
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.report.charts import BLUE, Chart, NothingToShowError, blank, label, number, panel
-from fatigue_udfs.report.source import Fleet, Source, summed
+from fatigue_udfs.report.source import Fleet, Source
 
 _MOST_BARS = 92
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow.compute as pc
 
+from fatigue_udfs.config.breakdown import worst_directions
 from fatigue_udfs.lake.query import scan
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.objectives.trust import trust_statement
@@ -202,6 +203,20 @@ def severe_vehicles(fleet: Fleet) -> Listing:
     columns["Times the median there"] = worst.max(axis=1).round(2).to_numpy()
     rows = zip(worst.index, *columns.values(), strict=True)
     return _listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
+
+
+def roses(fleet: Fleet) -> Listing | None:
+    """Each load rose's worst direction, if any is configured."""
+    sizes = fleet.objectives["design_strength"] if fleet.fitted else fleet.magnitudes.median()
+    found = worst_directions(fleet.config.roses, dict(sizes))
+    headers = [
+        "Rose",
+        "Angle (°)",
+        "Context",
+        "Design strength" if fleet.fitted else "Median magnitude",
+    ]
+    reading = "Angles go from a rose's first channel towards its second."
+    return _listing("Worst directions", reading, headers, found) if found else None
 
 
 def cohorts(fleet: Fleet) -> Listing | None:

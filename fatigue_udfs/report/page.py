@@ -1,5 +1,6 @@
-"""The report: one HTML file with no script, and nothing to fetch."""
+"""The report: one HTML file with nothing to fetch."""
 
+import secrets
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
@@ -15,6 +16,7 @@ from fatigue_udfs.lake.snapshot import AnyLake
 from fatigue_udfs.lake.status import lake_status
 from fatigue_udfs.report import coverage, cycles, drivers, listings, loads, targets
 from fatigue_udfs.report.charts import Chart, NothingToShowError, number
+from fatigue_udfs.report.explorer import explorer_parts
 from fatigue_udfs.report.listings import Listing
 from fatigue_udfs.report.source import Fleet
 from fatigue_udfs.storage import StrPath, is_url
@@ -72,6 +74,7 @@ def write_report(
             loads.magnitude_radar,
             partial(loads.magnitude_radar, normalised=True),
             loads.intensity_by_road,
+            listings.roses,
             partial(loads.intensity_spread, context=context),
             partial(cycles.rainflow_matrix, vehicle_id=vehicle_id, context=context),
             partial(cycles.spectrum, vehicle_id=vehicle_id, context=context),
@@ -88,6 +91,10 @@ def write_report(
         "Trips": _blocks(fleet, targets.trips_compared),
         "Schedule": _blocks(fleet, targets.schedule_gaps, listings.schedule),
     }
+    try:
+        explorer = explorer_parts(fleet, context, vehicle_id)
+    except NothingToShowError:  # the figures say why
+        explorer = None
     facts, warnings = listings.trust(fleet)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters.update(code=_with_code, number=number)
@@ -99,6 +106,8 @@ def write_report(
         facts=facts,
         warnings=warnings,
         sections=sections,
+        explorer=explorer,
+        nonce=secrets.token_hex(16),
         written=datetime.now(UTC),
         version=__version__,
     )

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.lake import open_tables
-from fatigue_udfs.lake.query import scan
+from fatigue_udfs.lake.query import scan, summed
 from fatigue_udfs.lake.schemas.counts import SEGMENT_DAMAGE, VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 from fatigue_udfs.lake.units import channel_units
@@ -38,16 +37,6 @@ def _direction(channels: Iterable[str]) -> str:
     if None in axes:
         return "other"
     return "combined" if len(axes) > 1 else list(DIRECTIONS)["xyz".index(str(axes.pop()))]
-
-
-def summed(batches: Iterable[pa.RecordBatch], keys: list[str], values: list[str]) -> pd.DataFrame:
-    """Sums by key, with one batch in memory at a time. A null key is left out."""
-    sums = [(name, "sum") for name in values]
-    parts = [pa.table(batch).group_by(keys).aggregate(sums) for batch in batches]
-    if not parts:
-        return pd.DataFrame(columns=[*keys, *values]).set_index(keys)
-    rows: pd.DataFrame = pa.concat_tables(parts).to_pandas()
-    return rows.groupby(keys).sum().rename(columns=lambda name: name.removesuffix("_sum"))
 
 
 class Fleet:

@@ -31,6 +31,7 @@ _GROUP_SHARE, _SMALLEST_GROUP = 0.03, 4
 _SPIKE, _SPIKE_KM = log(2), 5000.0
 _UNSTEADY, _STEADY_JOURNEYS = log(1.8), 6
 _IDLE_SHARE = 0.2
+_MEDIAN_SQUARE = 0.455  # of a standard normal value
 _UNITS = {9.81: "g and m/s², or kgf and N", 1000: "kN and N", 4.448: "lbf and N", 10: "daN and N"}
 
 
@@ -144,8 +145,12 @@ class _Screen:
         )
 
     def _stands_out(self, values: FloatArray) -> BoolArray:
+        """Beyond the fleet's scatter, and what noise adds to it as the noisier records show."""
         own = self.signs.noise - np.minimum(self.signs.noise, _median(self.signs.noise))
-        return np.asarray(np.abs(values) > self.limit * np.sqrt(_spread(values) ** 2 + 2 * own))
+        spread = _spread(np.where(own == 0, values, np.nan))
+        ratios = np.where(own > 0, values**2 / _MEDIAN_SQUARE - spread**2, np.nan) / (own + 1e-300)
+        weight = np.nan_to_num(_median(ratios)).clip(0.05, 2) * 2
+        return np.asarray(np.abs(values) > self.limit * np.sqrt(spread**2 + weight * own))
 
     def gains(self) -> tuple[FloatArray, FloatArray]:
         """The log factors of wrong gains, and of those that may be a driver's own."""
@@ -157,7 +162,7 @@ class _Screen:
         extreme, faulty = self._stands_out(own), np.zeros(own.shape, bool)
         for k, sign in np.ndindex(own.shape[1], 2):
             size, apart = (np.nan_to_num((1 - 2 * sign) * each[:, k]) for each in (own, beside))
-            of_channel = _apart(apart, alone[:, k] & (apart > 0), np.inf)
+            of_channel = _apart(apart, alone[:, k] & (apart > 0), _AGAINST_CHANNELS)
             beyond = extreme[:, k] & (size > _AGAINST_FLEET)
             of_vehicle = _apart(size, beyond, _AGAINST_FLEET, _WIDE_GAP)
             for found, sizes in ((of_channel, apart), (of_vehicle, size)):

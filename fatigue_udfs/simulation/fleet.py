@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.simulation.car import wheel_forces
 from fatigue_udfs.simulation.driving import ENVIRONMENTS, RATE_HZ, Driver, draw_route, drive
+from fatigue_udfs.simulation.network import Defect, Network, draw_network
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ POPULATIONS = {
 """Each sub-population's share and median habits."""
 
 ROAD_MIX = {"city": 0.27, "country": 0.33, "highway": 0.30, "rough": 0.10}
-TRUTH_FILE = "_drivers.csv"
+TRUTH_FILE, DEFECTS_FILE = "_drivers.csv", "_defects.csv"
 
 _FIRST_DAY = datetime(2025, 3, 3, 7, 30, tzinfo=UTC)
 
@@ -55,17 +56,35 @@ def draw_vehicles(count: int, seed: int) -> list[Vehicle]:
 
 
 def simulate_day(
-    vehicle: Vehicle, start: datetime, distance_km: float, rng: np.random.Generator
+    vehicle: Vehicle,
+    start: datetime,
+    distance_km: float,
+    rng: np.random.Generator,
+    network: Network | None = None,
 ) -> pa.Table:
-    """One recording through all four environments, with the default columns and units."""
-    shares = dict(zip(ROAD_MIX, rng.dirichlet(200 * np.array([*ROAD_MIX.values()])), strict=True))
-    order = rng.permutation(list(ROAD_MIX))
-    route = draw_route({name: 1000 * distance_km * shares[name] for name in order}, rng)
+    """One recording through all four environments, with the default columns and units.
+
+    On a `network` it also has `lat` and `lon`, which are fixed once a second.
+    """
+    if network:
+        route, positions = network.route(distance_km, rng)
+    else:
+        shares = dict(
+            zip(ROAD_MIX, rng.dirichlet(200 * np.array([*ROAD_MIX.values()])), strict=True)
+        )
+        order = rng.permutation(list(ROAD_MIX))
+        route = draw_route({name: 1000 * distance_km * shares[name] for name in order}, rng)
     motion = drive(route, vehicle.driver, rng)
     rows = len(motion.speed_ms)
     time_us = round(start.timestamp() * 1e6) + np.arange(rows) * (10**6 // RATE_HZ)
     segments = route.environment.take(motion.distance_m.astype(int), mode="clip")
     forces = wheel_forces(route.tracks_m, motion, vehicle.mass_kg)
+    fixes = {}
+    if network:
+        at = motion.distance_m[np.arange(rows) // RATE_HZ * RATE_HZ].astype(int)
+        fixes = dict(
+            zip(("lat", "lon"), positions.take(at, 0, mode="clip").round(6).T, strict=True)
+        )
     return pa.table(
         {
             "time": pa.array(time_us, pa.timestamp("us", "UTC")),
@@ -75,6 +94,7 @@ def simulate_day(
             "segment": pa.DictionaryArray.from_arrays(segments.astype("i1"), list(ENVIRONMENTS)),
             "speed": (3.6 * motion.speed_ms).round(2).astype(np.float32),
             **{name: force.round().astype(np.float32) for name, force in forces.items()},
+            **fixes,
         }
     )
 
@@ -89,11 +109,18 @@ def _write_truth(out: Path, vehicles: list[Vehicle]) -> None:
 
 
 def simulate_fleet(
-    out: Path, vehicles: int, days: int = 2, km_per_day: float = 8.0, seed: int = 0
+    out: Path,
+    vehicles: int,
+    days: int = 2,
+    km_per_day: float = 8.0,
+    seed: int = 0,
+    *,
+    shared_roads: bool = False,
 ) -> list[Path]:
     """Write `out/<date>/<vehicle>.parquet` and the drivers' true habits; return the days' folders.
 
-    The folder must be empty, or hold only files that this simulation writes.
+    The folder must be empty, or hold only files that this simulation writes. With `shared_roads`,
+    all drive one network, whose planted defects are written too.
     """
     fleet = draw_vehicles(vehicles, seed)
     starts = [_FIRST_DAY + timedelta(days=day) for day in range(days)]
@@ -102,17 +129,21 @@ def simulate_fleet(
         folders[day] / f"{fleet[k].vehicle_id}.parquet": (day, k)
         for day, k in product(range(days), range(vehicles))
     }
-    ours = {*paths, *folders, out / TRUTH_FILE}
+    ours = {*paths, *folders, out / TRUTH_FILE, out / DEFECTS_FILE}
     if other := next((path for path in out.rglob("*") if path not in ours), None):
         raise ConfigError(f"{out} already holds {other.name}: simulate into an empty folder.")
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
     _write_truth(out, fleet)
+    network = draw_network(seed) if shared_roads else None
+    if network:
+        with (out / DEFECTS_FILE).open("w", newline="") as file:
+            csv.writer(file).writerows([Defect._fields, *network.defects])
 
     def write(path: Path) -> None:
         day, k = paths[path]
         rng = np.random.default_rng([seed, day, k + 1])
-        table = simulate_day(fleet[k], starts[day], km_per_day, rng)
+        table = simulate_day(fleet[k], starts[day], km_per_day, rng, network)
         pq.write_table(
             table,
             path,

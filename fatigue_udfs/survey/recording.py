@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fatigue_udfs.cleaning.stream import unbroken
-from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.batch import POSITION, SPEED, Batch
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.survey.faults import DRIVING_KMH, Signal, load_faults, speed_at, speed_faults
@@ -80,7 +80,7 @@ class Surveyor:
         for name, values in batch.channels.items():
             holes = batch.holes.get(name)
             own = ~holes if holes is not None and holes.any() else slice(None)
-            if not len(values := values[own]):
+            if name in POSITION or not len(values := values[own]):
                 continue
             found = scan(values, weights[own])
             self._survey.checksum += _salt(vehicle_id, name) * found.checksum

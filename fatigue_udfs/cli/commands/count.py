@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import ConfigOption, JsonOption, PlotOption, optional_config
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_roses, print_table
 from fatigue_udfs.config.root import Config
 
 
@@ -39,6 +39,7 @@ def command(
     print_table(
         ["context", *shown], ([name, *(row[c] for c in shown)] for name, row in contexts.items())
     )
+    print_roses(settings.roses, {c: row["magnitude"] for c, row in contexts.items()}, "magnitude")
     if len(segments := result["segments"]) > 1:
         print()
         print_table(

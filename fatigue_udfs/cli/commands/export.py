@@ -38,12 +38,16 @@ def command(
     """Write a table as a CSV file that a spreadsheet opens safely."""
     from fatigue_udfs.lake import open_tables
     from fatigue_udfs.lake.query import check_columns, table_named
-    from fatigue_udfs.lake.schemas.columns import COUNTS
+    from fatigue_udfs.lake.schemas.columns import BREAKDOWN, COUNTS
     from fatigue_udfs.spreadsheets import write_csv
 
     filters: dict[str, Any] = _filters(where or [])
     check_columns(table_named(table), filters)
-    columns = [name for name in table_named(table).schema.names if name != COUNTS.name]
+    columns = [
+        name
+        for name in table_named(table).schema.names
+        if name not in (COUNTS.name, BREAKDOWN.name)
+    ]
     rows = open_tables(open_lake(lake), as_of=as_of).arrow(table, columns, **filters)
     path = out or Path(f"{table}.csv")
     cells = (

@@ -1,5 +1,6 @@
 """`fleet-fatigue fit`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,8 @@ from fatigue_udfs.cli.options import (
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_point, print_table
+from fatigue_udfs.cli.output import print_json, print_point, print_roses, print_table
+from fatigue_udfs.config.breakdown import Rose
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -78,7 +80,7 @@ def _print_doubts(fit: "Fit") -> None:
         print_point(sentence)
 
 
-def print_fit(fit: "Fit") -> None:
+def print_fit(fit: "Fit", roses: Mapping[str, Rose] | None = None) -> None:
     """The objectives, with what they rest on."""
     required, shares = fit.objectives.iloc[0], fit.model.mixture.weights
     axes = ", ".join(name or "unnamed" for name in fit.model.components.names)
@@ -107,6 +109,7 @@ def print_fit(fit: "Fit") -> None:
     if len(units) > 1:
         columns["unit"] = "unit"
     print_table(["context", *columns.values()], fit.objectives[list(columns)].itertuples())
+    print_roses(roses or {}, dict(fit.objectives["design_strength"]), "design strength")
     if (trips := fit.tables.get("trip_objectives")) is not None and trips["trip"].nunique() > 1:
         _print_trips(trips)
     if (cohorts := fit.tables.get("cohort_objectives")) is not None:
@@ -139,10 +142,12 @@ def command(
     from fatigue_udfs.severity.magnitudes import read_magnitudes
 
     settings = optional_config(config)
+    roses = settings.roses if settings else {}
     if lake and magnitudes:
         fit = fit_lake(_lake_to_write(lake), settings, magnitudes=read_magnitudes(magnitudes))
     elif lake:
-        fit = fit_lake(open_lake(lake), settings)
+        fit = fit_lake(opened := open_lake(lake), settings)
+        roses = opened.config.roses
     elif magnitudes:
         fit = fit_magnitudes(read_magnitudes(magnitudes), settings)
     else:
@@ -166,4 +171,4 @@ def command(
             }
         )
     else:
-        print_fit(fit)
+        print_fit(fit, roses)

@@ -12,10 +12,16 @@ def command(
     days: Annotated[int, typer.Option(min=1, help="Recordings per car, one a day.")] = 2,
     km_per_day: Annotated[float, typer.Option(min=0.5, max=200, help="Length of each.")] = 8.0,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same fleet.")] = 0,
+    shared_roads: Annotated[
+        bool,
+        typer.Option("--shared-roads", help="Drive one network with potholes, and log position."),
+    ] = False,
 ) -> None:
     """Write a simulated fleet's wheel forces and speed as Parquet files."""
-    from fatigue_udfs.simulation.fleet import TRUTH_FILE, simulate_fleet
+    from fatigue_udfs.simulation.fleet import DEFECTS_FILE, TRUTH_FILE, simulate_fleet
 
-    simulate_fleet(out, vehicles, days, km_per_day, seed)
+    simulate_fleet(out, vehicles, days, km_per_day, seed, shared_roads=shared_roads)
     print(f"Wrote {vehicles * days:,} simulated recordings under {out}.")
     print(f"The drivers' true sub-populations are in {out / TRUTH_FILE}.")
+    if shared_roads:
+        print(f"The planted potholes and rough stretches are in {out / DEFECTS_FILE}.")

@@ -1,5 +1,6 @@
 """Every table of the lake, by name."""
 
+from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES
 from fatigue_udfs.lake.schemas.counts import COUNT_TABLES
 from fatigue_udfs.lake.schemas.models import MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
@@ -8,5 +9,12 @@ from fatigue_udfs.lake.schemas.schedules import SCHEDULE_TABLES
 
 TABLES = {
     table.name: table
-    for table in (*RUN_TABLES, *COUNT_TABLES, *PERIOD_TABLES, *MODEL_TABLES, *SCHEDULE_TABLES)
+    for table in (
+        *RUN_TABLES,
+        *COUNT_TABLES,
+        *PERIOD_TABLES,
+        *BREAKDOWN_TABLES,
+        *MODEL_TABLES,
+        *SCHEDULE_TABLES,
+    )
 }

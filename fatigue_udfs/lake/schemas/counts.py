@@ -4,6 +4,7 @@ import pyarrow as pa
 
 from fatigue_udfs.lake.schemas.columns import (
     BOOL,
+    BREAKDOWN,
     CONTEXT,
     COUNTS,
     DAMAGE,
@@ -85,6 +86,7 @@ PIECES = table(
     COUNTS,
     RUN,
     column("units", UNITS, "Each channel's unit; null if format 1 counted the piece"),
+    BREAKDOWN,
 )
 
 _TOTAL = (
@@ -111,6 +113,7 @@ OPEN_COUNTS = table(
     column("speed_sums", pa.list_(FLOAT64), "Speed statistics times distance, then the distances"),
     column("open_day", _PERIOD, "With no segment: the running count of the last day"),
     column("open_journey", _PERIOD, "With no segment: the running count of the last journey"),
+    BREAKDOWN,
 )
 
 _DAMAGE = (

@@ -1,10 +1,9 @@
 """The tables that say when damage was done, and the checkpoints that keep them cheap to update."""
 
-import pyarrow as pa
-
 from fatigue_udfs.lake.schemas.columns import (
     CONTEXT,
     DAMAGE,
+    DAY,
     DURATION,
     EXPONENT,
     FLOAT64,
@@ -38,7 +37,7 @@ DAILY_DAMAGE = table(
     "daily_damage",
     "a vehicle's day in a context",
     VEHICLE,
-    column("day", pa.date32(), "In counting.day_timezone; null for all driving with no date"),
+    DAY,
     *_PERIOD,
     column("added_pseudo_damage", FLOAT64, "What the day added to the whole life's", DAMAGE),
     _END,

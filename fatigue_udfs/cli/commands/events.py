@@ -1,0 +1,68 @@
+"""`fleet-fatigue events`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fatigue_udfs.cli.options import JsonOption, LakeOption, PlotOption, open_lake
+from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.errors import ConfigError, DataError
+
+
+def command(
+    load_case: Annotated[str, typer.Argument(help="A load case or a context, such as FZ_f0.")],
+    lake: LakeOption,
+    vehicle: Annotated[str | None, typer.Option(help="One vehicle, in place of the fleet.")] = None,
+    top: Annotated[int, typer.Option(min=1, help="How many events to list.")] = 10,
+    event: Annotated[int, typer.Option(min=1, help="Which of them --plot and --out show.")] = 1,
+    seconds: Annotated[float, typer.Option(help="How much signal either side of it.")] = 5.0,
+    plot: PlotOption = None,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Save that signal as CSV.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the largest load cycles, and plot or export the signal around one."""
+    from fatigue_udfs.explore import event_shares, largest_events, signal_around
+    from fatigue_udfs.explore.lookups import warn_of_earlier_days
+    from fatigue_udfs.lake.schemas.breakdown import EVENTS
+    from fatigue_udfs.spreadsheets import write_csv
+
+    opened = open_lake(lake)
+    if (rows := largest_events(opened, load_case, vehicle)).empty:
+        raise DataError(f"{opened} has no events of {vehicle or load_case}: check the name.")
+    if event > len(rows):
+        raise ConfigError(f"--event {event}: there are {len(rows):,} events.")
+    warn_of_earlier_days(opened, EVENTS)
+    shares, chosen = event_shares(opened, load_case, vehicle), rows.iloc[event - 1]
+    if plot or out:
+        signal = signal_around(opened, chosen, seconds)
+        if out:
+            write_csv(out, ["time_s", *signal.columns], signal.itertuples())
+        if plot:
+            from fatigue_udfs.report.events import plot_event
+
+            plot_event(chosen, signal).save(plot)
+    listed = rows[:top].astype(object).where(rows[:top].notna(), None).to_dict("records")
+    if as_json:
+        print_json({"events": listed, "context": shares.name, "shares": shares.to_dict()})
+        return
+    print(f"The largest cycles of {chosen['load_case']}, in {chosen['unit'] or 'its unit'}:\n")
+    print_table(
+        ["event", "vehicle", "range", "time (UTC)", "km/h", "latitude, longitude", "file"],
+        (
+            [
+                k, r["vehicle_id"], r["range"],
+                f"{r['time']:%Y-%m-%d %H:%M:%S}" if r["time"] else f"{r['time_ns'] / 1e9:,.2f} s",
+                r["speed_kmh"] and round(r["speed_kmh"]),
+                None if r["latitude"] is None else f"{r['latitude']:.5f}, {r['longitude']:.5f}",
+                "/".join(r["path"].split("/")[-2:]),
+            ]
+            for k, r in enumerate(listed, 1)
+        ),
+    )  # fmt: skip
+    print(f"\nThe share of a vehicle's damage in {shares.name} that its ten largest events did:\n")
+    print_table(["vehicle", "share"], ([v, f"{share:.1%}"] for v, share in shares[:top].items()))
+    saved = " and ".join(str(path) for path in (plot, out) if path)
+    print(f"\nEvent {event} is in {saved}." if saved else "\nNext: --event N --plot event.png.")

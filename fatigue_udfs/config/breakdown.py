@@ -1,0 +1,67 @@
+"""Settings for where, when and how the damage is done. Each is off unless it is configured."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from fatigue_udfs.config.section import Name, Positive, Section
+
+ClassWidths = Annotated[dict[Name, Positive], Field(min_length=1, max_length=2)]
+"""A histogram: one or two channels, each with the width of its classes."""
+
+
+class Events(Section):
+    """How many of each load case's largest cycles are kept, for each vehicle and day."""
+
+    per_day: Annotated[int, Field(ge=1, le=100)] = 3
+
+
+class Places(Section):
+    """The H3 resolution of cells, and how many vehicles must have driven one for it to be shown."""
+
+    resolution: Annotated[int, Field(ge=3, le=11)] = 9
+    min_vehicles: Annotated[int, Field(ge=1)] = 5
+
+
+class Rose(Section):
+    """Two channels at right angles, counted along every `step_deg` from the first to the second."""
+
+    channels: tuple[Name, Name]
+    exponent: Positive
+    step_deg: Annotated[int, Field(ge=2, le=90)] = 15
+    class_width: Positive | None = None
+
+    @field_validator("channels")
+    @classmethod
+    def _two(cls, channels: tuple[str, str]) -> tuple[str, str]:
+        if channels[0] == channels[1]:
+            raise ValueError("give two different channels.")
+        return channels
+
+    def angles(self, name: str) -> dict[str, int]:
+        """Its contexts' names, each with its angle. Opposite directions have the same ranges."""
+        return {f"b{self.exponent:g}_{name}_{a:03}": a for a in range(0, 180, self.step_deg)}
+
+    def contexts(self, name: str) -> dict[str, dict[str, Any]]:
+        """The settings of its contexts."""
+        shared = {"exponent": self.exponent, "class_width": self.class_width}
+
+        def weights(angle: float) -> dict[str, float]:
+            own = (round(f(math.radians(angle)), 15) for f in (math.cos, math.sin))
+            return {channel: w for channel, w in zip(self.channels, own, strict=True) if w}
+
+        return {c: {"weights": weights(angle), **shared} for c, angle in self.angles(name).items()}
+
+
+def worst_directions(
+    roses: Mapping[str, Rose], magnitudes: Mapping[str, float | None]
+) -> list[tuple[str, int, str, float]]:
+    """Each rose's name, and the angle, context and magnitude of its worst direction."""
+    found = []
+    for name, rose in roses.items():
+        own = [(magnitudes.get(c) or 0, angle, c) for c, angle in rose.angles(name).items()]
+        if (worst := max(own))[0] > 0:
+            found.append((name, worst[1], worst[2], worst[0]))
+    return found

@@ -1,0 +1,155 @@
+"""A fleet's largest cycles, their share of its damage, and the signal around one."""
+
+from typing import Any
+
+import pandas as pd
+
+from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.explore.lookups import load_case_of, require_table
+from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.query import open_tables
+from fatigue_udfs.lake.schemas.breakdown import EVENTS
+from fatigue_udfs.lake.schemas.counts import PIECES
+from fatigue_udfs.lake.schemas.runs import RECORDINGS
+from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.pieces.signals import signal_between, signal_reach_ns
+
+TOP_EVENTS = 10
+_SETTING = "`events: {per_day: 3}`"
+
+
+def _events(lake: Snapshot, load_case: str, vehicle_id: str | None) -> pd.DataFrame:
+    require_table(lake, EVENTS, _SETTING)
+    own = {} if vehicle_id is None else {"vehicle_id": vehicle_id}
+    rows = open_tables(lake, **own).read("events", load_case=load_case).drop(columns="end_ns")
+    return rows.sort_values(
+        ["range", "vehicle_id", "time_ns"], ascending=[False, True, True], ignore_index=True
+    )
+
+
+def largest_events(lake: AnyLake, load_case: str, vehicle_id: str | None = None) -> pd.DataFrame:
+    """A load case's events, the largest first.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    load_case
+        A load case, or one of its contexts.
+    vehicle_id
+        One vehicle, in place of the whole fleet.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rows of `events`.
+    """
+    snapshot = snapshot_of(lake)
+    return _events(snapshot, load_case_of(snapshot, load_case).name, vehicle_id)
+
+
+def event_shares(lake: AnyLake, context: str, vehicle_id: str | None = None) -> "pd.Series[float]":
+    """The share of each vehicle's damage that its ten largest stored events did.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    context
+        A context; or a load case, for its highest exponent.
+    vehicle_id
+        One vehicle, in place of the whole fleet.
+
+    Returns
+    -------
+    pandas.Series
+        Shares from 0 to 1 by vehicle, the highest first, named for the context. One is too low if
+        a day had more of the ten than `events.per_day`.
+    """
+    snapshot = snapshot_of(lake)
+    case = load_case_of(snapshot, context)
+    exponents = dict(zip(case.contexts, case.exponents, strict=True))
+    context = context if context in exponents else max(exponents, key=exponents.__getitem__)
+    top = _events(snapshot, case.name, vehicle_id).groupby("vehicle_id").head(TOP_EVENTS)
+    done = (top["range"] ** exponents[context]).groupby(top["vehicle_id"]).sum()
+    whole = open_tables(snapshot).read(
+        "vehicle_damage", ["vehicle_id", "pseudo_damage"], context=context
+    )
+    shares = done / whole.set_index("vehicle_id")["pseudo_damage"].reindex(done.index)
+    return shares.clip(upper=1).sort_values(ascending=False).rename(context)
+
+
+def _recordings(lake: Snapshot, event: "pd.Series[Any]", first_ns: int, last_ns: int) -> list[str]:
+    """Those that the stretch runs through, in order. One on its own clock has no neighbours."""
+    where = KeyFilter("vehicle_id", {event["vehicle_id"]: first_ns}, "end_ns")
+    pieces = lake.read(PIECES, ["path", "start_ns", "sequence"], where).to_pandas()
+    if pieces["sequence"][pieces["path"] == event["path"]].notna().any():
+        return [event["path"]]
+    near = pieces[(pieces["start_ns"] <= last_ns) & pieces["sequence"].isna()]
+    return list(near.sort_values("start_ns")["path"].unique())
+
+
+def signal_around(lake: AnyLake, event: "pd.Series[Any]", seconds: float = 5.0) -> pd.DataFrame:
+    """The recorded signal either side of an event, read again from the raw files.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    event
+        A row of `largest_events`.
+    seconds
+        How far to go each way.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by `time_s` from the event. `counted` is the load case after cleaning, and `raw` is
+        the same before it. Then come the channels as recorded, and `speed_kmh`.
+
+    Raises
+    ------
+    DataError
+        If the raw files are gone, or were rows of a table of samples.
+    """
+    if not 0 < seconds <= 600:
+        raise ConfigError(f"{seconds:g} s either side of an event: give up to 600.")
+    snapshot, at_ns, reach_ns = snapshot_of(lake), int(event["time_ns"]), round(seconds * 1e9)
+    case, config = load_case_of(snapshot, event["load_case"]), snapshot.config
+    margin_ns = reach_ns + signal_reach_ns(config)
+    paths = _recordings(snapshot, event, at_ns - margin_ns, at_ns + margin_ns)
+    span = at_ns - reach_ns, at_ns + reach_ns
+    try:
+        signal = signal_between(
+            _with_partners(snapshot, paths), config, case, event["vehicle_id"], span
+        )
+    except (OSError, DataError) as error:
+        raise DataError(
+            f"{event['path']} or a neighbour cannot be read again ({error}): restore it. The rows "
+            "of a table of samples are best queried there."
+        ) from None
+    return signal.set_axis(pd.Index((signal.index.to_numpy() - at_ns) / 1e9, name="time_s"))
+
+
+def _with_partners(lake: Snapshot, paths: list[str]) -> list[list[str]]:
+    """Each recording with the files that hold more of its signals, if it has only some."""
+    rows = lake.read(
+        RECORDINGS, ["path", "held", "interleaved"], KeyFilter.of("path", paths)
+    ).to_pylist()
+    if not any(row["held"] or row["interleaved"] for row in rows):
+        return [[path] for path in paths]
+    groups = {path: [path] for path in paths}
+    ledger = lake.read(RECORDINGS, ["path", "held", "spans", "status"]).to_pylist()
+    spans = {row["path"]: row["spans"] or () for row in ledger if row["status"] == "counted"}
+    for path, group in groups.items():
+        group += [
+            other
+            for other, own in spans.items()
+            if other != path and any(_overlap(a, b) for a in own for b in spans[path])
+        ]
+    return list(groups.values())
+
+
+def _overlap(a: dict[str, Any], b: dict[str, Any]) -> bool:
+    together = a["start_ns"] <= b["end_ns"] and b["start_ns"] <= a["end_ns"]
+    return bool(together and a["vehicle_id"] == b["vehicle_id"])

@@ -1,0 +1,82 @@
+"""The bytes of a `breakdown` column: histograms, traces and visits.
+
+Two little-endian int64 give the unpacked sizes of a JSON tree and of the whole, and a Zstandard
+frame follows. Unpacked, the tree comes first. Each array in it is `[dtype, shape]`, and the arrays'
+bytes follow in the tree's order.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fatigue_udfs.pieces.breakdown.events import Trace
+from fatigue_udfs.pieces.breakdown.histograms import Histogram
+from fatigue_udfs.pieces.breakdown.stretch import Breakdown
+from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
+from fatigue_udfs.pieces.breakdown.visits import Visits
+
+_SIZES = struct.Struct("<qq")
+
+
+def pack_breakdown(breakdown: Breakdown | VehicleBreakdown | None) -> bytes | None:
+    """A piece's or a vehicle's breakdown as bytes."""
+    if breakdown is None:
+        return None
+    arrays = []
+
+    def described(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            kind = "<i8" if value.dtype.kind == "i" else "<f8"
+            arrays.append(np.asarray(value, kind).tobytes())
+            return [kind, value.shape]
+        value = vars(value) if is_dataclass(value) else value
+        return {k: described(v) for k, v in value.items()} if isinstance(value, Mapping) else value
+
+    tree = json.dumps(described(breakdown)).encode()
+    plain = b"".join([tree, *arrays])
+    return _SIZES.pack(len(tree), len(plain)) + bytes(pa.compress(plain, "zstd", asbytes=True))
+
+
+class _Reader:
+    def __init__(self, packed: bytes) -> None:
+        self._at, size = _SIZES.unpack_from(packed)
+        self._plain = pa.decompress(memoryview(packed)[_SIZES.size :], size, "zstd", asbytes=True)
+        self.tree = json.loads(self._plain[: self._at])
+
+    def _arrays(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        arrays = {}
+        for name, (kind, shape) in fields.items():
+            arrays[name] = (
+                np.frombuffer(self._plain, kind, math.prod(shape), self._at).reshape(shape).copy()
+            )
+            self._at += arrays[name].nbytes
+        return arrays
+
+    def breakdown(self, tree: Mapping[str, Any]) -> Breakdown:
+        return Breakdown(
+            {key: Histogram(**self._arrays(own)) for key, own in tree["histograms"].items()},
+            {name: Trace(**self._arrays(own)) for name, own in tree["traces"].items()},
+            tree["visits"] and Visits(**self._arrays(tree["visits"])),
+        )
+
+
+def piece_breakdown(packed: bytes | None) -> Breakdown | None:
+    """The breakdown in a row of `pieces`."""
+    return (reader := _Reader(packed)).breakdown(reader.tree) if packed else None
+
+
+def vehicle_breakdown(packed: bytes | None) -> VehicleBreakdown | None:
+    """The breakdown in a row of `open_counts`."""
+    if not packed:
+        return None
+    reader = _Reader(packed)
+    segments = {name: reader.breakdown(own) for name, own in reader.tree["segments"].items()}
+    return VehicleBreakdown(
+        segments, reader.breakdown(reader.tree["day"]), tuple(reader.tree["paths"])
+    )

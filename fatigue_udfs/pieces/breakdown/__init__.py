@@ -1,0 +1,1 @@
+"""Histograms, events and places, which join from piece to piece as counts do."""

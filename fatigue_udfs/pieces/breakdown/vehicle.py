@@ -1,0 +1,122 @@
+"""One vehicle's breakdown as its pieces are merged: histograms by segment, the rest by day."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fatigue_udfs.pieces.breakdown.events import (
+    LATITUDE,
+    LONGITUDE,
+    SOURCE,
+    SPEED_KMH,
+    TIME_US,
+    VALUE,
+    Trace,
+)
+from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker, histogram_key
+from fatigue_udfs.pieces.breakdown.visits import NO_PLACE, columns_of
+from fatigue_udfs.recordings.times import DATED_NS
+
+
+def source_number(path: str) -> int:
+    """What stands for a recording in a point of a trace: 48 bits, which a float holds."""
+    return int.from_bytes(hashlib.sha256(path.encode(errors="replace")).digest()[:6])
+
+
+def _from(trace: Trace, source: int) -> Trace:
+    points, cycles = trace.points.copy(), trace.cycles.copy()
+    points[:, SOURCE] = cycles[..., SOURCE] = source
+    return replace(trace, points=points, cycles=cycles)
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleBreakdown:
+    """`segments` hold histograms, and `day` the open day's traces and visits, from `paths`."""
+
+    segments: Mapping[str, Breakdown] = field(default_factory=dict)
+    day: Breakdown = field(default_factory=Breakdown)
+    paths: tuple[str, ...] = ()
+
+    def with_step(self, segment: str, duration_ns: int, distance_km: float) -> "VehicleBreakdown":
+        """With the driving from the last sample, which was on this segment, to the next."""
+        segments = dict(self.segments)
+        if segment in segments:
+            segments[segment] = segments[segment].with_step(duration_ns, distance_km)
+        return VehicleBreakdown(segments, self.day.with_step(duration_ns, distance_km), self.paths)
+
+    def then(
+        self, breaker: Breaker, own: Breakdown, segment: str, path: str, *, abuts: bool
+    ) -> "VehicleBreakdown":
+        """With the breakdown of the next piece."""
+        before = self.segments.get(segment, Breakdown())
+        histograms = breaker.joined(before, Breakdown(own.histograms), abuts=abuts)
+        traces = {name: _from(trace, source_number(path)) for name, trace in own.traces.items()}
+        day = breaker.joined(self.day, Breakdown({}, traces, own.visits), abuts=abuts)
+        return VehicleBreakdown({**self.segments, segment: histograms}, day, (*self.paths, path))
+
+    def compact(self) -> "VehicleBreakdown":
+        """The same in as few rows, and with as few paths, as it needs."""
+        used = {
+            int(source)
+            for trace in self.day.traces.values()
+            for source in np.append(trace.points[:, SOURCE], trace.cycles[..., SOURCE]).tolist()
+        }
+        day = replace(self.day, visits=self.day.visits and self.day.visits.compact())
+        paths = sorted(path for path in set(self.paths) if source_number(path) in used)
+        return VehicleBreakdown(self.segments, day, tuple(paths))
+
+    def histogram_rows(self, breaker: Breaker) -> Iterator[dict[str, Any]]:
+        """Rows of `histograms`, less the vehicle."""
+        for name, widths in breaker.config.histograms.items():
+            for segment, own in self.segments.items():
+                if not (found := own.histograms.get(histogram_key(name, widths))):
+                    continue
+                since_us = int(found.since_us[0])
+                keys = {"segment": segment, "histogram": name, "since": _dated(since_us)}
+                for *classes, duration_ns, km in found.ended().rows.tolist():
+                    row = {**keys, "duration_s": duration_ns / 1e9}
+                    row["distance_km"] = km if breaker.config.columns.speed else None
+                    for axis, k, (channel, width) in zip(
+                        "xy", classes, widths.items(), strict=False
+                    ):
+                        edges = {f"{axis}_lower": k * width + 0.0, f"{axis}_upper": (k + 1) * width}
+                        row |= {f"{axis}_channel": channel, **edges}
+                    yield row
+
+    def event_rows(self, breaker: Breaker) -> Iterator[dict[str, Any]]:
+        """The open day's rows of `events`, less the vehicle and the day."""
+        paths, settings = {source_number(path): path for path in self.paths}, breaker.config.events
+        for name, trace in self.day.traces.items():
+            for size, point in trace.events(settings.per_day) if settings else ():
+                yield {
+                    "load_case": name,
+                    "time": _dated(int(point[TIME_US])),
+                    "time_ns": 1000 * int(point[TIME_US]),
+                    "range": size,
+                    "value": point[VALUE],
+                    "speed_kmh": point[SPEED_KMH],
+                    "latitude": point[LATITUDE],
+                    "longitude": point[LONGITUDE],
+                    "path": paths[int(point[SOURCE])],
+                }
+
+    def place_rows(self, breaker: Breaker) -> Iterator[dict[str, Any]]:
+        """The open day's rows of `place_damage`, less the vehicle and the day."""
+        if not self.day.visits:
+            return
+        for cell, sums in zip(*(each.tolist() for each in self.day.visits.by_cell()), strict=True):
+            for case, at in zip(breaker.cases, columns_of(breaker.cases), strict=True):
+                keys = {"cell": None if cell == NO_PLACE else f"{cell:x}", "load_case": case.name}
+                for context, exponent, damage in zip(
+                    case.contexts, case.exponents, sums[at + 1 :], strict=False
+                ):
+                    if damage or sums[at]:
+                        own = {"distance_km": sums[at], "pseudo_damage": damage}
+                        yield {**keys, "context": context, "exponent": exponent, **own}
+
+
+def _dated(time_us: int) -> int | None:
+    return time_us if 1000 * time_us >= DATED_NS else None

@@ -1,0 +1,139 @@
+"""Distance and damage by H3 cell. Each visit to a cell is counted alone, its residual repeated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import h3.api.basic_int as h3
+import numpy as np
+
+from fatigue_udfs.arrays import FloatArray, IntArray
+from fatigue_udfs.counting.contexts import LoadCase
+from fatigue_udfs.counting.damage_variance import damage_alone
+from fatigue_udfs.jit import compiled
+
+NO_PLACE = 0
+
+
+def cells_of(latitudes: FloatArray, longitudes: FloatArray, resolution: int) -> IntArray:
+    """Each position's cell, or NO_PLACE for a NaN."""
+    pairs = zip(latitudes.tolist(), longitudes.tolist(), strict=True)
+    cells = [NO_PLACE if np.isnan(a) else h3.latlng_to_cell(a, b, resolution) for a, b in pairs]
+    return np.array(cells, np.int64)
+
+
+@compiled
+def count_visits(
+    signal: FloatArray, starts: IntArray, steps_km: FloatArray, exponents: FloatArray, gate: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each visit's distance with a known signal and its damages; and the outer two's residuals."""
+    sums = np.zeros((len(starts) - 1, 1 + len(exponents)))
+    points = np.empty(len(signal))
+    first = residual = np.empty(0)
+    for k in range(len(sums)):
+        count = 0
+        km = slope = 0.0
+        last = np.nan
+        for row in range(starts[k], starts[k + 1]):
+            value = signal[row]
+            if np.isnan(value):
+                continue
+            if row + 1 < len(signal):
+                km += steps_km[row + 1]
+            count -= int((value - last) * slope > 0)  # it goes on the same way
+            points[count] = value
+            count += 1
+            slope = value - last
+            last = value
+        damages, residual = damage_alone(points[:count], exponents, gate)
+        first = residual if k == 0 else first
+        sums[k, 0] = km
+        for j in range(len(exponents)):
+            sums[k, 1 + j] = damages[j]
+    return sums, first, residual
+
+
+def columns_of(cases: Sequence[LoadCase]) -> list[int]:
+    """Where each load case's distance is among a visit's sums. Its contexts' damages follow."""
+    return list(accumulate((1 + len(case.exponents) for case in cases), initial=0))[:-1]
+
+
+def _padded(residuals: Sequence[FloatArray]) -> FloatArray:
+    table = np.full((len(residuals), max(map(len, residuals))), np.nan)
+    for row, residual in zip(table, residuals, strict=True):
+        row[: len(residual)] = residual
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """Visits in order, with a row of `sums` each. More samples may join the first or the last.
+
+    `first` and `last` have their residuals: a row per load case, padded with NaN. `known` is 1 in
+    the distance of each load case that has a value at the last sample.
+    """
+
+    cells: IntArray
+    sums: FloatArray
+    first: FloatArray
+    last: FloatArray
+    known: FloatArray
+
+    @classmethod
+    def of(
+        cls, cells: IntArray, counted: Sequence[tuple[FloatArray, ...]], known: Sequence[bool]
+    ) -> "Visits":
+        """From `count_visits` of each load case."""
+        sums, firsts, lasts = zip(*counted, strict=True)
+        marks = [
+            np.eye(own.shape[1])[0] * is_known for own, is_known in zip(sums, known, strict=True)
+        ]
+        return cls(cells, np.hstack(sums), _padded(firsts), _padded(lasts), np.hstack(marks))
+
+    def with_step(self, distance_km: float) -> "Visits":
+        """With the driving up to the next sample."""
+        sums = self.sums.copy()
+        sums[-1] += distance_km * self.known
+        return replace(self, sums=sums)
+
+    def ended(self) -> "Visits":
+        """With no visit that later samples could join."""
+        cells, sums = np.append(self.cells, NO_PLACE), np.vstack([self.sums, 0 * self.known])
+        return Visits(cells, sums, self.first, self.last[:, :0], 0 * self.known)
+
+    def then(self, later: "Visits", cases: Sequence[LoadCase], *, abuts: bool) -> "Visits":
+        """With the driving that comes next, which goes on with the last visit if it `abuts`."""
+        if not abuts or self.cells[-1] != later.cells[0]:
+            cells, sums = np.append(self.cells, later.cells), np.vstack([self.sums, later.sums])
+            return Visits(cells, sums, self.first, later.last, later.known)
+        shared, residuals = self.sums[-1] + later.sums[0], []
+        for case, at, *ends in zip(cases, columns_of(cases), self.last, later.first, strict=True):
+            before, after = (own[~np.isnan(own)] for own in ends)
+            (joint, residual), (first, _), (second, _) = (
+                damage_alone(own, np.array(case.exponents), case.gate)
+                for own in (np.append(before, after), before, after)
+            )
+            shared[at + 1 : at + 1 + len(joint)] += joint - first - second
+            residuals.append(residual)
+        return Visits(
+            np.append(self.cells, later.cells[1:]),
+            np.vstack([self.sums[:-1], shared.clip(0), later.sums[1:]]),
+            _padded(residuals) if len(self.cells) == 1 else self.first,
+            _padded(residuals) if len(later.cells) == 1 else later.last,
+            later.known,
+        )
+
+    def by_cell(self, among: slice = slice(None)) -> tuple[IntArray, FloatArray]:
+        """The cells of these visits, and the sums of each."""
+        cells, places = np.unique(self.cells[among], return_inverse=True)
+        sums = np.zeros((len(cells), self.sums.shape[1]))
+        np.add.at(sums, places, self.sums[among])
+        return cells, sums
+
+    def compact(self) -> "Visits":
+        """With the visits between the first and the last summed by cell."""
+        if len(self.cells) < 4:
+            return self
+        cells, sums = self.by_cell(slice(1, -1))
+        sums = np.vstack([self.sums[0], sums, self.sums[-1]])
+        return replace(self, cells=np.hstack([self.cells[0], cells, self.cells[-1]]), sums=sums)

@@ -1,0 +1,213 @@
+// The report's interactive section. A user's text enters the page only as textContent, or through
+// `plain` where Plotly would read it as markup.
+"use strict";
+
+const NONCE = document.currentScript.nonce;
+const BLUE = "#0072b2", RED = "#d55e00", GREY = "#b4bcc6", PAGE_ROWS = 15, MOST_POINTS = 3000, PAPER_PX = 640;
+const HEAT = ["#fde9b8", "#fbc570", "#f59a3c", "#e4671f", "#bd3a12", "#85200d", "#450a0a"];
+const byId = id => document.getElementById(id);
+const plain = text => String(text).replace(/[&<>%]/g, c => `&#${c.charCodeAt(0)};`);
+const shown = (value, digits = 3) =>
+  value == null ? "-" : value.toLocaleString("en", { maximumSignificantDigits: digits });
+const range = count => Array.from({ length: count }, (_, k) => k);
+
+let data, details;
+const state = { context: 0, cohort: null, search: "", sort: 2, falling: true, page: 0, vehicle: null };
+
+async function unpacked(id) {
+  const bytes = Uint8Array.from(atob(byId(id).textContent), c => c.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+/** The loads of the chosen context, from whole steps of their logarithm. */
+function loads({ base, step, values }) {
+  return values[state.context].map(k => (k == null ? null : base[state.context] * Math.exp(k * step)));
+}
+
+function element(tag, properties = {}, children = []) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function cell(tag, value, numeric) {
+  const long = typeof value === "string" && value.length > 40;
+  return element(tag, { className: numeric ? "n" : long ? "long" : "" }, [value ?? "-"]);
+}
+
+function fillTable(id, headers, rows, numeric) {
+  byId(id).replaceChildren(
+    element("thead", {}, [element("tr", {}, headers.map((h, k) => cell("th", h, numeric.includes(k))))]),
+    element("tbody", {}, rows.map(row => element("tr", {}, row.map((v, k) => cell("td", v, numeric.includes(k)))))),
+  );
+  byId(id).hidden = !rows.length;
+}
+
+function draw(id, traces, x, y, layout = {}) {
+  const axis = (text, more) => ({ title: { text }, automargin: true, gridcolor: "#e6e9ed", zeroline: false, separatethousands: true, exponentformat: "none", ...more });
+  byId(id).hidden = !traces.length;
+  if (!traces.length) return Plotly.purge(id);
+  return Plotly.react(id, traces, {
+    height: 320, margin: { l: 10, r: 10, t: 24, b: 10 }, showlegend: false, hovermode: "closest",
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1c2530" },
+    ...layout, xaxis: axis(x, layout.xaxis), yaxis: axis(y, layout.yaxis),
+  }, { responsive: true, displayModeBar: false });
+}
+
+const unit = () => data.units[state.context];
+
+function cohortMembers() {
+  const all = range(data.vehicles.ids.length);
+  if (!state.cohort) return all;
+  const { codes } = data.vehicles.attributes[state.cohort.attribute];
+  return all.filter(k => codes[k] === state.cohort.value);
+}
+
+function drawMagnitudes(members, magnitudes) {
+  const attribute = state.cohort && data.vehicles.attributes[state.cohort.attribute];
+  const own = attribute && data.objectives.find(({ cohort: [name, value], design_strength }) =>
+    name === attribute.name && value === attribute.values[state.cohort.value] && design_strength[state.context]);
+  const { design_strength, design_strength_upper } = own || data.objectives[0];
+  const [design, bound] = [design_strength[state.context], design_strength_upper[state.context]];
+  const known = members.filter(k => magnitudes[k] != null && data.vehicles.km[k] > 0);
+  const points = [...known].sort((a, b) => magnitudes[b] - magnitudes[a])
+    .filter((_, rank) => rank < MOST_POINTS / 3 || rank % Math.ceil(1.5 * known.length / MOST_POINTS) === 0);
+  byId("magnitudes-reading").textContent =
+    (design ? `${own ? "This cohort" : "The whole fleet"} needs ${shown(design, 4)} ${unit()} (dashed), with an upper bound of ${shown(bound, 4)} (dotted). ` : "") +
+    `${points.length < known.length ? `${shown(points.length, 9)} of ` : ""}${shown(known.length, 9)} vehicles are drawn. Click one to open it.`;
+  const line = (y, dash) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: RED, dash } });
+  return draw("magnitudes", [{
+    x: points.map(k => data.vehicles.km[k]), y: points.map(k => magnitudes[k]), customdata: points,
+    text: points.map(k => plain(data.vehicles.ids[k])), mode: "markers", marker: { color: BLUE, opacity: 0.7, size: 8 },
+    hovertemplate: `%{text}<br>%{y:,.3r} ${plain(unit())}, from %{x:,} km<extra></extra>`,
+  }], "Distance recorded (km)", `Lifetime magnitude (${plain(unit())})`, {
+    xaxis: { type: "log" }, yaxis: { range: bound ? [0, 1.05 * Math.max(bound, magnitudes[points[0]] || 0)] : undefined },
+    shapes: design ? [line(design, "dash"), line(bound, "dot")] : [],
+  });
+}
+
+function drawOverTime(id, dates, intensities, km) {
+  return draw(id, dates.length ? [
+    { x: dates, y: km, type: "bar", marker: { color: GREY }, opacity: 0.5, yaxis: "y2", hovertemplate: "%{x}: %{y:,} km<extra></extra>" },
+    { x: dates, y: intensities, mode: "lines+markers", line: { color: BLUE }, hovertemplate: `%{x}: %{y:,.3r} ${plain(unit())}<extra></extra>` },
+  ] : [], "", `Intensity (${plain(unit())}), line`, {
+    xaxis: { type: dates.length < 8 ? "category" : "date" }, yaxis: { rangemode: "tozero" },
+    yaxis2: { overlaying: "y", side: "right", showgrid: false, automargin: true, title: { text: "Distance (km), bars" } },
+  });
+}
+
+function drawTrend() {
+  const { trend } = data, group = trend && state.cohort ? state.cohort.attribute * trend.stride + state.cohort.value : -1;
+  const rows = trend ? range(trend.dates.length).filter(k => trend.groups[k] === group) : [];
+  const intensities = trend ? loads(trend.intensities) : [];
+  byId("trend-reading").textContent = rows.length
+    ? `By ${trend.period}: the range of one cycle per km that does the same damage. Faulty signals are in it.`
+    : "No driving here has a date.";
+  return drawOverTime("trend", ...[trend?.dates, intensities, trend?.km].map(own => rows.map(k => own[k])));
+}
+
+function drawMap() {
+  const { places } = data;
+  if (!places) return byId("map-card").remove();
+  byId("map-reading").textContent =
+    `The whole fleet's intensity in ${shown(places.outlines.length, 9)} of ${shown(places.of, 9)} cells, the most driven first. ` +
+    `${shown(places.hidden, 9)} that fewer than ${places.least} vehicles drove are never shown.`;
+  if (!places.outlines.length) return draw("map", []);
+  const intensities = loads(places.intensities), cells = range(intensities.length).filter(k => intensities[k]);
+  const [low, high] = [Math.min, Math.max].map(f => f(...cells.map(k => intensities[k])));
+  const shade = k => Math.min(Math.floor(HEAT.length * (intensities[k] - low) / (high - low || 1)), HEAT.length - 1);
+  const middle = axis => cells.map(k => places.outlines[k].slice(1).reduce((sum, p, _, ring) => sum + p[axis] / ring.length, 0));
+  const fills = HEAT.map((fillcolor, level) => {
+    const rings = cells.filter(k => shade(k) === level).flatMap(k => [...places.outlines[k], [null, null]]);
+    return { x: rings.map(p => p[0]), y: rings.map(p => p[1]), mode: "lines", fill: "toself", fillcolor, line: { width: 0.5, color: "white" }, hoverinfo: "skip" };
+  });
+  const colorscale = HEAT.flatMap((colour, k) => [[k / HEAT.length, colour], [(k + 1) / HEAT.length, colour]]);
+  return draw("map", [...fills, {
+    x: middle(0), y: middle(1), mode: "markers", customdata: cells.map(k => [intensities[k], places.km[k], places.vehicles[k]]),
+    marker: { color: cells.map(k => intensities[k]), colorscale, size: 3, colorbar: { title: { text: plain(unit()) }, thickness: 12, separatethousands: true, exponentformat: "none" } },
+    hovertemplate: `%{customdata[0]:,.3r} ${plain(unit())}<br>%{customdata[1]:,} km by %{customdata[2]} vehicles<br>%{y:.4f}, %{x:.4f}<extra></extra>`,
+  }], "Longitude", "Latitude", { height: 440, yaxis: { scaleanchor: "x", scaleratio: 1 / Math.cos(places.outlines[0][0][1] * Math.PI / 180) } });
+}
+
+function listVehicles(members, magnitudes) {
+  const { ids, km, severity, reach, attributes } = data.vehicles;
+  const columns = [ids, km, severity, magnitudes, ...attributes.map(a => a.codes.map(code => a.values[code]))];
+  const keys = columns[state.sort], sign = state.falling ? -1 : 1, wanted = state.search.toLowerCase();
+  const found = members.filter(k => ids[k].toLowerCase().includes(wanted)).sort((a, b) =>
+    (keys[a] == null) - (keys[b] == null) || sign * ((keys[a] > keys[b]) - (keys[a] < keys[b])));
+  const first = state.page * PAGE_ROWS, rows = found.slice(first, first + PAGE_ROWS);
+  const headers = ["Vehicle", "Distance (km)", "Global severity (std)", `Magnitude (${unit()})`, ...attributes.map(a => a.name)];
+  fillTable("vehicle-list",
+    headers.map((text, k) => element("button", {
+      textContent: text + (k === state.sort ? (state.falling ? " ↓" : " ↑") : ""),
+      onclick: () => change({ sort: k, falling: k === state.sort ? !state.falling : k > 0, page: 0 }, false),
+    })),
+    rows.map(k => [
+      element("button", { textContent: ids[k], onclick: () => open(k) }), shown(km[k], 7),
+      severity[k] == null ? null : severity[k].toFixed(2) + (reach[k] == null ? "" : ` ± ${reach[k].toFixed(2)}`),
+      shown(magnitudes[k]), ...columns.slice(4).map(own => own[k]),
+    ]), [1, 2, 3]);
+  const { step } = data.vehicles.magnitudes;
+  byId("vehicle-count").textContent = (found.length ? `${first + 1} to ${first + rows.length} of ${shown(found.length, 9)} vehicles.` : "No vehicle matches.") +
+    (step > 0.001 ? ` Magnitudes are rounded by up to ${shown(50 * step)}%.` : "");
+  byId("previous").disabled = !first;
+  byId("next").disabled = first + PAGE_ROWS >= found.length;
+}
+
+function showVehicle() {
+  if ((byId("vehicle").hidden = state.vehicle == null)) return;
+  const id = data.vehicles.ids[state.vehicle], own = details.get(id) || {};
+  const { days, journeys, findings = [] } = own, events = own.events?.[state.context];
+  byId("vehicle-name").textContent = id;
+  byId("vehicle-reading").textContent = details.has(id) ? `In ${data.contexts[state.context]}.`
+    : "The report holds the details of the most severe vehicles and of some with findings. For this one, write it with --vehicle, or query the lake.";
+  const say = (id, text) => (byId(id).textContent = details.has(data.vehicles.ids[state.vehicle]) ? text : "");
+  say("days-reading", days ? `Days: the latest ${days.names.length} of ${days.of}.` : "No dated days.");
+  say("journeys-reading", journeys ? `Journeys: the ${journeys.names.length} most damaging of ${journeys.of}.` : "No journeys.");
+  say("events-reading", events?.rows.length ? `Events: its ten largest did ${shown(100 * events.share, 2)}% of its damage.` : "No events are stored.");
+  say("findings-reading", findings.length ? `Findings: ${findings.length} of ${own.findingCount}.` : "No findings.");
+  const intensities = journeys ? loads(journeys.intensities) : [];
+  fillTable("journeys", ["Start (UTC) or file", "Distance (km)", `Intensity (${unit()})`],
+    intensities.map((value, k) => [journeys.names[k], shown(journeys.km[k], 4), shown(value)]), [1, 2]);
+  fillTable("events", ["Time (UTC)", `Range (${unit()})`, "Speed (km/h)", "File"],
+    (events?.rows || []).map(([when, size, speed, file]) => [when, shown(size, 4), shown(speed), file]), [1, 2]);
+  fillTable("findings", ["Kind", "What was found"], findings, []);
+  return drawOverTime("days", days?.names || [], days ? loads(days.intensities) : [], days?.km);
+}
+
+async function open(vehicle) {
+  await change({ vehicle }, false);
+  byId("vehicle").scrollIntoView();
+}
+
+async function change(changes, redraw = true) {
+  Object.assign(state, changes);
+  const members = cohortMembers(), magnitudes = loads(data.vehicles.magnitudes);
+  listVehicles(members, magnitudes);
+  await Promise.all([showVehicle(), ...(redraw ? [drawMagnitudes(members, magnitudes), drawTrend(), byId("map-card") && drawMap()] : [])]);
+}
+
+async function start() {
+  const [library, text] = await Promise.all([unpacked("plotly-packed"), unpacked("data-packed")]);
+  document.head.append(element("script", { nonce: NONCE, textContent: library }));
+  data = JSON.parse(text);
+  details = new Map(data.details);
+  const cohorts = data.vehicles.attributes.flatMap(({ name, values }, attribute) =>
+    values.map((text, value) => ({ attribute, value, text: `${name}: ${text}` })));
+  byId("context").append(...data.contexts.map((name, k) => new Option(name, k, false, k === data.first)));
+  byId("cohort").append(...["All vehicles", ...cohorts.map(own => own.text)].map((name, k) => new Option(name, k)));
+  byId("context").onchange = event => change({ context: +event.target.value });
+  byId("cohort").onchange = event => change({ cohort: cohorts[event.target.value - 1], page: 0 });
+  byId("search").oninput = event => change({ search: event.target.value, page: 0 }, false);
+  byId("previous").onclick = () => change({ page: state.page - 1 }, false);
+  byId("next").onclick = () => change({ page: state.page + 1 }, false);
+  byId("explorer").hidden = false;
+  await change({ context: data.first });
+  byId("magnitudes").on("plotly_click", event => open(event.points[0].customdata));
+  // Paper is narrower than most screens, and nothing is laid out again for it.
+  addEventListener("beforeprint", () => document.querySelectorAll(".js-plotly-plot").forEach(plot =>
+    plot.style.setProperty("--print-zoom", Math.min(1, PAPER_PX / (plot.offsetWidth || 1)))));
+  byId("explorer").dataset.ready = "";
+}
+
+start();

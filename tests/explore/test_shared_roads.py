@@ -1,0 +1,169 @@
+"""A simulated fleet on shared roads: its planted defects, its drivers, and its report."""
+
+import json
+import os
+import shutil
+from types import SimpleNamespace
+
+import h3
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fatigue_udfs import Config
+from fatigue_udfs.explore import largest_events, lifetime_hours, rank_places
+from fatigue_udfs.objectives import fit_lake, store_attributes
+from fatigue_udfs.report import write_report
+from fatigue_udfs.simulation.fleet import simulate_fleet
+from tests.lakes import ingest, read
+from tests.small_lakes import SCRIPT
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("shared_roads")]
+
+CONFIG = Config(
+    contexts={
+        f"b{m}_F{a.upper()}": {"weights": {f"f{a}_fl": 1}, "exponent": m}
+        for a, m in (("y", 4), ("z", 8))
+    },
+    columns={"latitude": "lat", "longitude": "lon"},
+    histograms={"speeds": {"speed": 10}},
+    events={"per_day": 2},
+    severity={"max_cores": 1},
+)
+HOSTILE = f"{SCRIPT}<a href='x'>%{{y}}"
+
+
+@pytest.fixture(scope="module")
+def fleet(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("roads")
+    days = simulate_fleet(folder / "landing", 11, 2, 6, shared_roads=True)
+    for path in (day / "sim-0011.parquet" for day in days):
+        rows = pd.read_parquet(path)
+        rows.assign(vehicle_id=HOSTILE, fz_fl=1.5 * rows["fz_fl"]).to_parquet(path)
+    ingest(days, folder / "lake", CONFIG)
+    truth = (pd.read_csv(folder / "landing" / f"_{name}.csv") for name in ("defects", "drivers"))
+    return SimpleNamespace(lake=folder / "lake", defects=next(truth), drivers=next(truth))
+
+
+def metres(rows, defects):
+    """From each row to each defect."""
+    points = (t[["latitude", "longitude"]].to_numpy() for t in (rows, defects))
+    here, there = points
+    return np.array([[h3.great_circle_distance(a, b, "m") for b in there] for a in here])
+
+
+def test_planted_potholes_and_rough_stretches_are_found_again(fleet, cli, tmp_path):
+    potholes = fleet.defects.query("kind == 'pothole'")
+    apart = metres(largest_events(fleet.lake, "FZ"), potholes)
+    assert (apart[:20].min(axis=1) < 50).all()
+    assert (apart.min(axis=0) < 50).all()
+    cells = rank_places(fleet.lake, "b8_FZ").cells
+    assert (metres(cells[:4], fleet.defects).min(axis=1) < 220).all()
+    assert (metres(cells[: len(cells) // 3], fleet.defects).min(axis=0) < 220).all()
+    said = cli(
+        "places", "b8_FZ", "--lake", fleet.lake, "--min-vehicles", 11, "--out", tmp_path / "p.json"
+    )
+    features = json.loads((tmp_path / "p.json").read_text())["features"]
+    assert {own["properties"]["vehicles"] for own in features} == {11}
+    assert (
+        f"Hidden: {read(fleet.lake, 'place_damage')['cell'].nunique() - len(features)} cells"
+        in said.out
+    )
+    first = features[0]
+    assert h3.geo_to_cells(first["geometry"], 9) == [first["properties"]["cell"]]
+
+
+def test_a_hard_driver_is_told_from_a_hard_road(fleet):
+    drivers = rank_places(fleet.lake, "b8_FZ").drivers
+    assert drivers["driver_factor"][HOSTILE] / drivers["driver_factor"].median() == pytest.approx(
+        1.5, abs=0.2
+    )
+    assert drivers["road_factor"][HOSTILE] == pytest.approx(1, abs=0.15)
+    cornering = fleet.drivers.set_index("vehicle_id")["cornering_ms2"]
+    assert rank_places(fleet.lake, "b4_FY").drivers["driver_factor"].corr(cornering) > 0.9
+
+
+def test_lifetime_hours_add_up_to_the_lifetime_at_each_vehicles_mean_speed(fleet, cli):
+    whole = (
+        read(fleet.lake, "vehicle_damage")
+        .groupby("vehicle_id")[["duration_s", "distance_km"]]
+        .max()
+    )
+    expected = 250_000 * whole["duration_s"] / whole["distance_km"] / 3600
+    hours = lifetime_hours(fleet.lake, "speeds")
+    np.testing.assert_allclose(hours.sum(), expected)
+    classes = cli("histogram", "speeds", "--lake", fleet.lake, "--json").json["classes"]
+    assert [own["p50"] for own in classes] == pytest.approx(np.median(hours, axis=1))
+
+
+@pytest.fixture(scope="module")
+def report(fleet):
+    ids = list(read(fleet.lake, "vehicle_damage")["vehicle_id"].unique())
+    store_attributes(fleet.lake, pd.DataFrame({"<i>use": ["<b>taxi"] * 4 + ["own"] * 7}, ids))
+    fit_lake(fleet.lake)
+    return write_report(fleet.lake, fleet.lake.parent / "report.html")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
+    flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.mark.parametrize("width", [1280, 380])
+def test_a_reader_clicks_through_the_report(fleet, report, browser, width):
+    page, troubles = browser.new_page(viewport={"width": width, "height": 900}), []
+    page.on("console", lambda said: said.type == "error" and troubles.append(said.text))
+    page.on("pageerror", troubles.append)
+    page.on(
+        "request",
+        lambda r: (
+            r.url == report.as_uri()
+            or r.url.startswith(("data:", "blob:"))
+            or troubles.append(r.url)
+        ),
+    )
+    page.goto(report.as_uri())
+    page.wait_for_selector("#explorer[data-ready]", timeout=90_000)
+    names, severity = (
+        page.locator("#vehicle-list tbody button"),
+        read(fleet.lake, "vehicle_severity"),
+    )
+    assert names.all_inner_texts() == list(
+        severity.sort_values("global_severity")["vehicle_id"][::-1]
+    )
+
+    page.select_option("#context", label="b8_FZ")
+    design = read(fleet.lake, "objectives").set_index("context")["design_strength"]["b8_FZ"]
+    expect(page.locator("#magnitudes-reading")).to_contain_text(f"{float(f'{design:.4g}'):,.0f} N")
+    page.get_by_role("button", name="Magnitude (N)").click()
+    expect(names.first).to_have_text(HOSTILE)
+    page.select_option("#cohort", label="<i>use: <b>taxi")
+    expect(names).to_have_count(4)
+    page.fill("#search", "SCRIPT")
+    expect(names).to_have_count(1)
+    page.locator("#magnitudes .point").first.hover(force=True)
+    expect(page.locator("#magnitudes .hovertext")).to_contain_text(HOSTILE)
+
+    names.first.click()
+    expect(page.locator("#vehicle-name")).to_have_text(HOSTILE)
+    largest = largest_events(fleet.lake, "FZ", HOSTILE).iloc[0]
+    expect(page.locator("#events td").first).to_have_text(f"{largest['time']:%Y-%m-%d %H:%M:%S}")
+    for selector, count in (
+        ("#journeys tbody tr", 2),
+        ("#days .scatterlayer .point", 2),
+        ("#trend .scatterlayer .point", 2),
+    ):
+        expect(page.locator(selector)).to_have_count(count)
+    expect(page.locator("#map .point")).to_have_count(len(rank_places(fleet.lake, "b8_FZ").cells))
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert (
+        page.title(),
+        page.locator("main a, main i, main b:text('taxi')").count(),
+        troubles,
+    ) == ("Fleet fatigue report", 0, [])
