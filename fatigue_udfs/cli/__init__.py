@@ -18,7 +18,7 @@ _COMMANDS = {
     "Getting started": ("demo", "simulate", "init", "count", "train-sensor"),
     "Running a lake": ("ingest", "status", "vehicles", "reprocess", "maintain", "jars"),
     "Looking at a lake": ("report", "events", "places", "histogram", "export"),
-    "Targets and tests": ("fit", "place", "schedule", "rig", "test-plan"),
+    "Targets and tests": ("fit", "place", "schedule", "rig", "edit", "test-plan", "sign-off"),
     "Design studies": ("remaining", "life", "rbdo"),
 }
 """By heading in the help, in the order of use."""

@@ -45,6 +45,23 @@ def _with_code(text: str) -> Markup:
     return Markup().join(Markup("<code>%s</code>") % p if k % 2 else escape(p) for k, p in parts)
 
 
+def check_page_path(path: StrPath) -> None:
+    """Refuse a name that no page can be written to."""
+    if is_url(str(path)) or Path(path).is_dir():
+        raise ConfigError(f"{path}: name a local file for the report, such as report.html.")
+
+
+def write_page(name: str, path: StrPath, **values: object) -> Path:
+    """Fill this package's template of that name, with all text escaped, and write it."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters.update(code=_with_code, number=number)
+    template = environment.from_string((files(__package__) / name).read_text("utf-8"))
+    page = template.render(**values, written=datetime.now(UTC), version=__version__)
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(page, "utf-8", "replace")
+    return Path(path)
+
+
 def write_report(
     lake: AnyLake,
     path: StrPath,
@@ -57,8 +74,7 @@ def write_report(
     Figures of one context show `context`, or else the one in which drivers differ most. Those of
     one vehicle show `vehicle_id`, or else the most severe.
     """
-    if is_url(str(path)) or Path(path).is_dir():
-        raise ConfigError(f"{path}: name a local file for the report, such as report.html.")
+    check_page_path(path)
     fleet = Fleet(lake)
     status = lake_status(fleet.lake, 0)
     sections = {
@@ -96,10 +112,9 @@ def write_report(
     except NothingToShowError:  # the figures say why
         explorer = None
     facts, warnings = listings.trust(fleet)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters.update(code=_with_code, number=number)
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    page = template.render(
+    return write_page(
+        "page.html",
+        path,
         status=status,
         alerts=listings.alerts(status),
         answer=_blocks(fleet, listings.objectives)[0],
@@ -108,9 +123,4 @@ def write_report(
         sections=sections,
         explorer=explorer,
         nonce=secrets.token_hex(16),
-        written=datetime.now(UTC),
-        version=__version__,
     )
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(page, "utf-8", "replace")
-    return Path(path)

@@ -1,18 +1,33 @@
 """Targets that a lake holds: its objectives, a severe mission, or one vehicle's life."""
 
+import logging
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.root import Config, resolve_contexts
+from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
-from fatigue_udfs.lake.schemas.models import OBJECTIVES, SEVERE_MISSIONS
+from fatigue_udfs.lake.schemas.models import SEVERE_MISSIONS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.lake.units import channel_units
+from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND, Claim, Objective
+from fatigue_udfs.validation.fleet_loads import read_fleet_loads
+from fatigue_udfs.validation.lake_model import (
+    Row,
+    current_objectives,
+    exponent_of,
+    lake_settings,
+    stale_model,
+    strength_of,
+)
 from fatigue_udfs.validation.targets import Target, with_damage
+
+log = logging.getLogger(__name__)
 
 _DAMAGE = ["vehicle_id", "context", "exponent", "distance_km", "duration_s", "pseudo_damage"]
 
@@ -30,7 +45,9 @@ def _time_for(distance_km: float, damage: Any) -> float | None:
     return distance_km * seconds / km if km and seconds else None
 
 
-def _vehicle_target(lake: Snapshot, damage: Any, vehicle_id: str, lifetime_km: float) -> Target:
+def vehicle_target(lake: Snapshot, vehicle_id: str, lifetime_km: float) -> Target:
+    """The vehicle's recorded driving, repeated over this distance."""
+    damage = lake.read(VEHICLE_DAMAGE, _DAMAGE)
     own = damage.filter(pc.field("vehicle_id") == vehicle_id)
     rows, name = own.to_pylist(), f"vehicle {vehicle_id}"
     if not rows:
@@ -57,42 +74,112 @@ def _mission_magnitudes(lake: Snapshot, mission: str, model_id: str) -> dict[str
     return _by_context([row for row in rows if row["mission"] == mission], "magnitude")
 
 
+def _claim(objectives: Mapping[str, Row], target: Target, bound: bool) -> Claim:
+    """The model's objectives, for those of the target's contexts that have their exponent."""
+    column = "design_strength_upper" if bound else "design_strength"
+    own = {
+        context: Objective(row[column], strength_of(row))
+        for context, row in objectives.items()
+        if row[column] and row["exponent"] == target.exponents.get(context)
+    }
+    return Claim(own, UPPER_BOUND if bound else POINT_ESTIMATE) if own else Claim()
+
+
+def _model_target(
+    lake: Snapshot, objectives: Mapping[str, Row], mission: str | None, bound: bool
+) -> Target:
+    if not objectives:
+        raise DataError(f"{lake} holds no objectives yet: run `fleet-fatigue fit` first.")
+    first, name = next(iter(objectives.values())), "the objectives"
+    column = "validation_magnitude_upper" if bound else "validation_magnitude"
+    magnitudes = {context: row[column] for context, row in objectives.items()}
+    if bound:
+        if None in magnitudes.values():
+            raise DataError(f"{lake} holds no upper bound: run `fleet-fatigue fit` again.")
+        name = f"the objectives' {100 * first['confidence']:g}% {UPPER_BOUND}"
+    elif mission is not None:
+        name = f"mission {mission}"
+        magnitudes = _mission_magnitudes(lake, mission, first["model_id"])
+    for warning in stale_model(lake):
+        log.warning("%s", warning)
+    return Target(
+        with_damage(magnitudes, name),
+        {context: exponent_of(row) for context, row in objectives.items()},
+        name,
+        first["lifetime_km"],
+        _time_for(first["lifetime_km"], lake.read(VEHICLE_DAMAGE, ["distance_km", "duration_s"])),
+        first["model_id"],
+    )
+
+
 def lake_target(
-    lake: AnyLake, *, mission: str | None = None, vehicle_id: str | None = None
+    lake: AnyLake, *, mission: str | None = None, vehicle_id: str | None = None, bound: bool = False
 ) -> Target:
     """The current model's validation magnitudes, or those of a mission or of one vehicle.
 
-    A vehicle's recorded driving is repeated over the lifetime, and needs no fitted model.
+    `bound` takes the upper confidence bound of the validation magnitudes. A vehicle's recorded
+    driving is repeated over the lifetime, and needs no fitted model.
     """
     if mission is not None and vehicle_id is not None:
         raise ConfigError("Give a mission or a vehicle as the target, not both.")
+    if bound and (mission is not None or vehicle_id is not None):
+        raise ConfigError("Only the objectives have an upper bound: leave out --bound.")
     opened = snapshot_of(lake)
-    config, units = opened.config, channel_units(opened)
-    objectives, damage = opened.read(OBJECTIVES).to_pylist(), opened.read(VEHICLE_DAMAGE, _DAMAGE)
-    lifetime_km = objectives[0]["lifetime_km"] if objectives else config.objectives.lifetime_km
-    if vehicle_id is not None:
-        return replace(_vehicle_target(opened, damage, vehicle_id, lifetime_km), units=units)
-    if not objectives:
-        raise DataError(f"{opened} holds no objectives yet: run `fleet-fatigue fit` first.")
-    model_id = objectives[0]["model_id"]
-    if mission is None:
-        name, magnitudes = "the objectives", _by_context(objectives, "validation_magnitude")
+    objectives = current_objectives(opened)
+    if vehicle_id is None:
+        target = _model_target(opened, objectives, mission, bound)
     else:
-        name, magnitudes = f"mission {mission}", _mission_magnitudes(opened, mission, model_id)
-    return Target(
-        with_damage(magnitudes, name),
-        _by_context(objectives, "exponent"),
-        name,
-        lifetime_km,
-        _time_for(lifetime_km, damage),
-        model_id,
-        units=units,
-    )
+        fitted = (row["lifetime_km"] for row in objectives.values())
+        lifetime_km = next(fitted, opened.config.objectives.lifetime_km)
+        target = vehicle_target(opened, vehicle_id, lifetime_km)
+    return replace(target, units=channel_units(opened), claim=_claim(objectives, target, bound))
+
+
+def table_in_lake(target: Target, lake: Snapshot, bound: bool) -> Target:
+    """A table's target with the lake's units, and its objectives unless the table has its own."""
+    objectives = current_objectives(lake)
+    current = next((row["model_id"] for row in objectives.values()), None)
+    if target.model_id and current and target.model_id != current:
+        log.warning(
+            "%s is for model %s, and the lake's is now %s: write it again.",
+            *(target.name, target.model_id, current),
+        )
+    units = channel_units(lake)
+    for channel, unit in target.units.items():
+        if unit and (counted := units.get(channel)) and factor(unit, counted) != 1:
+            raise ConfigError(
+                f"{target.name} is in {unit}, and {lake} counts {channel} in {counted}: give the "
+                f"magnitudes in {counted}, or leave out --lake."
+            )
+    units = {**units, **{c: unit for c, unit in target.units.items() if not units.get(c)}}
+    claim = target.claim if target.claim.objectives else _claim(objectives, target, bound)
+    return replace(target, units=units, claim=claim)
+
+
+def with_fleet_loads(target: Target, lake: AnyLake) -> Target:
+    """Add the loads that the fleet has seen, so that a test which passes them is warned of.
+
+    This reads the lake's rainflow matrices, so choose the contexts first.
+
+    Parameters
+    ----------
+    target : Target
+        The magnitudes to reach.
+    lake : path, URL or opened lake
+        The fleet. One that holds only a model of magnitudes adds nothing.
+
+    Returns
+    -------
+    Target
+        The target, with `fleet` by context, in the contexts' units.
+    """
+    loads = read_fleet_loads(snapshot_of(lake), target.magnitudes)
+    return replace(target, fleet={**target.fleet, **loads})
 
 
 def config_for(lake: Snapshot, own: Config | None) -> Config:
     """The configuration to count a test's loads with: the lake's, or one with its contexts."""
-    stored = lake.config
+    stored = lake_settings(lake)
     if own is None:
         return stored
     if not own.contexts and "counting" not in own.model_fields_set:

@@ -2,19 +2,23 @@
 
 import logging
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.config.root import Config, resolve_contexts
-from fatigue_udfs.counting.contexts import Context, load_case_name
+from fatigue_udfs.config.root import Config, configured_unit, resolve_contexts
+from fatigue_udfs.counting.contexts import Context, channels_of, load_case_name, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.spreadsheets import read_sheet
 from fatigue_udfs.storage import StrPath
+from fatigue_udfs.validation.evidence import UPPER_BOUND, Claim
+from fatigue_udfs.validation.fleet_loads import FleetLoad
+from fatigue_udfs.validation.lake_model import exponent_in_name
+from fatigue_udfs.validation.plans.targets_table import read_claim
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +32,8 @@ _FORM = (
 class Target:
     """A magnitude and a Basquin exponent by context, and the service life that they stand for.
 
-    `units` are those of a lake's channels.
+    `units` are those of a lake's channels. `claim` is what a test of the target is meant to show,
+    and `fleet` holds the loads that the fleet has seen, by context, as far as they are known.
     """
 
     magnitudes: Mapping[str, float]
@@ -39,6 +44,8 @@ class Target:
     model_id: str | None = None
     vehicle_id: str | None = None
     units: Mapping[str, str | None] = field(default_factory=dict)
+    claim: Claim = field(default_factory=Claim)
+    fleet: Mapping[str, FleetLoad] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.magnitudes:
@@ -63,15 +70,20 @@ class Target:
 
     def only(self, patterns: Sequence[str]) -> "Target":
         """The contexts that match a name or a pattern such as `*_FZ_f*`; all if none is given."""
-        chosen: set[str] = set()
-        for pattern in patterns:
-            found = {c for c in self.magnitudes if c == pattern or fnmatchcase(c, pattern)}
-            if not found:
-                hint = suggestion(pattern, self.magnitudes)
-                raise ConfigError(f'There is no context "{pattern}" in {self.name}. {hint}')
-            chosen |= found
-        kept = {c: value for c, value in self.magnitudes.items() if c in chosen or not patterns}
-        return replace(self, magnitudes=kept)
+        chosen = matching(self.magnitudes, patterns, self.name)
+        return replace(self, magnitudes={context: self.magnitudes[context] for context in chosen})
+
+
+def matching(contexts: Collection[str], patterns: Sequence[str], whose: str) -> list[str]:
+    """The contexts that match a name or a pattern, in their own order; all if none is given."""
+    chosen: set[str] = set()
+    for pattern in patterns:
+        found = {c for c in contexts if c == pattern or fnmatchcase(c, pattern)}
+        if not found:
+            hint = suggestion(pattern, contexts)
+            raise ConfigError(f'There is no context "{pattern}" in {whose}. {hint}')
+        chosen |= found
+    return [context for context in contexts if context in chosen or not patterns]
 
 
 @dataclass(frozen=True)
@@ -102,29 +114,65 @@ def with_damage(magnitudes: Mapping[str, float | None], name: str) -> dict[str, 
     return kept
 
 
-def read_targets(path: StrPath, config: Config | None = None) -> Target:
-    """Read a CSV file of `context` and `magnitude` or `pseudo_damage`, and perhaps `exponent`."""
+def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = False) -> Target:
+    """Read a CSV file of `context` and `magnitude` or `pseudo_damage`, and perhaps `exponent`.
+
+    A file from `write_targets` also gives the plan that it proves. With `bound`, the file must be
+    one for the upper bound, or an export of `objectives`.
+    """
     config = config or Config()
     sheet, known = read_sheet(path, _FORM), resolve_contexts(config)
     names, powers = sheet.column("context"), sheet.column("exponent")
     values = sheet.column("target_magnitude", "validation_magnitude", "magnitude", "pseudo_damage")
     if not names or not values:
         raise sheet.error(f"its columns are {first_few(sheet.columns)}")
+    rows, name = sheet.by_name(names), str(path)
+    claim = read_claim(sheet, rows)
+    if claim.plan_id:
+        name += f" (test plan {claim.plan_id}{f', {claim.basis}' if claim.basis else ''})"
+    if bound and claim.basis != UPPER_BOUND:
+        if not (values := sheet.column("validation_magnitude_upper")):
+            raise ConfigError(
+                f"{path} holds no upper bound: write it with `test-plan --bound --targets-out`, or "
+                "leave out --bound."
+            )
+        name += f" ({UPPER_BOUND})"
     magnitudes, exponents = {}, {}
-    for context, row in sheet.by_name(names).items():
+    for context, row in rows.items():
         if powers and row[powers]:
             exponent = sheet.number(row, powers, context)
-        elif context in known:
-            exponent = known[context].exponent
         else:
-            exponent = float(m[1]) if (m := re.match(r"b(\d+(\.\d+)?)_.", context)) else 0.0
+            exponent = (
+                known[context].exponent if context in known else exponent_in_name(context) or 0
+            )
         if exponent < 1:
             raise sheet.error(f"{context} has no exponent of 1 or more")
         value = sheet.number(row, values, context)
         magnitudes[context] = value ** (1 / exponent if values.lower() == "pseudo_damage" else 1)
         exponents[context] = float(exponent)
-    name = str(path)
-    return Target(with_damage(magnitudes, name), exponents, name, config.objectives.lifetime_km)
+
+    def filled(column: str) -> dict[str, str]:
+        found = sheet.column(column)
+        return {context: found for context, row in rows.items() if found and row[found]}
+
+    def numbers(column: str) -> dict[str, float]:
+        return {c: sheet.number(rows[c], found, c) for c, found in filled(column).items()}
+
+    target = Target(
+        with_damage(magnitudes, name),
+        exponents,
+        name,
+        max(numbers("lifetime_km").values(), default=config.objectives.lifetime_km),
+        model_id=next((rows[c][found] for c, found in filled("model_id").items()), None),
+        claim=claim,
+        fleet={c: FleetLoad(size) for c, size in numbers("fleet_largest_range").items() if size},
+    )
+    units = {c: rows[c][found] for c, found in filled("unit").items() if c in target.magnitudes}
+    with suppress(ConfigError):  # a table of damages needs no channels
+        contexts = contexts_of(target, config)
+        by_channel = {channel: units[c] for c in units for channel in contexts[c].weights}
+        target = replace(target, units=by_channel)
+    return target
 
 
 def contexts_of(target: Target, config: Config) -> dict[str, Context]:
@@ -148,3 +196,10 @@ def contexts_of(target: Target, config: Config) -> dict[str, Context]:
         else:
             contexts |= resolve_contexts(config, {name: Context({signal: 1.0}, exponent)})
     return contexts
+
+
+def units_by_context(target: Target, config: Config) -> dict[str, str | None]:
+    """Each context's unit, if its channels have one in the lake or the settings."""
+    cases = load_cases(contexts_of(target, config))
+    units = {c: target.units.get(c) or configured_unit(c, config) for c in channels_of(cases)}
+    return {context: case.unit(units) for case in cases for context in case.contexts}

@@ -39,7 +39,8 @@ def test_names_keep_their_arguments_and_gain_only_optional_ones(released):
 def test_commands_keep_their_flags_and_require_no_new_one(released):
     now = surface.commands()
     for name, flags in released["commands"].items():
-        assert flags.items() <= now[name].items(), name
+        relaxed = {(flag, "required") for flag, kind in now[name].items() if kind == "optional"}
+        assert flags.items() <= now[name].items() | relaxed, name
         assert "required" not in [now[name][flag] for flag in now[name].keys() - flags], name
 
 

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,9 @@ from fatigue_udfs.lake.delta import FolderLake
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.runs import RUNS
 from fatigue_udfs.objectives import fit_lake
+from tests import lakes
 from tests.lakes import append
+from tests.validation.knuckle import CONFIG, STUDY, fleet_samples
 
 
 @pytest.fixture(scope="session")
@@ -56,3 +60,23 @@ def write(tmp_path):
         return tmp_path / name
 
     return written
+
+
+@pytest.fixture(scope="session")
+def counted(tmp_path_factory):
+    """A fitted lake of `fleet_samples`, beside their file. Tests only read it."""
+    folder = tmp_path_factory.mktemp("counted")
+    lakes.ingest(lakes.write(folder, "fleet.parquet", fleet_samples()), folder / "lake", CONFIG)
+    fit_lake(folder / "lake")
+    return folder / "lake"
+
+
+@pytest.fixture
+def lake(counted, tmp_path):
+    """A copy of `counted` to write to."""
+    return shutil.copytree(counted, tmp_path / "lake")
+
+
+@pytest.fixture
+def study(write):
+    return write("knuckle.yaml", STUDY)

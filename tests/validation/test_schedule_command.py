@@ -68,12 +68,14 @@ def test_simulated_tracks_load_the_directions_that_they_are_named_for(proving_gr
     assert set(load_yaml(conf / "proving_ground.yaml", ScheduleSettings).tracks) < set(TRACKS)
 
 
-def test_demo_stores_a_schedule_for_the_objectives(tmp_path, new_lake, proving_ground, capsys):
+@pytest.mark.slow
+def test_demo_stores_a_schedule_for_the_bound(tmp_path, new_lake, proving_ground, capsys):
     lake = new_lake(tmp_path / "lake", Config())
     target = target_like(map(pd.read_parquet, proving_ground), 5000)
-    shared = {"model_id": "m", "lifetime_km": 250_000.0}
+    shared = {"model_id": "m", "lifetime_km": 250_000.0, "confidence": 0.9}
     rows = [
-        {**shared, "context": c, "exponent": target.exponents[c], "validation_magnitude": value}
+        {**shared, "context": c, "exponent": target.exponents[c]}
+        | {"validation_magnitude": 0.8 * value, "validation_magnitude_upper": value}
         for c, value in target.magnitudes.items()
     ]
     append(lake, OBJECTIVES, OBJECTIVES.from_rows(rows))

@@ -11,7 +11,6 @@ from fatigue_udfs.cli.commands.schedule import print_schedule
 from fatigue_udfs.config.root import Config
 
 _VEHICLES = 44
-_MAX_OVERSHOOT = 0.5  # a few tracks cannot follow 26 objectives, each set alone, much closer
 _TRIPS = {
     "urban": {"segments": {"city": 80, "country": 15, "rough": 5}},
     "long_distance": {"segments": {"highway": 75, "country": 20, "city": 5}},
@@ -19,20 +18,24 @@ _TRIPS = {
 
 
 def show_schedule(tracks: Path, lake: str) -> None:
-    """Simulate a proving ground in `tracks`, and store the schedule for the lake's objectives."""
+    """Simulate a proving ground in `tracks`, and store the schedule for the objectives' bound."""
     from fatigue_udfs import validation
     from fatigue_udfs.simulation.tracks import simulate_tracks
 
-    target = validation.lake_target(lake)
+    target = validation.with_fleet_loads(validation.lake_target(lake, bound=True), lake)
     laps = validation.count_tracks(simulate_tracks(tracks), target)
-    settings = validation.ScheduleSettings(max_overshoot=_MAX_OVERSHOOT)
+    options = validation.overshoot_trade_off(laps, target)
+    # The least overshoot is dear, so take the least that is within twice the shortest test.
+    enough_s = 2 * (options[-1].duration_s or 0)
+    limit = next(row.max_overshoot for row in options if (row.duration_s or 0) <= enough_s)
+    settings = validation.ScheduleSettings(max_overshoot=limit)
     schedule = validation.plan_schedule(laps, target, settings)
     validation.store_schedule(lake, schedule)
     print(
-        "\nThe shortest schedule on simulated tracks that reaches every objective, with an "
-        f"overshoot limit of {_MAX_OVERSHOOT:.0%}:\n"
+        f"\nThe shortest schedule on simulated tracks that reaches {target.name}, with an "
+        f"overshoot limit of {limit:.0%}:\n"
     )
-    print_schedule(schedule, gaps=False)
+    print_schedule(schedule)
 
 
 def command(

@@ -1,67 +1,114 @@
 """`fleet-fatigue rig`."""
 
+import logging
 from dataclasses import asdict, astuple
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.commands.schedule import (
+from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, open_lake
+from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.targets import (
+    BoundOption,
+    ConfidenceOption,
     ContextOption,
     MissionOption,
+    PartsOption,
     TargetsOption,
     VehicleOption,
     chosen_target,
-    print_gaps,
+    described,
+    print_evidence,
+    target_json,
 )
-from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
     from fatigue_udfs.validation import RigProgramme, RigSettings, Target
 
+log = logging.getLogger(__name__)
+
 
 def _show_equivalents(target: "Target", settings: "RigSettings", as_json: bool) -> None:
     from fatigue_udfs.validation import equivalent_loads
+    from fatigue_udfs.validation.evidence import evidence_of
+    from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 
     loads = equivalent_loads(
         target,
         cycles=next(iter(settings.cycles), None),
         load_range=next(iter(settings.range), None),
     )
+    ranges = {load.context: load.range for load in loads}
+    for warning in beyond_the_fleet(ranges, target.fleet, "Give more cycles, or a lower range."):
+        log.warning("%s", warning)
+    evidence = evidence_of(target.claim, target.magnitudes)
     if as_json:
         rows = {load.context: {"cycles": load.cycles, "range": load.range} for load in loads}
-        print_json({"target": target.name, "equivalents": rows})
+        print_json({**target_json(target, evidence), "equivalents": rows})
     else:
-        print(f"Constant-amplitude loads for {target.name}, each context alone:\n")
+        print(f"Constant-amplitude loads for {described(target)}, each context alone:\n")
         print_table(["context", "cycles", "range"], map(astuple, loads))
+        print()
+        print_evidence(evidence)
 
 
-def _show_programme(programme: "RigProgramme", as_json: bool) -> None:
-    if as_json:
-        result: dict[str, Any] = asdict(programme) | {
-            "cycles": programme.cycles,
-            "duration_s": programme.duration_s,
-        }
-        print_json(result | {"contexts": {row.pop("context"): row for row in result["contexts"]}})
-        return
-    print(f"Sine blocks for {programme.target}. A range is twice the amplitude.\n")
-    headers = ["block", "cycles", *(f"range of {axis}" for axis in programme.axes)]
-    headers += ["phase (deg)"] if len(programme.axes) > 1 else []
-    print_table(
-        headers,
-        (
-            [k, block.cycles, *block.ranges, round(block.phase_deg, 2)][: len(headers)]
-            for k, block in enumerate(programme.blocks, 1)
-        ),
-    )
+def _as_json(programme: "RigProgramme") -> dict[str, Any]:
+    totals = {name: getattr(programme, name) for name in ("cycles", "duration_s", "peaks")}
+    result = asdict(programme) | totals
+    for block in result["blocks"]:
+        block["frequency_hz"] = programme.frequency_hz / block["slowdown"]
+    return result | {"contexts": {row.pop("context"): row for row in result["contexts"]}}
+
+
+def _print_programme(programme: "RigProgramme") -> None:
+    from fatigue_udfs.validation.plans.result import rounded_up
+
+    blocks, axes = programme.blocks, programme.axes
+    columns: dict[str, list[Any]] = {"cycles": [block.cycles for block in blocks]}
+    for k, axis in enumerate(axes):
+        columns[f"range of {axis}"] = [
+            rounded_up(b.ranges[k]) if b.ranges[k] else 0.0 for b in blocks
+        ]
+        columns[f"mean of {axis}"] = [block.means[k] for block in blocks]
+    if len(axes) > 1:
+        columns["phase (deg)"] = [round(block.phase_deg, 2) for block in blocks]
+    columns["Hz"] = [programme.frequency_hz / block.slowdown for block in blocks]
+    print_table(["block", *columns], zip(count(1), *columns.values()))
     played = f"Play the blocks {programme.repeats:,} times: " if programme.repeats > 1 else ""
+    slowed = " at most" if any(block.slowdown > 1 for block in blocks) else ""
+    peaks = ", ".join(
+        f"{name} {peak:,.5g} {programme.units.get(name) or ''}".rstrip()
+        for name, peak in programme.peaks.items()
+    )
     print(
         f"\n{played}{programme.cycles:,} cycles, {programme.duration_s / 3600:,.2f} h at "
-        f"{programme.frequency_hz:g} Hz.\n"
+        f"{programme.frequency_hz:.5g} Hz{slowed}. Peak load: {peaks}."
     )
-    print_gaps(programme.contexts)
+    if any(blocks[0].means):
+        print("The drive starts and ends at the mean: bring the rig to it first.")
+    print()
+    print_table(
+        ["context", "target", "achieved", "gap"],
+        (
+            [g.context, g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
+            for g in programme.contexts
+        ),
+    )
+    if programme.evidence:
+        print()
+        print_evidence(programme.evidence)
+
+
+def _means(given: list[str] | None) -> list[float] | str | None:
+    if given in (None, [], ["fleet"]):
+        return "fleet" if given else None
+    try:
+        return [float(text) for text in given or ()]
+    except ValueError:
+        raise ConfigError("--mean: give a number for each axis, or `fleet` alone.") from None
 
 
 def command(
@@ -69,7 +116,10 @@ def command(
     targets: TargetsOption = None,
     mission: MissionOption = None,
     vehicle: VehicleOption = None,
+    bound: BoundOption = False,
     context: ContextOption = None,
+    parts: PartsOption = None,
+    confidence: ConfidenceOption = None,
     cycles: Annotated[
         list[float] | None, typer.Option(help="Cycles in all; or repeat it, once per block.")
     ] = None,
@@ -82,7 +132,20 @@ def command(
     blocks: Annotated[int | None, typer.Option(help="Blocks; by default the fewest.")] = None,
     repeats: Annotated[int, typer.Option(help="Times that the rig plays the blocks.")] = 1,
     tolerance: Annotated[float, typer.Option(help="Overshoot that counts as a match.")] = 0.001,
-    frequency_hz: Annotated[float, typer.Option(help="Cycles per second.")] = 5.0,
+    frequency_hz: Annotated[
+        float | None, typer.Option(help="Cycles per second; 5 by default.")
+    ] = None,
+    mean: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LOAD", help="Mean load, once or for each axis; or `fleet`."),
+    ] = None,
+    max_peak: Annotated[
+        float | None, typer.Option(help="Limit on each channel's absolute load.")
+    ] = None,
+    max_frequency_hz: Annotated[float | None, typer.Option(help="Limit on the frequency.")] = None,
+    max_load_rate: Annotated[
+        float | None, typer.Option(help="Limit on load per second, which slows the large blocks.")
+    ] = None,
     points_per_cycle: Annotated[int, typer.Option(help="Samples; a multiple of 4.")] = 32,
     drive: Annotated[
         list[Path] | None,
@@ -94,7 +157,10 @@ def command(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find sine blocks for a test rig that do a target's damage, and write their drive."""
+    """Find sine blocks for a test rig that do a target's damage, and write their drive.
+
+    Example: fleet-fatigue rig --lake demo/lake --bound --context b4_FZ_f45 --drive front.rsp
+    """
     from fatigue_udfs.validation import RigSettings, plan_rig, write_drive
     from fatigue_udfs.validation.flags import with_flags
 
@@ -107,16 +173,41 @@ def command(
         tolerance=tolerance,
         frequency_hz=frequency_hz,
         points_per_cycle=points_per_cycle,
+        mean=_means(mean),
+        max_peak=max_peak,
+        max_frequency_hz=max_frequency_hz,
+        max_load_rate=max_load_rate,
     )
     if each and (drive or len(settings.cycles + settings.range) != 1):
         raise ConfigError("--each takes one --cycles or one --range, and writes no drive.")
+    if each and (mean or max_peak or max_load_rate):
+        raise ConfigError("--each lists loads, not blocks: leave out the mean and the limits.")
     opened = open_lake(lake) if lake else None
-    target, counting = chosen_target(opened, targets, mission, vehicle, config)
-    target = target.only(context or ())
+    target, counting = chosen_target(
+        opened,
+        config,
+        table=targets,
+        mission=mission,
+        vehicle=vehicle,
+        bound=bound,
+        contexts=context,
+        parts=parts,
+        confidence=confidence,
+    )
     if each:
         _show_equivalents(target, settings, as_json)
         return
     programme = plan_rig(target, settings, counting)
     for path in drive or ():
         write_drive(programme, path, unit)
-    _show_programme(programme, as_json)
+    if as_json:
+        print_json(_as_json(programme) | target_json(target, programme.evidence))
+        return
+    print(f"Sine blocks for {described(target)}. A range is twice the amplitude.\n")
+    _print_programme(programme)
+    if drive and target.claim.plan_id:
+        print(
+            "\nAfter the test, add to the `test-plan` command: "
+            f"--tested {target.claim.sample.parts} "
+            f"--failed 0 --recording {drive[0]} --repeats {programme.repeats}"
+        )

@@ -1,42 +1,34 @@
 """`fleet-fatigue schedule`."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import (
-    ConfigOption,
-    JsonOption,
-    OptionalLake,
-    open_lake,
-    optional_config,
-)
+from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, PlotOption, open_lake
 from fatigue_udfs.cli.output import print_json, print_table
-from fatigue_udfs.config.root import Config
+from fatigue_udfs.cli.targets import (
+    BoundOption,
+    ConfidenceOption,
+    ContextOption,
+    MissionOption,
+    PartsOption,
+    TargetsOption,
+    VehicleOption,
+    chosen_target,
+    described,
+    print_evidence,
+    target_json,
+)
 from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.errors import ConfigError, DataError
 
 if TYPE_CHECKING:
-    from fatigue_udfs.lake.snapshot import Snapshot
-    from fatigue_udfs.validation import Schedule, Target
-    from fatigue_udfs.validation.targets import Gap
-
-
-TargetsOption = Annotated[
-    Path | None, typer.Option("--targets", help="Target: a CSV of context and magnitude.")
-]
-MissionOption = Annotated[
-    str | None, typer.Option("--mission", help="Target: this severe mission of the lake.")
-]
-VehicleOption = Annotated[
-    str | None, typer.Option("--vehicle", help="Target: this vehicle of the lake, over a lifetime.")
-]
-ContextOption = Annotated[
-    list[str] | None, typer.Option("--context", help="Only this context or pattern; repeatable.")
-]
+    from fatigue_udfs.validation import Schedule
+    from fatigue_udfs.validation.schedules.result import Alternative
+    from fatigue_udfs.validation.schedules.spectrum import ComparedSpectrum
 
 _TOTALS = (
     "laps",
@@ -49,46 +41,46 @@ _TOTALS = (
 )
 
 
-def chosen_target(
-    lake: "Snapshot | None",
-    table: Path | None,
-    mission: str | None,
-    vehicle: str | None,
-    config: Path | None,
-) -> tuple["Target", Config]:
-    """The target that the flags name, and the configuration that defines its contexts."""
-    from fatigue_udfs.lake.units import channel_units
-    from fatigue_udfs.validation import lake_target, read_targets
-    from fatigue_udfs.validation.lake_targets import config_for
-
-    own = optional_config(config)
-    settings = config_for(lake, own) if lake else own or Config()
-    if table and mission is None and vehicle is None:
-        return replace(
-            read_targets(table, settings), units=channel_units(lake) if lake else {}
-        ), settings
-    if lake and not table:
-        return lake_target(lake, mission=mission, vehicle_id=vehicle), settings
-    raise ConfigError(
-        "Give one target: --lake for its objectives, --lake with --mission or --vehicle, or "
-        "--targets with a CSV file."
-    )
+def _print_gaps(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> None:
+    headers = ["context", "target", "achieved", "gap", "largest range"][: 4 + bool(spectra)]
+    if any(own.fleet_largest_range for own in spectra.values()):
+        headers += ["fleet's largest", "damage beyond it"]
+    rows = []
+    for g in schedule.contexts:
+        row: list[Any] = [g.context, g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
+        if own := spectra.get(g.context):
+            beyond = None if own.damage_beyond is None else f"{own.damage_beyond:4.0%}"
+            row += [own.largest_range, own.fleet_largest_range, beyond]
+        rows.append(row[: len(headers)])
+    print_table(headers, rows)
 
 
-def print_gaps(gaps: Sequence["Gap"]) -> None:
-    """Each context's magnitude against its target."""
+def _print_trade_off(schedule: "Schedule", rows: Sequence["Alternative"]) -> None:
+    """The length at each limit on the overshoot, and the first that would halve this schedule."""
+    size = {"time": "duration_s", "distance": "distance_km"}.get(schedule.minimised or "", "laps")
+    if len(rows) == 1 and getattr(rows[0], size) >= 0.99 * getattr(schedule, size):
+        print("Up to 50 points more overshoot would shorten the test by about 1% at most.")
+        return
+    print("Overshoot against length:\n")
     print_table(
-        ["context", "target", "achieved", "gap"],
-        ([g.context, g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"] for g in gaps),
+        ["--max-overshoot", "worst gap", "laps", "hours", "km"],
+        (
+            [r.max_overshoot, f"{r.overshoot:+7.1%}", r.laps, _hours(r.duration_s), r.distance_km]
+            for r in rows
+        ),
     )
+    for row in rows:
+        if (times := getattr(schedule, size) / getattr(row, size)) >= 2:
+            print(f"\n--max-overshoot {row.max_overshoot:g} makes it {times:,.1f} times shorter.")
+            break
 
 
 def _hours(seconds: float | None) -> float | None:
     return None if seconds is None else seconds / 3600
 
 
-def print_schedule(schedule: "Schedule", *, gaps: bool = True) -> None:
-    """Repetitions, totals and, if wanted, the gap in every context."""
+def print_schedule(schedule: "Schedule") -> None:
+    """Repetitions, totals, the span of the gaps, and what a pass would show."""
     grouped = any(track.group for track in schedule.tracks)
     print_table(
         ["track", "repetitions", "hours", "km", "cluster", "group"][: 5 + grouped],
@@ -112,15 +104,18 @@ def print_schedule(schedule: "Schedule", *, gaps: bool = True) -> None:
     values = [context.gap for context in schedule.contexts]
     basis = "exact for the driving order" if schedule.exact else "from the sum of the laps' damages"
     print(f"Gap in magnitude: {min(values):+.1%} to {max(values):+.1%}, {basis}.")
-    if gaps:
+    if schedule.evidence:
         print()
-        print_gaps(schedule.contexts)
+        print_evidence(schedule.evidence)
 
 
-def _as_json(schedule: "Schedule") -> dict[str, Any]:
+def _as_json(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> dict[str, Any]:
     result = asdict(schedule) | {name: getattr(schedule, name) for name in _TOTALS}
     result["tracks"] = {row.pop("track"): row for row in result["tracks"]}
     result["contexts"] = {row.pop("context"): row for row in result["contexts"]}
+    for context, own in spectra.items():
+        names = ("largest_range", "fleet_largest_range", "damage_beyond")
+        result["contexts"][context] |= {name: getattr(own, name) for name in names}
     return result | {"order": [vars(run) for run in schedule.order]}
 
 
@@ -135,7 +130,10 @@ def command(
     targets: TargetsOption = None,
     mission: MissionOption = None,
     vehicle: VehicleOption = None,
+    bound: BoundOption = False,
     context: ContextOption = None,
+    parts: PartsOption = None,
+    confidence: ConfidenceOption = None,
     settings: Annotated[
         Path | None, typer.Option(help="YAML file of limits per track, groups and weights.")
     ] = None,
@@ -156,12 +154,21 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the CSV files.", file_okay=False)
     ] = None,
+    trade_off: Annotated[
+        bool, typer.Option(help="Solve for other limits on the overshoot too.")
+    ] = True,
+    plot: PlotOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the laps of proving-ground tracks that do a target's damage."""
+    """Find the laps of proving-ground tracks that do a target's damage.
+
+    Example: fleet-fatigue schedule demo/tracks --lake demo/lake --bound --plot spectra.png
+    """
     from fatigue_udfs import validation
     from fatigue_udfs.validation.flags import with_flags
+    from fatigue_udfs.validation.schedules.spectrum import export_comparisons
+    from fatigue_udfs.validation.targets import units_by_context
 
     if bool(tracks) == bool(damages):
         raise ConfigError(
@@ -179,25 +186,50 @@ def command(
         group_clusters=group_clusters or None,
     )
     opened = open_lake(lake) if lake else None
-    target, counting = chosen_target(opened, targets, mission, vehicle, config)
-    target = target.only(context or ())
+    target, counting = chosen_target(
+        opened,
+        config,
+        table=targets,
+        mission=mission,
+        vehicle=vehicle,
+        bound=bound,
+        contexts=context,
+        parts=parts,
+        confidence=confidence,
+    )
     if damages:
         laps = validation.read_track_table(damages)
     else:
         laps = validation.count_tracks(tracks or (), target, counting)
-    schedule = validation.plan_schedule(laps, target, rules, residual=counting.counting.residual)
+    residual = counting.counting.residual
+    schedule = validation.plan_schedule(laps, target, rules, residual=residual)
+    spectra, others = validation.compare_spectra(schedule, laps, target, residual), []
+    if trade_off and rules.method == "milp" and schedule.meets_target:
+        others = validation.overshoot_trade_off(laps, target, rules, residual=residual)
+    if plot:
+        from fatigue_udfs.report import plot_schedule
+
+        units = units_by_context(target, counting) if spectra else {}
+        plot_schedule(schedule, spectra, others, units).save(plot)
     run_id = validation.store_schedule(opened, schedule) if opened else None
     if out:
         schedule.export(out)
+        export_comparisons(out, spectra, others)
     if as_json:
-        print_json({"run_id": run_id, **_as_json(schedule)})
+        extra = target_json(target, schedule.evidence) | {"trade_off": list(map(asdict, others))}
+        print_json({"run_id": run_id, **_as_json(schedule, spectra), **extra})
     else:
-        print(f"Schedule for {schedule.target}:\n")
+        print(f"Schedule{f' {run_id}' if run_id else ''} for {described(target)}:\n")
         print_schedule(schedule)
+        if others:
+            print()
+            _print_trade_off(schedule, others)
+        print()
+        _print_gaps(schedule, spectra)
         print(
             f"\nThe driving order is in {out / 'order.csv'}."
             if out
-            else "\n--out writes the driving order."
+            else "\n--out writes the driving order, and --plot draws the range spectra."
         )
     if rules.method == "milp" and not schedule.meets_target:
         raise DataError(

@@ -4,6 +4,7 @@ from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES
 from fatigue_udfs.lake.schemas.counts import COUNT_TABLES
 from fatigue_udfs.lake.schemas.models import MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
+from fatigue_udfs.lake.schemas.plans import TEST_TABLES
 from fatigue_udfs.lake.schemas.runs import RUN_TABLES
 from fatigue_udfs.lake.schemas.schedules import SCHEDULE_TABLES
 
@@ -16,5 +17,6 @@ TABLES = {
         *BREAKDOWN_TABLES,
         *MODEL_TABLES,
         *SCHEDULE_TABLES,
+        *TEST_TABLES,
     )
 }

@@ -42,6 +42,9 @@ SCHEDULES = table(
     column("distance_km", FLOAT64, "Distance driven", "km"),
     column("acceleration_factor", FLOAT64, "Service distance over distance driven"),
     column("warnings", pa.list_(STRING), "What falls short, and what to change"),
+    column("plan_id", STRING, "Test plan that the target comes from, if any"),
+    column("shows", STRING, "What parts that pass it would show, in words"),
+    column("evidence", STRING, "What they would show in figures, as JSON"),
 )
 
 SCHEDULE_TRACKS = table(

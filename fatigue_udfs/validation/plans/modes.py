@@ -1,7 +1,7 @@
 """Failure modes, each with the strength that just meets its objective."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,17 +9,12 @@ from scipy import optimize
 
 from fatigue_udfs.counting.contexts import load_case_name
 from fatigue_udfs.errors import ConfigError, suggestion
-from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
-from fatigue_udfs.reliability.interference import failure_probability
 from fatigue_udfs.reliability.strength import Strength
-from fatigue_udfs.validation.lake_targets import lake_target
+from fatigue_udfs.validation.lake_model import FleetModel, Risk, exponent_of
 from fatigue_udfs.validation.plans.study import Mode
 from fatigue_udfs.validation.plans.usage import Factor, risk, scatter_of
 
 REFERENCE_CYCLES = 100_000.0
-
-Risk = Callable[[float], float]
-"""From a mean strength to the probability of failure in service."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +29,7 @@ class FailureMode:
     risk: Risk
     failure_probability: float
     mean_strength: float
+    context: str | None = None
 
     def level(self, cycles: float | None, forces: Mapping[str, float]) -> float | None:
         """A test's severity in the strength's unit; None if what it depends on is not given."""
@@ -71,29 +67,27 @@ def _mean_strength(name: str, risk_at: Risk, probability: float, scatter: Streng
 
 
 def _fleet_risk(
-    name: str, context: str, scatter: Strength, cycles: float, lake: AnyLake | None
+    name: str, context: str, scatter: Strength, cycles: float, fleet: FleetModel | None, bound: bool
 ) -> tuple[float, Risk]:
     """The context's exponent, and the risk for a strength that is a range at so many cycles."""
-    from fatigue_udfs.objectives import stored_model  # slow to import, and seldom needed
-
-    if lake is None:
+    if fleet is None:
         raise ConfigError(f"Mode {name} takes its usage from a fitted fleet: give --lake.")
-    lake = snapshot_of(lake)
-    model = stored_model(lake)
-    if context not in model.contexts:
-        hint = suggestion(context, model.contexts)
+    if context not in fleet.objectives:
+        hint = suggestion(context, fleet.objectives)
         raise ConfigError(f'Mode {name}: the fleet\'s model has no context "{context}". {hint}')
-    stress, exponent = model.marginal(context), lake_target(lake).exponents[context]
-    factor = cycles ** (1 / exponent)
-    return exponent, lambda mean: failure_probability(stress, factor * mean, scatter)
+    exponent = exponent_of(fleet.objectives[context])
+    factor, of_magnitude = cycles ** (1 / exponent), fleet.risk(context, scatter, bound=bound)
+    return exponent, lambda mean: of_magnitude(factor * mean)
 
 
-def failure_mode(name: str, mode: Mode, probability: float, lake: AnyLake | None) -> FailureMode:
+def failure_mode(
+    name: str, mode: Mode, probability: float, fleet: FleetModel | None, bound: bool
+) -> FailureMode:
     """Solve a study's mode for the mean strength that fails with this probability."""
     scatter, exponent = scatter_of(mode.strength), mode.exponent
     cycles, load = mode.reference_cycles or REFERENCE_CYCLES, None
     if mode.context:
-        exponent, risk_at = _fleet_risk(name, mode.context, scatter, cycles, lake)
+        exponent, risk_at = _fleet_risk(name, mode.context, scatter, cycles, fleet, bound)
         load = mode.load or load_case_name(mode.context)
     else:
         factors = []
@@ -105,4 +99,7 @@ def failure_mode(name: str, mode: Mode, probability: float, lake: AnyLake | None
         risk_at = partial(risk, factors, scatter)
     mean = _mean_strength(name, risk_at, probability, scatter)
     reference = cycles if exponent else None
-    return FailureMode(name, load, exponent, reference, scatter, risk_at, probability, mean)
+    context = mode.context or (f"b{exponent:g}_{load}" if exponent else None)
+    return FailureMode(
+        name, load, exponent, reference, scatter, risk_at, probability, mean, context
+    )

@@ -10,7 +10,7 @@ from typing import get_args
 from scipy import special
 
 from fatigue_udfs.errors import ConfigError, first_few, suggestion
-from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
+from fatigue_udfs.validation.lake_model import FleetModel
 from fatigue_udfs.validation.plans.modes import FailureMode, failure_mode
 from fatigue_udfs.validation.plans.result import (
     ModePlan,
@@ -157,11 +157,17 @@ def _mode_plan(mode: FailureMode, plan: Trial) -> ModePlan:
         mode.mean_strength * _quantile(mode, -math.expm1(-1)) if weibull else None,
         mode.mean_strength * _quantile(mode, plan.failing_share),
         mode.share_failing(mode.level(plan.test_cycles, plan.test_forces) or 0.0),
+        mode.scatter.cov,
+        mode.context,
     )
 
 
-def _shown(mode: FailureMode, study: PlanStudy, test: Finished, ran: _Level) -> Shown:
+def _shown(
+    mode: FailureMode, study: PlanStudy, test: Finished, ran: _Level, tested: Mapping[str, float]
+) -> Shown:
     """Every failure counts against every mode."""
+    if tested and mode.load and mode.context:
+        ran = _Level(1.0, {mode.load: tested[mode.context]})  # a magnitude is one cycle's range
     if (level := mode.level(ran.cycles, ran.forces)) is None:
         raise ConfigError(f"`result` lacks the `cycles` or `force` that mode {mode.name} saw.")
     share = failing_share(test.parts, test.failures, study.confidence, study.rule)
@@ -171,23 +177,33 @@ def _shown(mode: FailureMode, study: PlanStudy, test: Finished, ran: _Level) -> 
     return Shown(mean, risk, 1 - risk, mean >= mode.mean_strength * (1 - 1e-9), confidence)
 
 
-def plan_test(study: PlanStudy, lake: AnyLake | None = None) -> ReliabilityPlan:
-    """The common test that shows every mode's objective. `lake` holds the fleet, if one is used."""
-    if lake is not None and any(mode.context for mode in study.modes.values()):
-        lake = snapshot_of(lake)  # one model for all modes
-    modes = [
-        failure_mode(name, mode, mode.failure_probability or study.failure_probability or 0, lake)
+def judge(
+    study: PlanStudy, modes: Sequence[FailureMode], test: Finished, tested: Mapping[str, float]
+) -> dict[str, Shown]:
+    """What a finished test shows of each mode. `tested` holds its magnitudes, if it has any."""
+    ran = _level(test, modes, "result")
+    return {mode.name: _shown(mode, study, test, ran, tested) for mode in modes}
+
+
+def failure_modes(study: PlanStudy, fleet: FleetModel | None) -> list[FailureMode]:
+    """The study's modes, each solved for the strength that just meets its objective."""
+    shared = study.failure_probability or 0
+    return [
+        failure_mode(name, mode, mode.failure_probability or shared, fleet, study.bound)
         for name, mode in study.modes.items()
     ]
+
+
+def plan_modes(
+    study: PlanStudy, modes: Sequence[FailureMode], tested: Mapping[str, float]
+) -> ReliabilityPlan:
+    """The common test of these modes, and the verdict on the study's result if it has one."""
     planner = _Planner(study, modes)
     rules: dict[str, Trial] = {rule: planner.by_rule(rule) for rule in _RULES}
     plan, confidences = rules[study.rule], sorted({study.confidence, *study.trade_off.confidences})
     plans = {mode.name: _mode_plan(mode, plan) for mode in modes}
     breaking = 1 - math.prod(1 - mode.failing_share for mode in plans.values())
-    shown = None
-    if study.result:
-        ran = _level(study.result, modes, "result")
-        shown = {mode.name: _shown(mode, study, study.result, ran) for mode in modes}
+    shown = judge(study, modes, study.result, tested) if study.result else None
     return ReliabilityPlan(
         plan,
         rules,
@@ -197,4 +213,5 @@ def plan_test(study: PlanStudy, lake: AnyLake | None = None) -> ReliabilityPlan:
         tuple(PartsNeeded(c, *(planner.needed(c, rule) for rule in _RULES)) for c in confidences),
         planner.trade_off(plan, confidences),
         shown,
+        tested=tested or None,
     )

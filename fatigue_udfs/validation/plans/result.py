@@ -1,7 +1,14 @@
 """A test plan as plain data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+
+
+def rounded_up(force: float) -> float:
+    """Five digits, never below the force: a test run as printed must show the objective."""
+    step = 10.0 ** min(math.floor(math.log10(force)) - 4, 0)
+    return math.ceil(force / step - 1e-6) * step
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,9 @@ class ModePlan:
     """The strength that just meets a mode's objective, and the level that would test it alone.
 
     Both are in cycles with no `load`, and otherwise a force, at `reference_cycles` if any.
-    `failing_share` is the share of such parts that the common test breaks.
+    `failing_share` is the share of such parts that the common test breaks. A fatigue mode has a
+    `context`, under which a schedule or a rig programme can test it. `unit` and
+    `fleet_largest_range` are the lake's.
     """
 
     load: str | None
@@ -39,6 +48,21 @@ class ModePlan:
     weibull_scale: float | None
     test_level: float
     failing_share: float
+    strength_cov: float | None = None
+    context: str | None = None
+    unit: str | None = None
+    fleet_largest_range: float | None = None
+
+    @property
+    def strength_in(self) -> str:
+        """What the strength and the test level measure."""
+        unit = f" ({self.unit})" if self.unit else ""
+        at = f" at {self.reference_cycles:,.0f} cycles" if self.reference_cycles else ""
+        return f"{self.load}{unit}{at}" if self.load else "cycles"
+
+    def magnitude(self, force: float) -> float:
+        """A force at `reference_cycles`, as the range of one cycle with the same damage."""
+        return float(force * (self.reference_cycles or 1) ** (1 / (self.exponent or 1)))
 
 
 @dataclass(frozen=True)
@@ -66,7 +90,9 @@ class ReliabilityPlan:
     """The test to run, the same under each rule, its alternatives, and a finished test's verdict.
 
     `pass_probability` is that of a design that just meets every objective. `parts_needed` is for
-    a failing share of `max_failing_share`.
+    a failing share of `max_failing_share`. `basis` says whether the fleet's model was taken at its
+    point estimate or its upper bound. `tested` holds the finished test's magnitudes by context,
+    unless it was given as cycles and force.
     """
 
     test: Trial
@@ -77,3 +103,20 @@ class ReliabilityPlan:
     parts_needed: tuple[PartsNeeded, ...]
     trade_off: tuple[Trial, ...]
     shown: Mapping[str, Shown] | None
+    plan_id: str | None = None
+    model_id: str | None = None
+    basis: str | None = None
+    lifetime_km: float | None = None
+    tested: Mapping[str, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def instruction(self) -> str:
+        """The common test in words, rounded up."""
+        test, units = self.test, {mode.load: mode.unit for mode in self.modes.values() if mode.unit}
+        forces = " and ".join(
+            f"{load} {rounded_up(force):,.10g} {units.get(load, '')}".rstrip()
+            for load, force in test.test_forces.items()
+        )
+        cycles = math.ceil(test.test_cycles - 1e-6)
+        return f"{test.parts:,} parts for {cycles:,} cycles{' at ' + forces if forces else ''}"

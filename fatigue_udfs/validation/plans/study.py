@@ -118,15 +118,27 @@ class Bench(Section):
 
 
 class Finished(Section):
-    """A test that has been run."""
+    """A test that has been run.
+
+    What each part saw is `cycles` at a `force`, or for fatigue one of: `magnitudes` by context, a
+    `recording` that was played `repeats` times, or a `schedule` of the lake.
+    """
 
     parts: Parts
     failures: Failures = 0
     cycles: Cycles | None = None
     force: Forces | None = None
+    magnitudes: dict[Name, Positive] | None = None
+    recording: Name | None = None
+    repeats: Annotated[int, Field(ge=1, le=10**12)] = 1
+    schedule: Name | None = None
 
     @model_validator(mode="after")
-    def _some_survive(self) -> Self:
+    def _consistent(self) -> Self:
+        if sum(map(bool, (self.magnitudes, self.recording, self.schedule))) > 1:
+            raise ValueError("give one of `magnitudes`, `recording` and `schedule`.")
+        if self.repeats > 1 and not self.recording:
+            raise ValueError("`repeats` counts the passes of a `recording`: give one.")
         if self.failures >= self.parts:
             raise ValueError("a test that no part survived shows no reliability: check `failures`.")
         return self
@@ -152,12 +164,19 @@ class PlanStudy(Section):
     test: Bench = Bench()
     trade_off: TradeOff = TradeOff()
     result: Finished | None = None
+    name: Name | None = None
+    bound: bool = False
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for name, mode in self.modes.items():
             if not (mode.failure_probability or self.failure_probability):
                 raise ValueError(f"give a `failure_probability`, for the study or for mode {name}.")
+        if self.bound and not any(mode.context for mode in self.modes.values()):
+            raise ValueError(
+                "The upper bound is that of a fitted fleet, and no mode has a `context`: leave out "
+                "--bound."
+            )
         if self.parts is not None and self.allowed_failures >= self.parts:
             raise ValueError("allow fewer failures than there are parts.")
         return self

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.counting.contexts import Context
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.rigs.block_search import Goal, fit_blocks
-from fatigue_udfs.validation.rigs.settings import RigSettings
+from fatigue_udfs.validation.rigs.limits import fleet_faults, mean_loads, paced, within_peak
+from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
 from fatigue_udfs.validation.rigs.sines import Axes, Block, axes_of, stretches
 from fatigue_udfs.validation.schedules.programme import Programme, whole_repetitions
 from fatigue_udfs.validation.targets import Gap, Target, contexts_of, gaps_of
@@ -22,7 +24,6 @@ log = logging.getLogger(__name__)
 DEFAULT_CYCLES = 100_000
 
 _BLOCKS_TRIED = 6
-_MOST_CYCLES = 10**12
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class RigProgramme:
     """One pass through `blocks`, played `repeats` times. `contexts` is the count of the whole.
 
     `channels` gives each drive channel's factor on each of the `axes`. `units` has the channels
-    whose unit the lake or the settings speak of, with None where the lake knows none.
+    whose unit the lake or the settings speak of, with None where the lake knows none. `weights`
+    are each context's on the channels, and `evidence` is what parts that pass would show.
     """
 
     target: str
@@ -51,6 +53,15 @@ class RigProgramme:
     points_per_cycle: int
     contexts: tuple[Gap, ...]
     units: Mapping[str, str | None] = field(default_factory=dict)
+    weights: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    evidence: Evidence | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def peaks(self) -> dict[str, float]:
+        """The largest absolute load of each channel."""
+        samples = np.vstack([part for part, _ in stretches(self.blocks, self.points_per_cycle)])
+        return {name: float(np.abs(samples @ row).max()) for name, row in self.channels.items()}
 
     @property
     def cycles(self) -> int:
@@ -103,7 +114,7 @@ def _natural_cycles(target: Target, axes: Axes, repeats: int) -> float | None:
                 min((logs[low] - logs[high]) / (1 / powers[low] - 1 / powers[high]), 99)
             )
             pair = f"{names[low]} and {names[high]}"
-            if not 1 - 1e-9 <= cycles <= _MOST_CYCLES:
+            if not 1 - 1e-9 <= cycles <= MOST_CYCLES:
                 raise DataError(
                     f"No load has the magnitudes of both {pair}: it would take {cycles:.3g} "
                     "cycles. On one load case the higher exponent has the lower magnitude: "
@@ -122,10 +133,10 @@ def _at_ranges(goal: Goal, settings: RigSettings) -> list[Block]:
     ranges = sorted(set(settings.range))
     with np.errstate(over="ignore"):
         shares = np.array([goal.counted([Block(1, (size,))]) / goal.damages for size in ranges]).T
-    most = np.full(len(ranges), _MOST_CYCLES)
+    most = np.full(len(ranges), MOST_CYCLES)
     if not np.isfinite(shares).all() or (shares @ most < 1).any():
         raise ConfigError(
-            f"No count of cycles, up to {_MOST_CYCLES:.0e}, gives the target at a range of "
+            f"No count of cycles, up to {MOST_CYCLES:.0e}, gives the target at a range of "
             f"{max(ranges):g}: check its unit, and that it is above the gate."
         )
     ones = np.ones(len(shares))
@@ -136,8 +147,12 @@ def _at_ranges(goal: Goal, settings: RigSettings) -> list[Block]:
     return [Block(count, (size,)) for count, size in zip(cycles, ranges, strict=True) if count]
 
 
-def _fitted(goal: Goal, settings: RigSettings, natural_cycles: float | None) -> list[Block]:
+def _fitted(
+    goal: Goal, settings: RigSettings, natural_cycles: float | None, planned: float | None
+) -> list[Block]:
     given = [cycles // settings.repeats for cycles in settings.cycles]
+    if not given and planned:
+        given = [max(math.ceil(planned / settings.repeats), settings.blocks or 1)]
     if not given and natural_cycles is None:
         given = [max(DEFAULT_CYCLES // settings.repeats, settings.blocks or 1)]
     typical = sum(given) or (natural_cycles or 1) / settings.repeats
@@ -154,12 +169,36 @@ def _goal(target: Target, contexts: Mapping[str, Context], axes: Axes, given: Ri
     return Goal(damages, target.powers, gates, axes.to_contexts, given.points_per_cycle)
 
 
+def _overshoots(
+    gaps: list[Gap], settings: RigSettings, lowered: bool, planned: bool
+) -> Iterator[str]:
+    over = [f"{g.context} ({g.gap:+.1%})" for g in gaps if g.gap > settings.tolerance + 1e-9]
+    if not over:
+        return
+    if lowered:
+        remedy = "A lower peak takes more cycles, which overtests the lower exponents."
+    elif planned:
+        remedy = "More than a plan's level still proves it, but may break a sound part."
+    elif settings.cycles or settings.range or settings.blocks or settings.repeats > 1:
+        remedy = "Leave the cycles, ranges, blocks or repeats free, or choose fewer contexts."
+    else:
+        remedy = (
+            "Magnitudes that are set one by one need not fit any one load: take a mission or a "
+            "vehicle as the target, or choose fewer contexts."
+        )
+    yield (
+        "No blocks were found that match every context. These leave none short, and overshoot in "
+        f"{first_few(over, 10)}. {remedy}"
+    )
+
+
 def plan_rig(
     target: Target, settings: RigSettings | None = None, config: Config | None = None
 ) -> RigProgramme:
     """Sine blocks, on one load case or two channels, that leave no context below its target.
 
-    `config` gives the contexts' weights.
+    `config` gives the contexts' weights. A test plan's target sets the cycles, unless `settings`
+    does.
     """
     settings, contexts = settings or RigSettings(), contexts_of(target, config or Config())
     axes = axes_of(contexts)
@@ -170,26 +209,29 @@ def plan_rig(
             "list their separate loads with --each."
         )
     goal = _goal(target, contexts, axes, settings)
-    natural_cycles = _natural_cycles(target, axes, settings.repeats)
-    blocks = (
-        _at_ranges(goal, settings) if settings.range else _fitted(goal, settings, natural_cycles)
-    )
+    planned = target.claim.cycles
+    means = mean_loads(settings, axes, [target.fleet.get(context) for context in contexts])
+    # A plan's levels are each a least level, so it is no fault if no one load has them all.
+    natural_cycles = None if planned else _natural_cycles(target, axes, settings.repeats)
+    if settings.range:
+        blocks = _at_ranges(goal, settings)
+    else:
+        blocks = _fitted(goal, settings, natural_cycles, planned)
+    unlimited, blocks = blocks, within_peak(blocks, means, goal, axes, settings)
+    lowered = blocks != unlimited
+    frequency_hz, blocks = paced(blocks, axes, settings)
     gaps = gaps_of(target, goal.counted(blocks) * settings.repeats)
     if short := [gap.context for gap in gaps if gap.gap < -1e-9]:
         raise DataError(
             f"The blocks fall short in {first_few(short)}: give fewer cycles, or no gate."
         )
-    if over := [f"{g.context} ({g.gap:+.1%})" for g in gaps if g.gap > settings.tolerance + 1e-9]:
-        fixed = settings.cycles or settings.range or settings.blocks or settings.repeats > 1
-        log.warning(
-            "No blocks were found that match every context. These leave none short, and overshoot "
-            "in %s. %s",
-            first_few(over, 10),
-            "Leave the cycles, ranges, blocks or repeats free, or choose fewer contexts."
-            if fixed
-            else "Magnitudes that are set one by one need not fit any one load: take a mission or "
-            "a vehicle as the target, or choose fewer contexts.",
-        )
+    blocks = [replace(block, means=tuple(means.tolist())) for block in blocks]
+    warnings = (
+        *_overshoots(gaps, settings, lowered, bool(planned)),
+        *fleet_faults(blocks, goal, list(contexts), target.fleet),
+    )
+    for warning in warnings:
+        log.warning("%s", warning)
     units = {
         c: target.units.get(c) or configured_unit(c, config or Config()) for c in axes.channels
     }
@@ -199,8 +241,11 @@ def plan_rig(
         dict(zip(axes.channels, map(tuple, axes.to_channels.tolist()), strict=True)),
         tuple(blocks),
         settings.repeats,
-        settings.frequency_hz,
+        frequency_hz,
         settings.points_per_cycle,
         tuple(gaps),
         {name: unit for name, unit in units.items() if unit or name in target.units},
+        {name: dict(context.weights) for name, context in contexts.items()},
+        evidence_of(target.claim, {gap.context: gap.achieved_magnitude for gap in gaps}),
+        warnings,
     )

@@ -1,29 +1,41 @@
 """What a rig programme must respect."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Positive, Section
 
 MOST_BLOCKS = 12
+MOST_CYCLES = 10**12
 
 
 class RigSettings(Section):
-    """The settings of `rig`. One value of `cycles` is the total; several are each block's."""
+    """The settings of `rig`. One value of `cycles` is the total; several are each block's.
 
-    cycles: tuple[Annotated[int, Field(ge=1, le=10**12)], ...] = ()
+    `mean` is one load for all axes, one for each, or "fleet". `max_peak` limits each channel's
+    absolute load, and `max_load_rate` its change per second.
+    """
+
+    cycles: tuple[Annotated[int, Field(ge=1, le=MOST_CYCLES)], ...] = ()
     range: tuple[Positive, ...] = ()
     blocks: Annotated[int, Field(ge=1, le=MOST_BLOCKS)] | None = None
     repeats: Annotated[int, Field(ge=1)] = 1
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.001
     frequency_hz: Annotated[float, Field(ge=0.001, le=10_000)] = 5.0
     points_per_cycle: Annotated[int, Field(ge=4, le=1024, multiple_of=4)] = 32
+    mean: tuple[float, ...] | Literal["fleet"] = ()
+    max_peak: Positive | None = None
+    max_frequency_hz: Annotated[float, Field(ge=0.001, le=10_000)] | None = None
+    max_load_rate: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.cycles and self.range:
             raise ValueError("Give the cycles or the range, not both: the target sets the other.")
+        too_fast = self.frequency_hz > (self.max_frequency_hz or self.frequency_hz)
+        if too_fast and "frequency_hz" in self.model_fields_set:
+            raise ValueError("The frequency is above its limit: lower it, or leave it out.")
         if self.blocks and (self.range or len(self.cycles) > 1):
             raise ValueError(
                 "The ranges or cycles given already set the blocks: leave out `blocks`."

@@ -11,11 +11,16 @@ from fatigue_udfs.counting.contexts import Context, load_case_name
 
 @dataclass(frozen=True)
 class Block:
-    """Sine cycles about 0, with a range per axis. The second axis leads by `phase_deg`."""
+    """Sine cycles with a range per axis, about its mean or 0. The second axis leads by `phase_deg`.
+
+    The block runs at the programme's frequency divided by `slowdown`.
+    """
 
     cycles: int
     ranges: tuple[float, ...]
     phase_deg: float = 0.0
+    means: tuple[float, ...] = ()
+    slowdown: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +51,19 @@ def axes_of(contexts: Mapping[str, Context]) -> Axes:
 def stretches(blocks: Sequence[Block], points: int) -> Iterator[tuple[FloatArray, int]]:
     """One pass as stretches of shape (samples, axes), each with its number of repetitions.
 
-    The pass starts and ends at rest. With a phase the second axis does not start at 0, so a
-    quarter of a cycle ramps to it and back.
+    The pass starts and ends at rest, at the mean that the blocks share. With a phase the second
+    axis does not start there, so a quarter of a cycle ramps to its start and back.
     """
-    angles = 2 * np.pi * np.arange(points)[:, None] / points
-    ramp = np.linspace(0, 1, points // 4 + 1)[:, None]
+    rest = np.zeros(len(blocks[0].ranges)) + (blocks[0].means or 0.0)
     for block in blocks:
+        own = points * block.slowdown
+        angles = 2 * np.pi * np.arange(own)[:, None] / own
+        ramp = np.linspace(0, 1, own // 4 + 1)[:, None]
         phases = np.radians([0, block.phase_deg][: len(block.ranges)])
         cycle = np.array(block.ranges) / 2 * np.sin(angles + phases)
         if block.phase_deg:
-            yield ramp[:-1] * cycle[0], 1
-        yield cycle, block.cycles
+            yield rest + ramp[:-1] * cycle[0], 1
+        yield rest + cycle, block.cycles
         if block.phase_deg:
-            yield ramp[:0:-1] * cycle[0], 1
-    yield np.zeros((1, len(blocks[0].ranges))), 1
+            yield rest + ramp[:0:-1] * cycle[0], 1
+    yield rest[None], 1

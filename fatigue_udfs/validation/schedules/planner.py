@@ -1,6 +1,7 @@
 """From tracks and a target to a schedule."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,18 +11,28 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.validation.evidence import evidence_of
+from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.schedules import advice
 from fatigue_udfs.validation.schedules.correction import meet_target
 from fatigue_udfs.validation.schedules.order import driving_order
-from fatigue_udfs.validation.schedules.programme import ROUNDING, Programme, least_squares
-from fatigue_udfs.validation.schedules.result import ContextGap, Schedule, TrackLaps
+from fatigue_udfs.validation.schedules.programme import (
+    ROUNDING,
+    Programme,
+    least_overshoot,
+    least_squares,
+)
+from fatigue_udfs.validation.schedules.result import Alternative, ContextGap, Schedule, TrackLaps
 from fatigue_udfs.validation.schedules.settings import Cost, ScheduleSettings, TrackSettings
 from fatigue_udfs.validation.schedules.similarity import cluster_tracks, stand_ins
+from fatigue_udfs.validation.schedules.spectrum import compare_spectra
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import Sequencer
 from fatigue_udfs.validation.targets import Target, gaps_of
 
 log = logging.getLogger(__name__)
+
+_MORE_POINTS = (0, 2, 5, 10, 20, 50)
 
 
 def _check(tracks: Sequence[Track], target: Target, settings: ScheduleSettings) -> None:
@@ -151,6 +162,19 @@ class _Planner:
             for gap, sum_, reached in zip(achieved, summed, reachable, strict=True)
         ]
 
+    def alternative(self, limit: float) -> Alternative:
+        """The exact schedule under another limit on the overshoot."""
+        repetitions = meet_target(replace(self.programme, max_overshoot=limit), self.exact)
+        driven = [(t, n) for t, n in zip(self.tracks, self.ratios @ repetitions, strict=True) if n]
+        seconds, km = (
+            float(sum(getattr(t, size) * n for t, n in driven))
+            if all(getattr(t, size) is not None for t, _ in driven)
+            else None
+            for size in ("duration_s", "distance_km")
+        )
+        overshoot = self.programme.overshoot(self.exact(repetitions))
+        return Alternative(limit, overshoot, int(sum(n for _, n in driven)), seconds, km)
+
     def schedule(self) -> Schedule:
         target, settings, whole = self.target, self.settings, self.settings.method == "milp"
         if whole:
@@ -183,6 +207,7 @@ class _Planner:
             tracks=tuple(rows),
             contexts=tuple(gaps),
             warnings=(*advice.redundancy(self.names, spare), *faults),
+            evidence=evidence_of(target.claim, {g.context: g.achieved_magnitude for g in gaps}),
         )
 
 
@@ -200,6 +225,53 @@ def plan_schedule(
     settings = settings or ScheduleSettings()
     _check(tracks, target, settings)
     schedule = _Planner(tracks, target, settings, residual).schedule()
+    if target.fleet:
+        spectra = compare_spectra(schedule, tracks, target, residual)
+        ranges = {context: own.largest_range for context, own in spectra.items()}
+        remedy = (
+            "Take out the harshest tracks, or check the failed parts against those from service."
+        )
+        beyond = beyond_the_fleet(ranges, target.fleet, remedy)
+        schedule = replace(schedule, warnings=(*schedule.warnings, *beyond))
     for warning in schedule.warnings:
         log.warning("%s", warning)
     return schedule
+
+
+def overshoot_trade_off(
+    tracks: Sequence[Track],
+    target: Target,
+    settings: ScheduleSettings | None = None,
+    *,
+    residual: ResidualPolicy = "repeat",
+) -> list[Alternative]:
+    """How much shorter the test gets as more overshoot is allowed.
+
+    Parameters
+    ----------
+    tracks, target, settings, residual
+        As for `plan_schedule`. The limit of `settings` is replaced.
+
+    Returns
+    -------
+    list of Alternative
+        What `plan_schedule` gives at limits from the least overshoot that these tracks allow to 50
+        points more. A limit that saves under 1% on the one before is left out.
+
+    Examples
+    --------
+    >>> tracks = [Track("exact", {"b4_x": 1, "b4_y": 1}), Track("harsh", {"b4_x": 20, "b4_y": 10})]
+    >>> target = Target({"b4_x": 10.0, "b4_y": 10.0}, {"b4_x": 4, "b4_y": 4})
+    >>> [(row.max_overshoot, row.laps) for row in overshoot_trade_off(tracks, target)][-1]
+    (0.2, 1000)
+    """
+    settings = settings or ScheduleSettings()
+    _check(tracks, target, settings)
+    planner, rows = _Planner(tracks, target, settings, residual), list[Alternative]()
+    least = max(math.ceil(100 * least_overshoot(planner.programme) - 1e-6), 0)
+    cost = {"time": "duration_s", "distance": "distance_km", "laps": "laps"}[planner.minimised]
+    for points in _MORE_POINTS:
+        row = planner.alternative((least + points) / 100)
+        if not rows or getattr(row, cost) < 0.99 * getattr(rows[-1], cost):
+            rows.append(row)
+    return rows

@@ -180,3 +180,9 @@ def whole_repetitions(programme: Programme, low: FloatArray, high: FloatArray) -
         found = search.cheapest(overshoot)
         found = gentlest if found is None else found
     return found.astype(np.int64)
+
+
+def least_overshoot(programme: Programme) -> float:
+    """The least overshoot with which the laps' summed damage reaches the target."""
+    gentlest = _Search(programme, programme.shares, programme.shares).gentlest()
+    return programme.overshoot(programme.shares @ gentlest)

@@ -7,16 +7,18 @@ from pathlib import PurePath
 
 from fatigue_udfs.cleaning.stream import cleaned_batches
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.pieces.split import count_pieces
 from fatigue_udfs.pieces.standalone import named_reader
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
-from fatigue_udfs.recordings.channel_map import match_layout
+from fatigue_udfs.recordings.channel_map import counted_units, match_layout
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.paths import natural_key
 from fatigue_udfs.recordings.required_channels import plan_for
 from fatigue_udfs.storage import StrPath, entries, file_info, locate
+from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import OpenCount
 from fatigue_udfs.validation.targets import Target, contexts_of
@@ -24,7 +26,8 @@ from fatigue_udfs.validation.targets import Target, contexts_of
 log = logging.getLogger(__name__)
 
 
-def _files(path: StrPath) -> list[str]:
+def recordings_in(path: StrPath) -> list[str]:
+    """The file itself, or a folder's recordings in the natural order of their names."""
     location = locate(path)
     if file_info(location).is_file:
         return [location]
@@ -36,11 +39,19 @@ def _files(path: StrPath) -> list[str]:
     return [f"{location}/{name}" for name in found]
 
 
-def _merged(path: str, config: Config, cases: tuple[LoadCase, ...]) -> tuple[Total, bool]:
+def _merged(
+    path: str, config: Config, cases: tuple[LoadCase, ...], target: Target
+) -> tuple[Total, bool]:
     """The file's count, and whether it has a clock."""
     with named_reader(path, config) as reader:
         plan = plan_for(config, cases)
         layout = match_layout(path, reader.header, plan, for_fleet=False)
+        for channel, unit in counted_units(layout, plan).items():
+            if unit and (wanted := target.units.get(channel)) and factor(unit, wanted) != 1:
+                raise DataError(
+                    f"{channel} is counted in {unit}, and {target.name} is in {wanted}: set "
+                    f"`channels.{channel}.count_in: {wanted}`."
+                )
         batches = cleaned_batches(reader, layout, plan)
         found = list(count_pieces(batches, cases, config.counting, {}, reader.notes))
         if len(vehicles := {piece.vehicle_id for piece in found}) > 1:
@@ -62,9 +73,9 @@ def _merged(path: str, config: Config, cases: tuple[LoadCase, ...]) -> tuple[Tot
     return merged, layout.has_time
 
 
-def _track(path: str, config: Config, contexts: Mapping[str, Context]) -> Track:
+def _track(path: str, config: Config, contexts: Mapping[str, Context], target: Target) -> Track:
     cases = load_cases(contexts)
-    merged, timed = _merged(path, config, cases)
+    merged, timed = _merged(path, config, cases, target)
     counts = {
         context: OpenCount(float(damage), summary.residual, exponent, case.gate)
         for case, summary in zip(cases, merged.summaries, strict=True)
@@ -73,8 +84,13 @@ def _track(path: str, config: Config, contexts: Mapping[str, Context]) -> Track:
         )
     }
     damages = {name: count.closed_damage + count.open_damage() for name, count in counts.items()}
+    spectra: dict[str, tuple[float, RangeSpectrum]] = {}
+    for case, summary in zip(cases, merged.summaries, strict=True):
+        classes, _, cycles = summary.matrix.T.astype(float)
+        closed = RangeSpectrum.of(classes * case.class_width, cycles)
+        spectra |= dict.fromkeys(case.contexts, (case.class_width, closed))
     duration_s = merged.duration_ns / 1e9 if timed else None
-    return Track(PurePath(path).stem, damages, duration_s, merged.distance_km, counts)
+    return Track(PurePath(path).stem, damages, duration_s, merged.distance_km, counts, spectra)
 
 
 def count_tracks(
@@ -83,6 +99,6 @@ def count_tracks(
     """Count recordings, or folders of them, in the target's contexts."""
     config = (config or Config()).model_copy(update={"path_pattern": None})
     given = paths if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
-    files = [file for path in given for file in _files(path)]
+    files = [file for path in given for file in recordings_in(path)]
     contexts = contexts_of(target, config)
-    return [_track(file, config, contexts) for file in files]
+    return [_track(file, config, contexts, target) for file in files]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fatigue_udfs.spreadsheets import write_csv
 from fatigue_udfs.storage import StrPath
+from fatigue_udfs.validation.evidence import Evidence
 from fatigue_udfs.validation.schedules.order import driving_order
 from fatigue_udfs.validation.targets import Gap
 
@@ -42,6 +43,17 @@ class Run:
     laps: int
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """The schedule that another `max_overshoot` gives. `overshoot` is its largest gap."""
+
+    max_overshoot: float
+    overshoot: float
+    laps: int
+    duration_s: float | None
+    distance_km: float | None
+
+
 def _total(values: list[float | None]) -> float | None:
     return None if None in values else sum(filter(None, values))
 
@@ -52,7 +64,10 @@ def _ratio(service: float | None, test: float | None) -> float | None:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Laps by track and the gap by context, with the columns of the lake's schedule tables."""
+    """Laps by track and the gap by context, with the columns of the lake's schedule tables.
+
+    `evidence` is what parts that pass it would show; None for one that release 0.1.1 stored.
+    """
 
     target: str
     model_id: str | None
@@ -67,6 +82,7 @@ class Schedule:
     tracks: tuple[TrackLaps, ...]
     contexts: tuple[ContextGap, ...]
     warnings: tuple[str, ...]
+    evidence: Evidence | None = None
 
     @property
     def laps(self) -> int:

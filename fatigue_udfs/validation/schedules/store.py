@@ -1,8 +1,11 @@
 """Keeping schedules in the lake, and reading them back. No JVM."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from datetime import UTC, datetime
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.lake.schemas.columns import Table
@@ -10,9 +13,13 @@ from fatigue_udfs.lake.schemas.schedules import SCHEDULE_CONTEXTS, SCHEDULE_TRAC
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import writing
 from fatigue_udfs.lake.units import channel_units, context_units
+from fatigue_udfs.validation.evidence import Evidence
 from fatigue_udfs.validation.schedules.result import ContextGap, Schedule, TrackLaps
 
 _TOTALS = ("laps", "duration_s", "distance_km", "acceleration_factor")
+_EVIDENCE = TypeAdapter(Evidence)
+
+LATEST = "latest"
 
 
 def store_schedule(lake: AnyLake, schedule: Schedule) -> str:
@@ -33,6 +40,9 @@ def store_schedule(lake: AnyLake, schedule: Schedule) -> str:
                 transaction.stage(table, table.from_rows(rows))
             totals = {name: getattr(schedule, name) for name in _TOTALS}
             row = {**vars(schedule), **keys, **totals, "created_at": datetime.now(UTC)}
+            if evidence := schedule.evidence:
+                row |= {"plan_id": evidence.plan_id, "shows": evidence.summary}
+                row["evidence"] = _EVIDENCE.dump_json(evidence).decode()
             transaction.stage(SCHEDULES, SCHEDULES.from_rows([row]))
     return str(keys["run_id"])
 
@@ -59,5 +69,24 @@ def stored_schedule(lake: AnyLake, run_id: str | None = None) -> Schedule | None
         "tracks": _parts(opened, SCHEDULE_TRACKS, TrackLaps, run_id),
         "contexts": _parts(opened, SCHEDULE_CONTEXTS, ContextGap, run_id),
         "warnings": tuple(rows[run_id]["warnings"]),
+        "evidence": (stored := rows[run_id]["evidence"]) and _EVIDENCE.validate_json(stored),
     }
     return Schedule(**_values(Schedule, rows[run_id] | parts))
+
+
+def schedule_run_id(lake: Snapshot, name: str) -> str:
+    """The run of the schedule that a user names, by that id or as `latest`."""
+    run_ids = lake.read(SCHEDULES, ["run_id", "created_at"]).sort_by("created_at")[0].to_pylist()
+    if not run_ids:
+        raise ConfigError(f"{lake} has no schedule yet: run `fleet-fatigue schedule`.")
+    if name not in (LATEST, *run_ids):
+        raise ConfigError(f"{lake} has no schedule {name}. It has {first_few(run_ids)}.")
+    return str(run_ids[-1]) if name == LATEST else name
+
+
+def schedule_magnitudes(
+    lake: Snapshot, run_id: str, exponents: Mapping[str, float | None]
+) -> dict[str, float]:
+    """What a stored schedule achieves in those contexts that it counted with these exponents."""
+    gaps = _parts(lake, SCHEDULE_CONTEXTS, ContextGap, run_id)
+    return {g.context: g.achieved_magnitude for g in gaps if exponents.get(g.context) == g.exponent}

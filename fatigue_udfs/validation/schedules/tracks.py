@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.spreadsheets import read_sheet
 from fatigue_udfs.storage import StrPath
+from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.sequence import OpenCount
 
 _FORM = (
@@ -17,13 +18,17 @@ _FORM = (
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One lap: its pseudo-damage by context when repeated, and its counts if it was recorded."""
+    """One lap: its pseudo-damage by context when repeated, and its counts if it was recorded.
+
+    `spectra` then holds each context's class width and closed cycles.
+    """
 
     name: str
     damages: Mapping[str, float]
     duration_s: float | None = None
     distance_km: float | None = None
     counts: Mapping[str, OpenCount] | None = None
+    spectra: Mapping[str, tuple[float, RangeSpectrum]] | None = None
 
     def __post_init__(self) -> None:
         sizes = {"duration_s": self.duration_s or 0, "distance_km": self.distance_km or 0}

@@ -1,0 +1,238 @@
+"""A part's sign-off page: one HTML file, in which each step names the one that it rests on."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fatigue_udfs.lake.runs import COUNTING_COMMANDS, config_of
+from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, MODELS
+from fatigue_udfs.lake.schemas.schedules import SCHEDULES
+from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.report.charts import number
+from fatigue_udfs.report.listings import Listing
+from fatigue_udfs.report.listings import _listing as listing
+from fatigue_udfs.report.page import check_page_path, write_page
+from fatigue_udfs.storage import StrPath
+from fatigue_udfs.validation.evidence import percent_down
+from fatigue_udfs.validation.plans.result import Shown, rounded_up
+from fatigue_udfs.validation.plans.sign_off import SignOff
+
+_MOST_RUNS = 10
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A link of the chain. `key` identifies it in the lake's `table`."""
+
+    title: str
+    key: str | None
+    table: str
+    lines: list[str]
+    listings: list[Listing]
+    warnings: list[str]
+
+
+def _when(row: Mapping[str, Any], column: str = "created_at") -> str:
+    return f"{row[column]:%Y-%m-%d %H:%M} UTC"
+
+
+def _data(lake: Snapshot, found: SignOff) -> _Step:
+    row, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
+    if not row["model_id"]:
+        return _Step(
+            "Data", None, "", ["The study gives its own usage: see the objective."], [], []
+        )
+    before = (
+        lake.history[: run_ids.index(row["fit_run_id"])] if row["fit_run_id"] in run_ids else []
+    )
+    runs = [
+        run
+        for run in before
+        if run["command"] in COUNTING_COMMANDS and run["status"] == "succeeded" and run["vehicles"]
+    ]
+    if not (runs and row["distance_km"]):
+        line = f"A table of the lifetime magnitudes of {row['vehicles']:,} drivers."
+        return _Step("Data", row["fit_run_id"], "runs", [line], [], [])
+    line = (
+        f"{row['vehicles']:,} vehicles with {number(row['distance_km'])} km of recordings, as they "
+        f"stood after the last of {len(runs):,} counts."
+    )
+    rows = (
+        (
+            run["run_id"],
+            run["command"],
+            _when(run, "finished_at"),
+            run["files_counted"],
+            run["samples"],
+        )
+        for run in runs[-_MOST_RUNS:]
+    )
+    headers = ["Run", "Command", "Finished", "Files", "Samples"]
+    return _Step("Data", runs[-1]["run_id"], "runs", [line], [listing("", "", headers, rows)], [])
+
+
+def _model(lake: Snapshot, found: SignOff) -> _Step:
+    row = found.plan_row
+    if not row["model_id"]:
+        return _Step("Model", None, "", ["No fitted model is used."], [], [])
+    models = {each["model_id"]: each for each in lake.read(MODELS).to_pylist()}
+    objectives = json.loads(models[row["model_id"]]["objectives"])
+    lines = [
+        f"Fitted in run {run['run_id']}, on {_when(run, 'finished_at')}, by fleet-fatigue "
+        f"{run['package_version']}, for a lifetime of "
+        f"{number(config_of(run).objectives.lifetime_km)} km."
+        for run in lake.history
+        if run["run_id"] == row["fit_run_id"] and run["finished_at"]
+    ]
+    columns = {
+        "unit": "Unit",
+        "median_magnitude": "Median driver",
+        "largest_magnitude": "Largest in the fleet",
+        "design_strength": "Design strength",
+        "design_strength_upper": "Its upper bound",
+        "confidence": "Bound's confidence",
+        "failure_probability": "For a risk of",
+    }
+    contexts = sorted({mode.context or "" for mode in found.plan.modes.values()} & {*objectives})
+    rows = ([c, *(objectives[c].get(column) for column in columns)] for c in contexts)
+    reading = "Magnitudes: the range of one cycle with a lifetime's damage."
+    warnings = [
+        each["message"]
+        for each in lake.read(FIT_WARNINGS).to_pylist()
+        if each["model_id"] == row["model_id"]
+    ]
+    if row["fit_warnings"] and not warnings:  # the lake keeps only the current model's words
+        warnings = [f"That fit warned of: {', '.join(row['fit_warnings'])}."]
+    table = listing("", reading, ["Context", *columns.values()], rows)
+    return _Step("Model", row["model_id"], "models", lines, [table], warnings)
+
+
+def _objective(found: SignOff) -> _Step:
+    plan, study = found.plan, json.loads(found.plan_row["study"])
+
+    def usage(name: str) -> str:
+        mode = study["modes"][name]
+        given = (f"{key}: {json.dumps(mode[key])}" for key in ("cycles", "force") if mode.get(key))
+        return str(mode.get("context") or "; ".join(given))
+
+    rows = (
+        (
+            *(name, usage(name), m.failure_probability, m.distribution, m.strength_cov),
+            *(m.mean_strength, m.strength_in, m.context and m.magnitude(m.mean_strength)),
+        )
+        for name, m in plan.modes.items()
+    )
+    headers = [
+        "Mode",
+        "Usage",
+        "Failure probability",
+        "Strength",
+        "Its CoV",
+        "Mean strength needed",
+    ]
+    line = "Each mode may fail in service with no more than its probability"
+    line += f", under the model's {plan.basis}." if plan.basis else "."
+    table = listing("", "", [*headers, "In", "As a magnitude"], rows)
+    return _Step("Objective", plan.plan_id, "test_plans", [line], [table], [])
+
+
+def _test(lake: Snapshot, found: SignOff) -> _Step:
+    plan, test = found.plan, found.plan.test
+    lines = [
+        f"Planned on {_when(found.plan_row)}: {plan.instruction}. With {test.allowed_failures} "
+        f"failures at most, that shows the objective at {100 * test.confidence:g}% confidence "
+        f"({test.rule} rule)."
+    ]
+    lines += [
+        f"Schedule {row['run_id']} was made for this plan: {row['laps']:,} laps. {row['shows']}"
+        for row in lake.read(SCHEDULES).sort_by("created_at").to_pylist()
+        if row["plan_id"] == plan.plan_id
+    ][-_MOST_RUNS:]
+    rows = (
+        (
+            *(name, f"{rounded_up(m.test_level):,.10g}", m.strength_in),
+            *(m.context and m.magnitude(m.test_level), m.fleet_largest_range),
+        )
+        for name, m in plan.modes.items()
+    )
+    headers = ["Mode", "Least level", "In", "As a magnitude", "Fleet's largest range"]
+    table = listing("", "", headers, rows)
+    return _Step("Test", plan.plan_id, "test_plans", lines, [table], list(plan.warnings))
+
+
+def _load_of(row: Mapping[str, Any]) -> Iterable[str]:
+    given = json.loads(row["result"])
+    if digest := row["recording_sha256"]:
+        yield f"Each part saw {row['repeats']:,} passes of the file whose SHA-256 is {digest}."
+    if row["schedule_run_id"]:
+        yield f"Each part was driven through schedule {row['schedule_run_id']}."
+    for key in ("magnitudes", "cycles", "force"):
+        if isinstance(value := given.get(key), dict):
+            yield f"{key.capitalize()}: " + ", ".join(f"{k} {v:,.6g}" for k, v in value.items())
+        elif value:
+            yield f"{key.capitalize()}: {value:,.10g}"
+
+
+def _result(found: SignOff) -> _Step:
+    row, lines, listings = found.result_row, ["None is stored for this plan."], []
+    if row:
+        lines = [f"Stored on {_when(row)}: {row['failures']} of {row['parts']:,} parts failed."]
+        lines += _load_of(row)
+    if found.other_results:
+        rows = (
+            (
+                *(r["result_id"], r["plan_id"], _when(r), r["parts"], r["failures"]),
+                "shown" if r["meets_objective"] else "not shown",
+            )
+            for r in found.other_results
+        )
+        headers = ["Result", "Plan", "Stored", "Parts", "Failures", "Objective"]
+        listings.append(listing("", "The part's other results:", headers, rows))
+    return _Step("Result", row["result_id"] if row else None, "test_results", lines, listings, [])
+
+
+def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> Listing:
+    rows = (
+        (
+            *(name, found.plan.modes[name].failure_probability, s.failure_probability),
+            percent_down(s.confidence_in_objective),
+            "shown" if s.meets_objective else "not shown",
+        )
+        for name, s in shown.items()
+    )
+    at = f"Failure probability shown at {100 * found.plan.test.confidence:g}%"
+    return listing("", reading, ["Mode", "Objective", at, "Confidence in it", "Verdict"], rows)
+
+
+def _verdict(found: SignOff) -> _Step:
+    listings = [_shown("", found.shown, found)] if found.shown else []
+    if found.shown_now:
+        reading = f"Under the current model, {found.current_model_id}:"
+        listings.append(_shown(reading, found.shown_now, found))
+    return _Step("Verdict", None, "", [found.summary, found.since], listings, [])
+
+
+def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
+    """Write a part's data, model, objective, test, result and verdict as one HTML page.
+
+    Parameters
+    ----------
+    lake : path, URL or opened lake
+        The lake that holds the plan.
+    found : SignOff
+        From `validation.sign_off(lake, part)`.
+    path : path
+        A local file. The page has no script, and nothing to fetch.
+
+    Returns
+    -------
+    Path
+        The file.
+    """
+    check_page_path(path)
+    opened = snapshot_of(lake)
+    steps = [_data(opened, found), _model(opened, found), _objective(found)]
+    steps += [_test(opened, found), _result(found), _verdict(found)]
+    return write_page("sign_off.html", path, lake=str(opened), found=found, steps=steps)

@@ -1,0 +1,1 @@
+"""Damage editing: a shorter recording that keeps most of the damage."""

@@ -1,0 +1,113 @@
+"""Choosing the windows of a recording to keep."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, sparse
+
+from fatigue_udfs.arrays import FloatArray, IntArray
+from fatigue_udfs.jit import compiled
+
+Mask = NDArray[np.bool_]
+Recount = Callable[[Mask], tuple[FloatArray, int]]
+"""From the windows kept to each context's share of its damage, and the samples of the edit."""
+
+_FREE_STEPS, _STEPS = 5, 16
+_MOST_TRIMS = 200
+
+
+@compiled
+def _cycle_rows(signal: FloatArray) -> IntArray:
+    """The rows of the two turning points of each cycle, with the signal repeated.
+
+    Read from its highest sample round to that sample again, a signal closes all of its cycles.
+    """
+    size, first = len(signal), np.argmax(signal)
+    stack, pairs = np.empty(size + 1, np.int64), np.empty((size // 2 + 1, 2), np.int64)
+    depth = found = 0
+    for k in range(size + 1):
+        row = (first + k) % size
+        d = signal[row]
+        if depth > 0 and d == signal[stack[depth - 1]]:
+            continue
+        if depth > 1:
+            b, c = signal[stack[depth - 2]], signal[stack[depth - 1]]
+            depth -= (d > c) == (c > b)
+        while depth > 1:
+            b, c = signal[stack[depth - 2]], signal[stack[depth - 1]]
+            if abs(d - c) < abs(c - b):
+                break
+            pairs[found, 0], pairs[found, 1] = stack[depth - 2], stack[depth - 1]
+            found, depth = found + 1, depth - 2
+        stack[depth] = row
+        depth += 1
+    return pairs[:found]
+
+
+def window_shares(signal: FloatArray, exponent: float, gate: float, window: int) -> FloatArray:
+    """Each window's share of the damage. A cycle gives half to each of its turning points."""
+    rows = _cycle_rows(np.ascontiguousarray(signal))
+    ranges = np.abs(signal[rows[:, 0]] - signal[rows[:, 1]])
+    damages = (ranges / ranges.max()) ** exponent * (ranges >= gate)
+    sums = np.bincount(rows.ravel() // window, np.repeat(damages, 2), -(-len(signal) // window))
+    return np.asarray(sums / sums.sum())
+
+
+def _cheapest(shares: FloatArray, needed: FloatArray, join_cost: float) -> Mask:
+    """The linear programme: least windows and joins that hold these shares, rounded up.
+
+    Its unknowns are how much of each window is kept, and how much a stretch starts there.
+    """
+    count = shares.shape[1]
+    starts = sparse.eye_array(count) - sparse.eye_array(count, k=-1)
+    rows = sparse.block_array(
+        [
+            [sparse.csr_array(-count * np.where(shares > 1e-9, shares, 0)), None],
+            [starts, -sparse.eye_array(count)],
+        ]
+    )
+    costs = np.append(np.ones(count), np.full(count, join_cost))
+    found = optimize.linprog(
+        costs, rows, np.append(-count * needed, np.zeros(count)), bounds=(0, 1)
+    )
+    return np.ones(count, bool) if found.x is None else np.asarray(found.x[:count] > 1e-6)
+
+
+def _trimmed(kept: Mask, shares: FloatArray, keep: float, recount: Recount) -> Mask:
+    """Drop windows from the ends of stretches, the least useful first, while the count allows."""
+    (retained, samples), tried = recount(kept), np.zeros(len(kept), bool)
+    for _ in range(_MOST_TRIMS):
+        inner = np.append(False, kept[:-1]) & np.append(kept[1:], False)
+        use = (shares / (retained - keep + 1e-12)[:, None]).max(axis=0)
+        if not len(ends := np.flatnonzero(kept & ~inner & ~tried & (use < 4))):
+            break
+        fewer, least = kept.copy(), ends[use[ends].argmin()]
+        fewer[least], tried[least] = False, True
+        after = recount(fewer)
+        if after[0].min() >= keep and after[1] <= samples:
+            kept, (retained, samples) = fewer, after
+    return kept
+
+
+def choose_windows(shares: FloatArray, keep: float, join_cost: float, recount: Recount) -> Mask:
+    """Few windows, in few stretches, whose edit keeps this share of every context's damage.
+
+    `shares`, of shape (contexts, windows), is only a guide: a cut pairs the remaining turning
+    points anew. So the programme is solved again with what recounting shows it to be off by.
+    """
+    best, needed = np.ones(shares.shape[1], bool), np.full(len(shares), keep)
+    fewest = recount(best)[1]
+    for step in range(_STEPS):
+        kept = _cheapest(shares, np.clip(needed, 0, 1 - 1e-5), join_cost)
+        retained, samples = recount(kept)
+        if retained.min() >= keep and samples < fewest:
+            best, fewest = kept, samples
+        if step < _FREE_STEPS:
+            needed = keep + shares @ kept - retained
+        elif retained.min() >= keep:
+            break
+        else:
+            more = keep - retained + (1 - keep) * 0.002 * 2.0 ** (step - _FREE_STEPS)
+            needed = np.where(retained < keep, shares @ kept + more, needed)
+    return _trimmed(best, shares, keep, recount)

@@ -1,0 +1,108 @@
+"""The loads that a fleet has seen, for comparison with those of a test."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.config.root import resolve_contexts
+from fatigue_udfs.counting.contexts import load_cases
+from fatigue_udfs.errors import first_few
+from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.schemas.counts import RAINFLOW_MATRICES, VEHICLE_DAMAGE
+from fatigue_udfs.lake.snapshot import Snapshot
+
+_CELL = ["load_case", "range_upper", "mean_centre"]
+
+
+@dataclass(frozen=True, eq=False)
+class RangeSpectrum:
+    """Cycles by the upper edge of their range class, the largest range first."""
+
+    ranges: FloatArray
+    cycles: FloatArray
+
+    @classmethod
+    def of(cls, ranges: FloatArray, cycles: FloatArray) -> "RangeSpectrum":
+        """The spectrum of these cycles, in any order, with equal ranges added up."""
+        edges, places = np.unique(ranges[cycles > 0], return_inverse=True)
+        return cls(edges[::-1], np.bincount(places, cycles[cycles > 0]).astype(float)[::-1])
+
+    def damage_above(self, load_range: float, exponent: float) -> float:
+        """The share of the damage that cycles with a larger range do."""
+        damages = self.cycles * (self.ranges / self.ranges.max(initial=0)) ** exponent
+        return float(damages[self.ranges > load_range].sum() / (damages.sum() or 1))
+
+
+@dataclass(frozen=True)
+class FleetLoad:
+    """A context's load in the whole fleet, to the width of a class.
+
+    `mean` is that of the cycles, weighted by their damage. `per_km` is all vehicles' cycles over
+    their distance. A table of targets gives only `largest_range`.
+    """
+
+    largest_range: float
+    lowest: float | None = None
+    highest: float | None = None
+    mean: float | None = None
+    per_km: RangeSpectrum | None = None
+
+
+def _cells(lake: Snapshot, names: Iterable[str]) -> pd.DataFrame:
+    """The fleet's cycles by load case, range and mean, summed as the table streams by."""
+
+    def summed(rows: pa.Table) -> pa.Table:
+        sums = rows.group_by(_CELL).aggregate([("cycles", "sum")])
+        return sums.select([*_CELL, "cycles_sum"]).rename_columns([*_CELL, "cycles"])
+
+    parts: list[pa.Table] = []
+    for rows in lake.scan(RAINFLOW_MATRICES, [*_CELL, "cycles"], KeyFilter.of("load_case", names)):
+        parts.append(summed(rows))
+        if len(parts) > 16:
+            parts = [summed(pa.concat_tables(parts))]
+    if not parts:
+        return pd.DataFrame(columns=[*_CELL, "cycles"])
+    cells: pd.DataFrame = summed(pa.concat_tables(parts)).to_pandas()
+    return cells
+
+
+def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, FleetLoad]:
+    """The fleet's load in each of these contexts. One with no counted cycles is left out."""
+    known, wanted = resolve_contexts(lake.config), set(contexts)
+    cases = {c: case.name for case in load_cases(known) for c in case.contexts if c in wanted}
+    cells, loads = _cells(lake, cases.values()), {}
+    driven = lake.read(VEHICLE_DAMAGE, ["context", "distance_km"], KeyFilter.of("context", cases))
+    for context, name in cases.items():
+        own = cells[cells["load_case"] == name]
+        if own.empty:
+            continue
+        ranges, means, cycles = own[[*_CELL[1:], "cycles"]].to_numpy(float).T
+        km = pc.sum(driven.filter(pc.field("context") == context)["distance_km"]).as_py()
+        damages = cycles * (ranges / ranges.max()) ** known[context].exponent
+        loads[context] = FleetLoad(
+            float(ranges.max()),
+            float((means - ranges / 2).min()),
+            float((means + ranges / 2).max()),
+            float(np.average(means, weights=damages)),
+            RangeSpectrum.of(ranges, cycles / km) if km else None,
+        )
+    return loads
+
+
+def beyond_the_fleet(
+    ranges: Mapping[str, float], fleet: Mapping[str, FleetLoad], remedy: str
+) -> Iterator[str]:
+    """A warning if a test's largest range, by context, is larger than any of the fleet's."""
+    ratios = {c: size / fleet[c].largest_range for c, size in ranges.items() if c in fleet}
+    if over := sorted((c for c in ratios if ratios[c] > 1 + 1e-9), key=lambda c: -ratios[c]):
+        listed = (f"{c} ({ranges[c]:,.5g} against {fleet[c].largest_range:,.5g})" for c in over)
+        yield (
+            "The test's range passes the largest that the fleet has seen, in "
+            f"{first_few(listed, 3)}. The part may then fail in another way than in service, as by "
+            f"yielding. {remedy}"
+        )

@@ -1,0 +1,88 @@
+"""A study's plan, with the model and the loads of the fleet that it draws on."""
+
+import hashlib
+import logging
+from dataclasses import replace
+
+from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import first_few
+from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND
+from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, read_fleet_loads
+from fatigue_udfs.validation.lake_model import FleetModel, stale_model, strength_of
+from fatigue_udfs.validation.plans.finished import overtested, tested_magnitudes
+from fatigue_udfs.validation.plans.planner import failure_modes, plan_modes
+from fatigue_udfs.validation.plans.result import ReliabilityPlan
+from fatigue_udfs.validation.plans.study import PlanStudy
+
+log = logging.getLogger(__name__)
+
+
+def _with_fleet(
+    plan: ReliabilityPlan, study: PlanStudy, fleet: FleetModel, lake: Snapshot
+) -> ReliabilityPlan:
+    """The plan with the model that it rests on, and what the fleet's data has to say of it."""
+    contexts = {name: mode.context for name, mode in study.modes.items() if mode.context}
+    loads, modes = read_fleet_loads(lake, contexts.values()), dict(plan.modes)
+    ranges, carried = {}, []
+    for name, context in contexts.items():
+        mode, row = modes[name], fleet.objectives[context]
+        largest = loads[context].largest_range if context in loads else None
+        modes[name] = replace(mode, unit=row["unit"], fleet_largest_range=largest)
+        ranges[context] = plan.test.test_forces[mode.load or ""]
+        fitted = (strength_of(row).cov, strength_of(row).distribution, row["failure_probability"])
+        if (
+            study.bound
+            and (mode.strength_cov, mode.distribution, mode.failure_probability) != fitted
+        ):
+            carried.append(name)
+    remedy = "Raise `test.cycles`, or test more parts."
+    warnings = [*stale_model(lake), *beyond_the_fleet(ranges, loads, remedy)]
+    if carried:
+        warnings.append(
+            f"The fit's bound is for another strength or failure probability than those of "
+            f"{first_few(carried)}, so it is carried over, which is approximate. For the exact "
+            "bound, set the same under `objectives` and run `fleet-fatigue fit`."
+        )
+    return replace(
+        plan,
+        modes=modes,
+        model_id=row["model_id"],
+        basis=UPPER_BOUND if study.bound else POINT_ESTIMATE,
+        lifetime_km=row["lifetime_km"],
+        warnings=tuple(warnings),
+    )
+
+
+def plan_test(
+    study: PlanStudy, lake: AnyLake | None = None, config: Config | None = None
+) -> ReliabilityPlan:
+    """Plan the common test that shows every mode's objective, and judge the study's result.
+
+    Parameters
+    ----------
+    study : PlanStudy
+        The modes, the objective and the sample. With `bound`, the fleet is at its upper bound.
+    lake : path, URL or opened lake, optional
+        The fitted fleet, if a mode has a `context`. Nothing is written to it.
+    config : Config, optional
+        The columns and cleaning of a result's recording, if that is no drive file.
+
+    Returns
+    -------
+    ReliabilityPlan
+        The test and its alternatives. `shown` holds the verdict on a result.
+    """
+    uses_fleet = any(mode.context for mode in study.modes.values())
+    needs_lake = uses_fleet or (study.result and study.result.schedule)
+    opened = snapshot_of(lake) if lake is not None and needs_lake else None  # one for all modes
+    fleet = FleetModel.of(opened) if opened and uses_fleet else None
+    modes = failure_modes(study, fleet)
+    tested = tested_magnitudes(study.result, modes, opened, config) if study.result else {}
+    plan = plan_modes(study, modes, tested)
+    if opened and fleet:
+        plan = _with_fleet(plan, study, fleet, opened)
+    for warning in (*plan.warnings, *overtested(plan, tested)):
+        log.warning("%s", warning)
+    asked = study.model_dump_json(exclude={"result", "trade_off"}) + str(plan.model_id)
+    return replace(plan, plan_id=f"plan-{hashlib.sha256(asked.encode()).hexdigest()[:10]}")
