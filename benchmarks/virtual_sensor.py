@@ -18,6 +18,7 @@ from scipy.ndimage import uniform_filter1d
 from fatigue_udfs import Config
 from fatigue_udfs.counting.contexts import WHEELS
 from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
+from fatigue_udfs.pieces.standalone import count_files
 from fatigue_udfs.simulation import car
 from fatigue_udfs.simulation.driving import RATE_HZ, ROAD_STEP_M, draw_route, drive
 from fatigue_udfs.simulation.fleet import ROAD_MIX, draw_vehicles
@@ -51,6 +52,13 @@ def instrumented_run(vehicle, distance_km, rng):
     return pd.DataFrame(run).assign(time=lambda f: f.index / RATE_HZ, speed=3.6 * motion.speed_ms)
 
 
+def out_of_range(path, sensor, gain):
+    run, scaled = pd.read_parquet(path), f"{path}.scaled.parquet"
+    run.assign(**{name: gain * run[name] for name in INPUTS}).to_parquet(scaled)
+    findings = count_files([scaled], Config(virtual_sensor=sensor), ())["findings"]
+    return any(finding["kind"] == "sensor_range" for finding in findings)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=4, help="to train on, and as many held out")
@@ -63,6 +71,12 @@ def main():
             instrumented_run(vehicle, options.km, np.random.default_rng(k)).to_parquet(paths[k])
         sensor = train_sensor(paths[: options.runs], INPUTS, Config())
         errors = magnitude_errors(paths[options.runs :], sensor, Config())
+        raised = {
+            gain: sum(out_of_range(path, sensor, gain) for path in paths[options.runs :])
+            for gain in (1, 2, 1 / 9.81)
+        }
+    for gain, count in raised.items():
+        print(f"Inputs times {gain:.3g}: {count} of {options.runs} runs are out of range.")
     for name, row in errors.items():
         print(f"{name:12} mean {row['mean_error']:+.1%}  worst {row['worst_error']:+.1%}")
     largest = max(abs(row["mean_error"]) for row in errors.values())

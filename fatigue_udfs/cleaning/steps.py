@@ -14,9 +14,15 @@ from fatigue_udfs.cleaning.low_pass import extents_ns, low_pass
 from fatigue_udfs.cleaning.position import HELD_S, JUDGED_S, hold_position
 from fatigue_udfs.cleaning.road_labels import labelled
 from fatigue_udfs.cleaning.slow_speed import spanning, spread
-from fatigue_udfs.cleaning.virtual_sensor import sensed, sensor_reach_s
+from fatigue_udfs.cleaning.virtual_sensor import (
+    BEYOND_TRAINING,
+    sensed,
+    sensor_reach_s,
+    trusted_ranges,
+)
 from fatigue_udfs.config.cleaning import LowPass, Spikes, Step, Stuck
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, POSITION, SPEED, Batch, Mask
 from fatigue_udfs.recordings.required_channels import Plan
@@ -173,6 +179,12 @@ class _Steps:
         for name in stretch.channels.keys() - {SPEED, *POSITION} if cut.any() else ():
             self._remove(name, "incidents", cut)
 
+    def mark_untrained(self, sensor: VirtualSensor) -> None:
+        for name, low, high in trusted_ranges(sensor):
+            values = self._stretch.channels.get(name)
+            if values is not None and any_beyond(values, low, high):
+                self._note(name, BEYOND_TRAINING, (values < low) | (values > high))
+
 
 def clean(stretch: Batch, plan: Plan) -> Batch:
     """The stretch cleaned, with short holes bridged and with its derived channels and labels.
@@ -194,6 +206,8 @@ def clean(stretch: Batch, plan: Plan) -> Batch:
             steps.add(name, values)
     steps.calculate()
     steps.cut_incidents()
+    if config.virtual_sensor:
+        steps.mark_untrained(config.virtual_sensor)
     segments = stretch.segments
     if config.labelling:
         segments = labelled(stretch, config.labelling, Calculator(stretch, plan).values)

@@ -11,6 +11,10 @@ from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings.batch import SPEED, Batch
 
+BEYOND_TRAINING = "beyond_training"
+"""The step under which samples outside the sensor's training range are counted."""
+
+_RANGE_MARGIN = 0.25  # of its width: another run on the same roads has other extremes
 _SLOW_S = 0.1
 _RATE_TOLERANCE = 0.05
 _BLOCK_SAMPLES = 2048
@@ -40,6 +44,12 @@ def require_rate(time_ns: IntArray, trained_hz: float) -> None:
             f"it is sampled at {found:.4g} Hz, but the virtual sensor is for {trained_hz:.4g} Hz: "
             "train one on runs at this rate."
         )
+
+
+def trusted_ranges(sensor: VirtualSensor) -> Iterator[tuple[str, float, float]]:
+    """Each input, and speed, with the lowest and highest value that count as within training."""
+    for name, (low, high) in sensor.ranges.items():
+        yield name, low - _RANGE_MARGIN * (high - low), high + _RANGE_MARGIN * (high - low)
 
 
 class Features:

@@ -20,6 +20,7 @@ _COMMANDS = {
     "Looking at a lake": ("report", "events", "places", "histogram", "export"),
     "Targets and tests": ("fit", "place", "schedule", "rig", "edit", "test-plan", "sign-off"),
     "Design studies": ("remaining", "life", "rbdo"),
+    "Back from the field": ("failures",),
 }
 """By heading in the help, in the order of use."""
 

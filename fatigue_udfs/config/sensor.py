@@ -1,6 +1,7 @@
 """A trained virtual sensor. It is plain numbers, and a configuration holds it by content."""
 
 import json
+import logging
 import os
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Section, from_file_folder
 
+log = logging.getLogger(__name__)
+
 Unit = Name | None
 
 
@@ -16,7 +19,9 @@ class VirtualSensor(Section):
     """Output channels as linear functions of lagged features of the inputs, and of speed.
 
     Each pair of neighbours in `lags` bounds the samples of one feature. `weights` has a row
-    per output, which ends in its intercept.
+    per output, which ends in its intercept. `ranges` has the extremes in training of each input
+    and of speed, and `quietest` each input's lowest standard deviation while driving. A file from
+    release 0.1 has neither.
     """
 
     version: Literal[1] = 1
@@ -26,6 +31,8 @@ class VirtualSensor(Section):
     uses_speed: bool
     lags: Annotated[tuple[Annotated[int, Field(ge=-(10**6), le=10**6)], ...], Field(min_length=2)]
     weights: Annotated[tuple[tuple[float, ...], ...], Field(repr=False)]
+    ranges: dict[Name, tuple[float, float]] = Field(default_factory=dict)
+    quietest: dict[Name, float] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -42,11 +49,18 @@ def _content(given: Any) -> Any:
         return given
     path = from_file_folder(given)
     try:
-        return json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}. Write it with `train-sensor`.") from None
     except (ValueError, RecursionError):
         raise ValueError(f"{path} is not JSON: write it with `train-sensor`.") from None
+    if isinstance(content, dict) and "weights" in content and not content.get("ranges"):
+        log.warning(
+            "%s does not hold the range that it was trained on, so driving outside that range is "
+            "not reported. `train-sensor` now stores it.",
+            path,
+        )
+    return content
 
 
 SensorOrPath = Annotated[VirtualSensor, BeforeValidator(_content)]

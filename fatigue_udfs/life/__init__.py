@@ -1,17 +1,23 @@
-"""Damage in real units, and life distributions under non-Gaussian loads."""
+"""Damage in real units, life distributions under non-Gaussian loads, and failures in service."""
 
+from fatigue_udfs.life.field.analysis import analyse_failures
+from fatigue_udfs.life.field.result import FieldResult
 from fatigue_udfs.life.remaining import Part, VehicleLife, remaining_lives
 from fatigue_udfs.life.settings import LifeStudy, load_study
 from fatigue_udfs.life.sn_curve import MeanStress, SNCurve, count_damage, miner_sum
+from fatigue_udfs.life.strain_life import StrainLife
 from fatigue_udfs.life.study import LifeResult, simulate_life
 
 __all__ = [
+    "FieldResult",
     "LifeResult",
     "LifeStudy",
     "MeanStress",
     "Part",
     "SNCurve",
+    "StrainLife",
     "VehicleLife",
+    "analyse_failures",
     "count_damage",
     "load_study",
     "miner_sum",

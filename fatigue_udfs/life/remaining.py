@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
@@ -23,11 +24,22 @@ from fatigue_udfs.lake.packing import unpack
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.life.hysteresis import damage_in_any_order
 from fatigue_udfs.life.recent_use import RecentUse, recent_use
-from fatigue_udfs.life.sn_curve import MeanStress, SNCurve, miner_sum
+from fatigue_udfs.life.sn_curve import (
+    TWO_CORRECTIONS,
+    Curve,
+    MeanStress,
+    SNCurve,
+    breaking_stress_mpa,
+    corrects_twice,
+    miner_sum,
+)
 from fatigue_udfs.storage import StrPath
 
 log = logging.getLogger(__name__)
+
+_STRAIN_LIFE_SLOPE = 6.0  # about that of a steel's life against elastic stress at 100,000 cycles
 
 
 class Part(Section):
@@ -36,7 +48,7 @@ class Part(Section):
     load_case: Name
     mpa_per_load: float
     static_mpa: float = 0.0
-    curve: SNCurve
+    curve: Curve
     mean_stress: MeanStress = MeanStress()
     damage_limit: Positive = 1.0
 
@@ -44,6 +56,8 @@ class Part(Section):
     def _loaded(self) -> Self:
         if not self.mpa_per_load:
             raise ValueError("mpa_per_load: give the stress that one unit of load causes, not 0.")
+        if corrects_twice(self.curve, self.mean_stress):
+            raise ValueError(TWO_CORRECTIONS)
         return self
 
 
@@ -78,18 +92,26 @@ def _position(name: str, cases: tuple[LoadCase, ...], lake: Snapshot) -> int:
     raise ConfigError(f'load_case: {lake} has no load case "{name}". {hint}')
 
 
-def _bounds(summary: ClosedSummary, width: float, part: Part) -> tuple[float, float, float]:
-    """Life used with each cycle at its class's mildest and worst corner, and the peak stress."""
+def _bounds(
+    summary: ClosedSummary, residual: FloatArray, width: float, part: Part
+) -> tuple[float, float, float]:
+    """Life used with each cycle at its class's mildest and worst corner, and the peak stress.
+
+    For strain-life, the cycles also come in their mildest and worst order.
+    """
     range_classes, mean_classes, cycles = summary.matrix.T
     step = abs(part.mpa_per_load) * width
     centres = part.static_mpa + part.mpa_per_load * width * (mean_classes + 0.5)
-    worst, mildest = (
-        miner_sum(ranges, means, cycles * summary.cycle_unit, part.curve, part.mean_stress)
-        for ranges, means in (
-            (step * range_classes, centres + step / 2),
-            (step * np.maximum(range_classes - 1, 0), centres - step / 2),
-        )
-    )
+    stresses, counts = part.static_mpa + part.mpa_per_load * residual, cycles * summary.cycle_unit
+
+    def damage(ranges: FloatArray, means: FloatArray, *, worst: bool) -> float:
+        if isinstance(part.curve, SNCurve):
+            return miner_sum(ranges, means, counts, part.curve, part.mean_stress)
+        extremes = stresses.min(), stresses.max()
+        return float(counts @ damage_in_any_order(part.curve, ranges, means, extremes, worst=worst))
+
+    worst = damage(step * range_classes, centres + step / 2, worst=True)
+    mildest = damage(step * np.maximum(range_classes - 1, 0), centres - step / 2, worst=False)
     peak = np.max(np.abs(centres) + step * (range_classes + 1) / 2, initial=0)
     return mildest / part.damage_limit, worst / part.damage_limit, float(peak)
 
@@ -111,9 +133,13 @@ def _remaining_km(consumed: float, distance_km: float | None) -> float | None:
 
 
 def _warn(lives: list[VehicleLife], part: Part) -> None:
-    ultimate = part.mean_stress.ultimate_mpa or math.inf
+    ultimate = breaking_stress_mpa(part.curve, part.mean_stress)
+    wide = "The classes are too wide to give the life within a factor of 2 (lower `class_width` "
+    wide += "and reprocess)"
+    if not isinstance(part.curve, SNCurve):
+        wide += ", or the order of the cycles, which the lake does not keep, matters that much"
     for message, affected in {
-        "Stress peaks reach the ultimate strength, where no S-N curve holds": (
+        "Stress peaks reach the ultimate strength, where no fatigue curve holds": (
             life for life in lives if life.peak_mpa >= ultimate
         ),
         "No distance was recorded, so none remaining is given": (
@@ -122,8 +148,7 @@ def _warn(lives: list[VehicleLife], part: Part) -> None:
         "No dated driving is known, so no date is given": (
             life for life in lives if life.recent_km_per_day is None and life.distance_km
         ),
-        "The classes are too wide to give the life within a factor of 2 (lower `class_width` "
-        "and reprocess)": (life for life in lives if life.consumed > 2 * life.consumed_at_least),
+        wide: (life for life in lives if life.consumed > 2 * life.consumed_at_least),
     }.items():
         if names := first_few(life.vehicle_id for life in affected):
             log.warning("%s: %s.", message, names)
@@ -144,9 +169,8 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> list[VehicleLife]:
     position = _position(part.load_case, cases, lake)
     case, lives, dead = cases[position], [], list[str]()
     segments: dict[str, dict[str, float]] = {}
-    nearest = min(
-        range(len(case.contexts)), key=lambda k: abs(case.exponents[k] - part.curve.slope)
-    )
+    slope = part.curve.slope if isinstance(part.curve, SNCurve) else _STRAIN_LIFE_SLOPE
+    nearest = min(range(len(case.contexts)), key=lambda k: abs(case.exponents[k] - slope))
     uses = recent_use(lake, case.contexts[nearest])
     stored = lake.scan(OPEN_COUNTS, ["vehicle_id", "segment", "distance_km", "skipped", "counts"])
     for row in (row for rows in stored for row in rows.to_pylist()):
@@ -157,7 +181,7 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> list[VehicleLife]:
             continue
         summary = close(count, case, config.counting.residual)
         try:
-            least, most, peak = _bounds(summary, case.class_width, part)
+            least, most, peak = _bounds(summary, count.residual, case.class_width, part)
         except DataError as error:
             raise DataError(f"Vehicle {vehicle}: {error}") from None
         by_segment = segments.setdefault(vehicle, {})

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
-from fatigue_udfs.life.sn_curve import MeanStress, SNCurve
+from fatigue_udfs.life.sn_curve import TWO_CORRECTIONS, Curve, MeanStress, SNCurve, corrects_twice
 from fatigue_udfs.simulation.quarter_vehicle import Suspension
 from fatigue_udfs.simulation.sampling import Sampling
 from fatigue_udfs.storage import StrPath, is_url
@@ -17,15 +17,20 @@ Cov = Annotated[float, Field(ge=0, le=0.15)]  # any more, and a normal variable 
 
 _GRAVITY_MS2 = 9.8
 _MOST_MATRIX_POINTS, _MOST_POINTS = 12_001, 5_000_000
+_USUAL_SAMPLES, _FEWEST_PATHS = 20_000_000, 100
 
 
 class Recording(Section):
-    """A channel, times `scale`. `config` names the configuration that says how to read it."""
+    """A channel, times `scale`. `config` names the configuration that says how to read it.
+
+    With `stationary`, the load is modelled as one of constant level, whatever the recording shows.
+    """
 
     path: Name
     channel: Name
     scale: float = 1.0
     config: Name | None = None
+    stationary: bool = False
 
 
 class Load(Section):
@@ -110,6 +115,19 @@ class Simulation(Section):
         """Points of a whole path."""
         return self.settling_points + round(self.duration_s / self.step_s) + 1
 
+    def covering(self, duration_s: float, step_s: float) -> Self:
+        """With paths this long and fine, and fewer of them, where the study leaves that open."""
+        given, fine = self.model_fields_set, self
+        if not {"step_s", "duration_s"} & given and self.method != "karhunen_loeve":
+            fine = self.model_copy(update={"step_s": min(self.step_s, step_s)})
+        if "duration_s" in given:
+            return fine
+        most = _MOST_MATRIX_POINTS if self.method == "karhunen_loeve" else _MOST_POINTS
+        points = max(min(round(duration_s / fine.step_s), most - fine.settling_points - 1), 20)
+        affordable = min(max(_USUAL_SAMPLES // points, _FEWEST_PATHS), self.paths)
+        paths = self.paths if "paths" in given else affordable
+        return fine.model_copy(update={"duration_s": points * fine.step_s, "paths": paths})
+
     @model_validator(mode="after")
     def _feasible(self) -> Self:
         if self.duration_s < 20 * self.step_s:
@@ -132,7 +150,7 @@ class LifeStudy(Section):
     vehicle: Vehicle | None = None
     mpa_per_load: float | None = None
     static_mpa: float = 0.0
-    curve: SNCurve
+    curve: Curve
     scatter: Scatter = Scatter()
     mean_stress: MeanStress = MeanStress()
     damage_limit: Positive = 1.0
@@ -147,6 +165,15 @@ class LifeStudy(Section):
             raise ValueError("give either `vehicle` or an `mpa_per_load` other than 0.")
         if self.load.iso_class and not self.speed_kmh:
             raise ValueError("`load.iso_class` needs `speed_kmh`.")
+        if corrects_twice(self.curve, self.mean_stress):
+            raise ValueError(TWO_CORRECTIONS)
+        if not isinstance(self.curve, SNCurve) and self.scatter.slope_cov:
+            raise ValueError("a strain-life curve has no one slope: use `scatter.cycles_cov`.")
+        if not isinstance(self.curve, SNCurve) and self.vehicle:
+            raise ValueError(
+                "strain-life is for the normal stress at a notch, and a `vehicle` gives its "
+                "spring's shear stress: give an S-N curve, or `mpa_per_load`."
+            )
         return self
 
 

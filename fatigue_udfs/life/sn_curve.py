@@ -1,16 +1,19 @@
 """S-N curves, mean-stress corrections and Miner's sum. Stresses are in MPa."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.section import Positive, Section
 from fatigue_udfs.counting.cycles import RainflowCount
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.life.hysteresis import damage_in_any_order
+from fatigue_udfs.life.strain_life import StrainLife
 
 
 class SNCurve(Section):
@@ -75,14 +78,42 @@ class MeanStress(Section):
         return ranges / (1 - (means / ultimate) ** (2 if self.method == "gerber" else 1))
 
 
+def _curve(given: Any) -> Any:
+    """The kind of curve that has most of these keys, so that an error is about that kind alone."""
+    if isinstance(given, SNCurve | StrainLife):
+        return given
+    keys = set(given) if isinstance(given, Mapping) else set()
+    strain = len(keys & set(StrainLife.model_fields)) > len(keys & set(SNCurve.model_fields))
+    return (StrainLife if strain else SNCurve).model_validate(given)
+
+
+Curve = Annotated[SNCurve | StrainLife, BeforeValidator(_curve)]
+
+TWO_CORRECTIONS = "a strain-life curve allows for mean stress by itself: remove `mean_stress`."
+
+
+def corrects_twice(curve: SNCurve | StrainLife, mean_stress: MeanStress | None) -> bool:
+    """Whether a mean-stress correction is given beside a strain-life curve."""
+    return isinstance(curve, StrainLife) and mean_stress not in (None, MeanStress())
+
+
+def breaking_stress_mpa(curve: SNCurve | StrainLife, mean_stress: MeanStress) -> float:
+    """The elastic stress at which the ultimate strength is reached; infinite if none is given."""
+    if isinstance(curve, StrainLife) and (ultimate := curve.ultimate_mpa):
+        return float(np.sqrt(curve.modulus_mpa * ultimate * curve.strain(ultimate)))
+    return mean_stress.ultimate_mpa or np.inf
+
+
 def miner_sum(
     ranges_mpa: ArrayLike,
     means_mpa: ArrayLike,
     cycles: ArrayLike,
-    curve: SNCurve,
+    curve: SNCurve | StrainLife,
     mean_stress: MeanStress | None = None,
 ) -> float:
     """The damage of so many cycles of each range and mean, such as a rainflow matrix's cells.
+
+    With a strain-life curve, stresses are elastic, and the cycles come in their worst order.
 
     >>> curve = SNCurve(measure="amplitude", stress_mpa=100, cycles=1e6, slope=5)
     >>> miner_sum([400], [0], [1000], curve)
@@ -91,6 +122,14 @@ def miner_sum(
     cells = np.array(np.broadcast_arrays(ranges_mpa, means_mpa, cycles), float)
     if not np.isfinite(cells).all() or (cells[::2] < 0).any():
         raise DataError("Ranges, means and cycles must be finite, and only means may be negative.")
+    if corrects_twice(curve, mean_stress):
+        raise ConfigError(TWO_CORRECTIONS.capitalize())
+    if isinstance(curve, StrainLife):
+        ranges, means, counts = cells.reshape(3, -1)[:, cells[2].ravel() > 0]
+        if not len(counts):
+            return 0.0
+        extremes = (means - ranges / 2).min(), (means + ranges / 2).max()
+        return float(counts @ damage_in_any_order(curve, ranges, means, extremes, worst=True))
     ranges = (mean_stress or MeanStress()).reversed_ranges(cells[0], cells[1])
     return float(np.sum(cells[2] * curve.cycle_damage(ranges)))
 
@@ -106,7 +145,7 @@ def cycles_of(count: RainflowCount, residual: ResidualPolicy) -> FloatArray:
 
 def count_damage(
     count: RainflowCount,
-    curve: SNCurve,
+    curve: SNCurve | StrainLife,
     mean_stress: MeanStress | None = None,
     *,
     mpa_per_load: float = 1.0,

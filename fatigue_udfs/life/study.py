@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.life.loads import Target, target_of
+from fatigue_udfs.life.loads import Target, source_of
 from fatigue_udfs.life.moments import Moments, moments_from
-from fatigue_udfs.life.paths import Batch, run_paths
+from fatigue_udfs.life.paths import Batch, counted_life_h, run_paths
 from fatigue_udfs.life.saddlepoint import Saddlepoint, saddlepoint
 from fatigue_udfs.life.settings import LifeStudy, load_study
+from fatigue_udfs.life.sn_curve import breaking_stress_mpa
 from fatigue_udfs.simulation.expansions import Circulant, Expansion, KarhunenLoeve
 from fatigue_udfs.simulation.hermite import Hermite, fit_hermite
 from fatigue_udfs.simulation.quarter_vehicle import modes
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _AUTO_MATRIX_POINTS = 2001
 _BATCH_SAMPLES = 2**19
 _SAMPLES_IN_FLIGHT = 2**23
+_FITS_WITHIN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +56,21 @@ class Lives:
 
 @dataclass(frozen=True, eq=False)
 class LifeResult:
-    """`gaussian` is for a Gaussian load of the same mean, variance and spectrum as `given`."""
+    """`gaussian` is for a Gaussian load of the same mean, variance and spectrum as `given`.
+
+    That one is always stationary. The last three fields are for a recording. `counted_life_h` is
+    the life on the mean curve if the recording itself is repeated. `model_fits` says whether the
+    model's long-run life is within 1.5 times that. `envelope_window_s` is the time over which the
+    model follows the recording's mean and level, or None if it is stationary.
+    """
 
     study: LifeStudy
     target: Moments
     given: Lives
     gaussian: Lives
+    counted_life_h: float | None = None
+    model_fits: bool | None = None
+    envelope_window_s: float | None = None
 
 
 def _expansion(study: LifeStudy, target: Target, cubic: Hermite) -> Expansion:
@@ -74,16 +85,22 @@ def _expansion(study: LifeStudy, target: Target, cubic: Hermite) -> Expansion:
 
 
 def _batches(
-    study: LifeStudy, moments: Moments, cubic: Hermite, expansion: Expansion, threads: int
+    study: LifeStudy, target: Target, cubic: Hermite, expansion: Expansion, threads: int
 ) -> list[Batch]:
-    settings = study.simulation
+    settings, moments, envelope = study.simulation, target.moments, target.envelope
+    mean = float(envelope.mean.mean()) if envelope else moments.mean
     normals = Normals(settings.sampling, settings.paths, 2 + expansion.terms, settings.seed)
     size = max(_BATCH_SAMPLES // settings.points, 1)
 
     def batch(start: int) -> Batch:
         drawn = normals.rows(start, start + size)
         loads = moments.mean + math.sqrt(moments.variance) * cubic(expansion.paths(drawn[:, 2:]))
-        done = run_paths(study, loads, moments.mean, drawn[:, :2])
+        if envelope:
+            # A path as long as the recording follows it once. Others start evenly along it.
+            once = abs(settings.duration_s / envelope.duration_s - 1) < 0.01
+            starts = (start + np.arange(len(loads))) / settings.paths * (not once)
+            loads = envelope.applied(loads, starts, settings.step_s, settings.settle_s)
+        done = run_paths(study, loads, mean, drawn[:, :2])
         return replace(done, example={}) if start else done
 
     threads = min(threads, max(_SAMPLES_IN_FLIGHT // (size * settings.points), 1))
@@ -105,14 +122,14 @@ def _lives(study: LifeStudy, target: Target, name: str, threads: int) -> Lives:
     )
     log.info("%s: %s paths of %s points.", name, f"{settings.paths:,}", f"{settings.points:,}")
     expansion = _expansion(study, target, cubic)
-    batches = _batches(study, target.moments, cubic, expansion, threads)
+    batches = _batches(study, target, cubic, expansion, threads)
     damage = np.hstack([batch.damage for batch in batches]) / study.damage_limit
     hours = (settings.points - settings.settling_points - 1) * settings.step_s / 3600
     with np.errstate(divide="ignore"):
         lives_h, long_run_h = hours / damage[0], float(hours / damage[1].mean())
-    ultimate = study.mean_stress.ultimate_mpa or math.inf
+    ultimate = breaking_stress_mpa(study.curve, study.mean_stress)
     if broken := sum(int((batch.peaks_mpa >= ultimate).sum()) for batch in batches):
-        log.warning("%d paths reach the ultimate strength, where no S-N curve holds.", broken)
+        log.warning("%d paths reach the ultimate strength, where no fatigue curve holds.", broken)
     probabilities = [percent / 100 for percent in study.percentiles]
     curve = saddlepoint(lives_h, probabilities)
     smooth = curve.quantiles(probabilities) if curve else np.full(len(probabilities), np.nan)
@@ -163,15 +180,55 @@ def _warn(study: LifeStudy, lives: Lives) -> None:
             )
 
 
+def _agree(modelled_h: float, counted_h: float) -> bool:
+    return counted_h / _FITS_WITHIN <= modelled_h <= counted_h * _FITS_WITHIN
+
+
+def _check_fit(study: LifeStudy, lives: Lives, counted_h: float) -> bool:
+    """Whether the model gives the recording's own life. If not, the user is told."""
+    median_h = float(np.median(lives.lives_h))
+    if not (fits := _agree(lives.long_run_life_h, counted_h)):
+        load = study.load
+        forced = load.skewness is not None or load.kurtosis is not None
+        log.warning(
+            "The model does not fit this recording: it gives a life of %.4g h, and counting the "
+            "recording gives %.4g h. Use the counted life, not the percentiles. %s",
+            *(lives.long_run_life_h, counted_h),
+            "`stationary`, `skewness` and `kurtosis` each keep the model from following the "
+            "recording's level."
+            if forced or (load.recording and load.recording.stationary)
+            else "Look for glitches or a few large events with `count`, or lower "
+            "`simulation.step_s`.",
+        )
+    elif not _agree(median_h, counted_h):
+        log.warning(
+            "The median life, %.4g h, is far from the counted %.4g h, as a few large loads "
+            "decide each path's life. Use the long-run life, or raise `simulation.duration_s`.",
+            *(median_h, counted_h),
+        )
+    return fits
+
+
 def simulate_life(study: StrPath | LifeStudy, *, threads: int | None = None) -> LifeResult:
     """Run a study, by default on every core. The threads do not change the result."""
     study = study if isinstance(study, LifeStudy) else load_study(study)
     if threads is not None and threads < 1:
         raise ConfigError(f"The number of threads is {threads}: give 1 or more.")
-    threads, target = threads or os.cpu_count() or 1, target_of(study)
-    given = _lives(study, target, "Given load", threads)
+    threads, source = threads or os.cpu_count() or 1, source_of(study)
+    whole, envelope = source.whole, source.model.envelope
+    study = study.model_copy(update={"simulation": source.simulation})
+    given = _lives(study, source.model, "Given load", threads)
     _warn(study, given)
-    normal = replace(target, moments=replace(target.moments, skewness=0.0, kurtosis=3.0))
-    same = normal.moments == target.moments
+    normal = replace(whole, moments=replace(whole.moments, skewness=0.0, kurtosis=3.0))
+    same = normal.moments == whole.moments and not envelope
     gaussian = given if same else _lives(study, normal, "Gaussian load", threads)
-    return LifeResult(study, target.moments, given, gaussian)
+    result = LifeResult(study, whole.moments, given, gaussian)
+    if source.recorded is None:
+        return result
+    counted_h = counted_life_h(study, source.recorded, source.rate_hz)
+    return replace(
+        result,
+        counted_life_h=counted_h,
+        model_fits=_check_fit(study, given, counted_h),
+        envelope_window_s=envelope.window_s if envelope else None,
+    )

@@ -1,7 +1,7 @@
 """A study's objective and limit states, as functions of the variables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,11 +15,16 @@ Responses = Callable[[FloatArray], FloatArray]
 
 @dataclass(frozen=True)
 class Problem:
-    """There is a limit state for each constraint, negative where that fails."""
+    """There is a limit state for each constraint, negative where that fails.
+
+    A constraint with several failure regions is listed once for each. `anchors` then has, by place
+    in the list, the direction in which the search for that region's worst point starts.
+    """
 
     objective: Function
     limits: list[Function]
     constraints: list[Constraint]
+    anchors: dict[int, FloatArray] = field(default_factory=dict)
 
 
 def problem_of(study: DesignStudy, model: Responses) -> Problem:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.optimisation.surface import Quadratic, quadratic_terms
@@ -68,16 +69,14 @@ def draw(centre: FloatArray, samples: int, seed: int) -> FloatArray:
     return centre + np.random.default_rng(seed).standard_normal((samples, len(centre)))
 
 
-def estimate(failed: np.ndarray, deviations: FloatArray, centre: FloatArray) -> Estimate:
-    """The probability of failure, from samples that `draw` put about this centre."""
-    samples, failures = len(failed), int(failed.sum())
-    weighted = failed * np.exp(centre @ centre / 2 - deviations @ centre)
-    probability = min(float(weighted.mean()), 1.0)
-    cov = float((weighted / probability).std()) / math.sqrt(samples) if probability else math.nan
-    if centre.any() and probability:
-        upper = min(probability * (1 + 1.645 * cov), 1.0)
-    else:  # Clopper and Pearson's bound, of the probability that lies as far out as the centre
-        share = special.betaincinv(failures + 1, max(samples - failures, 1e-9), 0.95)
-        upper = share * 2 * special.ndtr(-np.linalg.norm(centre))
-    beta, lower = (-special.ndtri([probability, upper])).tolist()
+def spread_evenly(variables: int, samples: int, seed: int) -> FloatArray:
+    """Standard normal samples on a scrambled Sobol sequence: they scatter less than at random."""
+    uniform = qmc.Sobol(variables, bits=30, rng=seed).random_base2(math.ceil(math.log2(samples)))
+    return np.asarray(special.ndtri(uniform[:samples] + 2.0**-31))
+
+
+def bounded(probability: float, cov: float, upper: float, failures: int, samples: int) -> Estimate:
+    """The estimate of a probability whose one-sided 95% bound is `upper`."""
+    probability = min(probability, 1.0)
+    beta, lower = (-special.ndtri([probability, min(upper, 1.0)])).tolist()
     return Estimate(probability, cov, beta, lower, failures, samples)

@@ -78,8 +78,9 @@ def nearest_failure(
         beta = float(downhill @ u) + here.value / size
         aside = norm(u - (downhill @ u) * downhill)
         if abs(here.value) <= stopping.slack * size and aside <= stopping.angle * max(abs(beta), 1):
+            squares = (here.by_normal / norm(here.by_normal)) ** 2
             shares = dict(
-                zip([space.names[k] for k in space.random], (downhill**2).tolist(), strict=True)
+                zip([space.names[k] for k in space.random], squares.tolist(), strict=True)
             )
             return Form(beta, float(special.ndtr(-beta)), space.named(here.point), u, shares)
         step = beta * downhill - u

@@ -7,10 +7,9 @@ from pydantic import Field, field_validator, model_validator
 from scipy import special
 
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
-from fatigue_udfs.optimisation.variables import Variable
+from fatigue_udfs.optimisation.correlation import Correlation
+from fatigue_udfs.optimisation.variables import Space, Variable
 from fatigue_udfs.storage import StrPath
-
-_MOST_RUNS = 100_000
 
 
 class Model(Section):
@@ -40,19 +39,14 @@ class Model(Section):
         return self
 
 
-class Constraint(Section):
-    """A response must stay above or below a limit. With `beta: 0`, only at the means."""
+class Target(Section):
+    """A reliability to reach, as an index or as a probability."""
 
-    response: Name
-    above: float | None = None
-    below: float | None = None
     beta: Annotated[float, Field(ge=0, le=12)] | None = None
     failure_probability: Annotated[float, Field(ge=1e-30, lt=0.5)] | None = None
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if (self.above is None) == (self.below is None):
-            raise ValueError("give either `above` or `below`.")
+    def _one_target(self) -> Self:
         if (self.beta is None) == (self.failure_probability is None):
             raise ValueError("give either `beta` or `failure_probability`.")
         return self
@@ -63,13 +57,27 @@ class Constraint(Section):
         probability = self.failure_probability
         return -float(special.ndtri(probability)) if probability else self.beta or 0.0
 
+
+class Constraint(Target):
+    """A response must stay above or below a limit. With `beta: 0`, only at the means."""
+
+    response: Name
+    above: float | None = None
+    below: float | None = None
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("give either `above` or `below`.")
+        return self
+
     def __str__(self) -> str:
         limit = f"< {self.below:g}" if self.above is None else f"> {self.above:g}"
         return f"{self.response} {limit}"
 
 
 class SurfaceSettings(Section):
-    """Factorial plans of 3, 5, ... `levels` levels, and rounds of correction on the true model.
+    """Plans of 3, 5, ... `levels` levels, and rounds of correction on the true model.
 
     No larger plan is run once the error is below `tolerance` times each response's spread.
     """
@@ -108,7 +116,8 @@ class Confirmation(Section):
 class DesignStudy(Section):
     """`minimise` weighs variables' means and responses at the means.
 
-    With no `minimise` and no bounds, the design is assessed as it is.
+    With no `minimise` and no bounds, the design is assessed as it is. `system` is a target for the
+    risk that any constraint fails.
     """
 
     variables: Annotated[dict[Name, Variable], Field(min_length=1)]
@@ -118,6 +127,8 @@ class DesignStudy(Section):
     surface: SurfaceSettings | None = None
     search: Search = Search()
     confirmation: Confirmation = Confirmation()
+    correlations: tuple[Correlation, ...] = ()
+    system: Target | None = None
 
     @field_validator("minimise", mode="before")
     @classmethod
@@ -143,13 +154,13 @@ class DesignStudy(Section):
         if self.minimise and set(self.minimise) <= fixed:
             raise ValueError("minimise: name a response, or a variable that has `bounds`.")
         varying = sum(bool(v.std or v.cov or v.bounds) for v in variables)
-        if self.surface and self.surface.levels**varying > _MOST_RUNS:
-            raise ValueError(
-                f"surface: {self.surface.levels} levels of {varying} variables take over "
-                f"{_MOST_RUNS:,} runs. Use fewer levels, or no surface."
-            )
         if self.surface and self.surface.levels**varying == 3:
             raise ValueError("surface: one variable needs at least 5 levels.")
+        if self.system and not (self.system.target_beta and self.confirmation.samples):
+            raise ValueError("system: it needs a `beta` above 0, and `confirmation.samples`.")
+        if self.system and not any(each.target_beta for each in self.constraints):
+            raise ValueError("system: it covers the constraints with a `beta` above 0. Give one.")
+        Space(self.variables, 1.0, self.correlations)  # refuses correlations that cannot be
         return self
 
 

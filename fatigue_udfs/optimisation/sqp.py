@@ -51,11 +51,13 @@ class Optimiser:
         self.history: list[Iteration] = []
 
     def examine(self, problem: Problem, design: FloatArray, near: Candidate | None) -> Candidate:
-        """Each constraint's worst point, searched for from that of a design nearby."""
+        """Each constraint's worst point, searched for from its anchor or from a design nearby."""
         found: list[FloatArray | None] = []
         for k, (limit, wanted) in enumerate(zip(problem.limits, problem.constraints, strict=True)):
             beta, start = wanted.target_beta, near.deviations[k] if near else None
             start = np.zeros(len(self.space.random)) if start is None else start
+            if k in problem.anchors:
+                start = beta * problem.anchors[k] / norm(problem.anchors[k])
             try:
                 found.append(
                     worst_point(limit, self.space, design, beta, start, self.stopping)
@@ -116,11 +118,12 @@ class Optimiser:
         return np.array([norm(cost.by_design), *map(unit_of, candidate.tangents)])
 
     def _unmet(self, problem: Problem, candidate: Candidate) -> list[str]:
-        return [
+        unmet = (
             str(constraint)
             for constraint, tangent in zip(problem.constraints, candidate.tangents, strict=True)
             if tangent.value < -self.stopping.slack * unit_of(tangent)
-        ]
+        )
+        return list(dict.fromkeys(unmet))
 
     def solve(self, stage: str, problem: Problem, near: Candidate | None = None) -> Candidate:
         """The best design that meets every constraint, from the study's start or `near`."""

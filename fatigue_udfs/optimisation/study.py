@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from platformdirs import user_cache_path
 
+from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError, DataError
-from fatigue_udfs.optimisation.assessment import Reliability, Response, reliability, responses
 from fatigue_udfs.optimisation.cache import Cache
+from fatigue_udfs.optimisation.confirmation import Confirmer
 from fatigue_udfs.optimisation.evaluations import TrueModel
 from fatigue_udfs.optimisation.models import from_function, from_settings
 from fatigue_udfs.optimisation.problem import Responses, problem_of
 from fatigue_udfs.optimisation.refinement import refined_optimum
+from fatigue_udfs.optimisation.reliability import Reliability, SystemReliability
+from fatigue_udfs.optimisation.responses import Response, responses
 from fatigue_udfs.optimisation.searches import Stopping
 from fatigue_udfs.optimisation.settings import DesignStudy, SurfaceSettings, load_study
 from fatigue_udfs.optimisation.sqp import Candidate, Iteration, Optimiser, unit_of
@@ -40,7 +43,8 @@ class Evaluations:
 class DesignResult:
     """A converged design: the means of the design variables, in the study's order.
 
-    `surface_errors` has each plan's errors, the last plan last.
+    `surface_errors` has each plan's errors, the last plan last. `system` is the risk that any
+    constraint fails, or None if nothing was sampled.
     """
 
     design: dict[str, float]
@@ -50,22 +54,24 @@ class DesignResult:
     history: list[Iteration]
     surface_errors: list[SurfaceError]
     evaluations: Evaluations
+    system: SystemReliability | None = None
 
 
 def _optimiser(study: DesignStudy, *, few_digits: bool) -> Optimiser:
     step, tolerance = (0.05, 1e-4) if few_digits else (1e-5, 1e-7)
     stopping = Stopping(study.search.tolerance or tolerance, study.search.max_iterations)
-    return Optimiser(Space(study.variables, study.search.gradient_step or step), stopping)
+    space = Space(study.variables, study.search.gradient_step or step, study.correlations)
+    return Optimiser(space, stopping)
 
 
 def _assessed(
-    study: DesignStudy, optimiser: Optimiser, model: Responses, best: Candidate, *, screen: bool
+    study: DesignStudy, confirmer: Confirmer, model: Responses, best: Candidate
 ) -> DesignResult:
-    space, problem = optimiser.space, problem_of(study, model)
-    settings, means = (
-        study.confirmation.model_copy(update={"screen": screen}),
-        space.means(best.design),
-    )
+    optimiser, problem, settings = confirmer.optimiser, confirmer.problem, confirmer.settings
+    stage = "surface" if isinstance(model, Quadratic) else "true model"
+    best, constraints, system = confirmer.confirm(stage, best)
+    space = optimiser.space
+    means = space.means(best.design)
     slopes = [space.tangent(problem.objective, best.design, None), *best.tangents]
     for k in space.designed[~np.any([tangent.by_design for tangent in slopes], axis=0)]:
         log.warning(
@@ -76,11 +82,12 @@ def _assessed(
     return DesignResult(
         {space.names[k]: float(means[k]) for k in space.designed},
         float(problem.objective(means[None])[0]) if study.minimise else None,
-        [reliability(optimiser, problem, best, k, settings) for k in range(len(problem.limits))],
+        constraints,
         responses(study, space, model, best.design, settings),
         optimiser.history,
         [],
         Evaluations(0, 0, {}),
+        system,
     )
 
 
@@ -98,13 +105,23 @@ def _on_table(study: DesignStudy, path: Path) -> DesignResult:
         surface = Quadratic(runs[:, : len(names)], runs[:, len(names) :])
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
-    best = optimiser.solve("surface", problem_of(study, surface))
-    for constraint, tangent in zip(study.constraints, best.tangents, strict=True):
-        for name, value, (low, high) in zip(names, tangent.point, surface.box.T, strict=True):
-            if not low - 0.01 * (high - low) <= value <= high + 0.01 * (high - low):
+    low, high = surface.box + np.outer([-0.01, 0.01], np.ptp(surface.box, axis=0))
+
+    def within(point: FloatArray) -> bool:
+        return bool(((low <= point) & (point <= high)).all())
+
+    problem = problem_of(study, surface)
+    best = optimiser.solve("surface", problem)
+    settings = study.confirmation.model_copy(update={"screen": False})
+    confirmer = Confirmer(optimiser, problem, settings, study.system, within)
+    result = _assessed(study, confirmer, surface, best)
+    for each in result.constraints:
+        for k, (name, value) in enumerate(each.worst_point.items()):
+            if not low[k] <= value <= high[k]:
                 raise DataError(
-                    f"{path}: {constraint} is decided at {name} = {value:.6g}, but the runs go "
-                    f"from {low:g} to {high:g}. Add runs there: a quadratic does not extrapolate."
+                    f"{path}: {each.constraint} is decided at {name} = {value:.6g}, but the runs "
+                    f"go from {surface.box[0, k]:g} to {surface.box[1, k]:g}. Add runs there: a "
+                    "quadratic does not extrapolate."
                 )
     errors = surface.errors(study.responses)
     for constraint, tangent in zip(study.constraints, best.tangents, strict=True):
@@ -114,10 +131,10 @@ def _on_table(study: DesignStudy, path: Path) -> DesignResult:
             constraint,
             errors[study.responses.index(constraint.response)].rms_left_out / unit_of(tangent),
         )
-    result = _assessed(study, optimiser, surface, best, screen=False)
     return replace(
         result,
         constraints=[replace(each, confirmed=None) for each in result.constraints],
+        system=result.system and replace(result.system, confirmed=None),
         surface_errors=errors,
         evaluations=Evaluations(len(runs), len(runs), {"table": len(runs)}),
     )
@@ -128,7 +145,7 @@ def _planned(
 ) -> tuple[Quadratic, list[SurfaceError]]:
     box, errors = space.box(max(1, *(each.target_beta for each in study.constraints))), []
     for plan in (plan for plan in nested_plans(box, settings.levels) if len(plan) > 3):
-        log.info("Factorial plan of %d runs.", len(plan))
+        log.info("Plan of %d runs.", len(plan))
         surface = Quadratic(plan, model(plan))
         errors += surface.errors(study.responses)
         if (np.abs(surface.left_out) < settings.tolerance * surface.values.std(axis=0)).all():
@@ -150,7 +167,8 @@ def _on_model(study: DesignStudy, optimiser: Optimiser, model: TrueModel) -> Des
     model.stage = "confirmation"
     log.info("The search needed %d evaluations. Now sampling.", model.by_stage.total())
     screen = bool(study.surface) and study.confirmation.screen
-    result = _assessed(study, optimiser, model, best, screen=screen)
+    settings = study.confirmation.model_copy(update={"screen": screen})
+    result = _assessed(study, Confirmer(optimiser, true, settings, study.system), model, best)
     used = Evaluations(model.by_stage.total(), model.cached, dict(model.by_stage))
     return replace(result, surface_errors=errors, evaluations=used)
 

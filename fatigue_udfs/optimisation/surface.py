@@ -1,4 +1,4 @@
-"""Quadratic response surfaces, and the nested factorial plans that they are fitted on."""
+"""Quadratic response surfaces, and the nested plans that they are fitted on."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -71,9 +71,36 @@ class Quadratic:
         ]
 
 
+def _star(variables: int, turned: bool) -> FloatArray:
+    """Steps of -1, 0 and 1: along each axis, and along one diagonal of each pair of axes.
+
+    The first pair gets both diagonals. Without that, the runs lie on one quadric about the centre,
+    and nothing checks the run there.
+    """
+    axes = np.eye(variables, dtype=int)
+    pairs = [
+        axes[i] + (-1) ** (i + j + turned) * axes[j]
+        for i, j in itertools.combinations(range(variables), 2)
+    ]
+    pairs.append(2 * axes[0] - pairs[0])
+    return np.vstack([axes, pairs, -axes, np.negative(pairs)])
+
+
 def nested_plans(box: FloatArray, levels: int) -> Iterator[FloatArray]:
-    """Full factorials of 3, 5, ... levels. Each holds the one before; the last fills the box."""
-    axes = np.linspace(box[0], box[1], levels).T
-    for unused in reversed(range(levels // 2)):
-        inner = [np.unique(axis[unused : levels - unused]) for axis in axes]
-        yield np.array(list(itertools.product(*inner)))
+    """Plans of 3, 5, ... levels. Each holds the one before, and the last spans the box.
+
+    For one or two variables they are full factorials. For more, each plan adds n (n + 1) + 2
+    runs, which is about twice the number of a quadratic's coefficients.
+    """
+    axes, varying, middle = np.linspace(box[0], box[1], levels).T, box[0] < box[1], levels // 2
+    steps = np.zeros((1, len(axes)), int)
+    for reach in range(1, middle + 1):
+        if varying.sum() <= 2:
+            inner = [np.unique(axis[middle - reach : middle + reach + 1]) for axis in axes]
+            yield np.array(list(itertools.product(*inner)))
+        else:
+            star = _star(int(varying.sum()), bool(reach % 2))
+            added = np.zeros((len(star), len(axes)), int)
+            added[:, varying] = reach * star
+            steps = np.vstack([steps, added])
+            yield axes[np.arange(len(axes)), middle + steps]

@@ -1,8 +1,8 @@
-"""Independent variables, and the map from standard normal space to their own units."""
+"""Random variables, and the map from standard normal space to their own units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.section import Positive, Section
+from fatigue_udfs.optimisation.correlation import Correlation, normal_factor
 from fatigue_udfs.reliability.strength import Strength
 
 Function = Callable[[FloatArray], FloatArray]
@@ -57,8 +58,9 @@ class Variable(Section):
 class Tangent:
     """A function's value at a point, and its slopes.
 
-    `slope` is by the variables in their units, `by_deviation` by the standard normal variables
-    and `by_design` by the design variables, with the point's deviations held.
+    `slope` is by the variables in their units, `by_deviation` by the independent standard normal
+    variables and `by_design` by the design variables, with the point's deviations held. `by_normal`
+    is by each variable's own normal, which differs from `by_deviation` only if they are correlated.
     """
 
     point: FloatArray
@@ -66,6 +68,7 @@ class Tangent:
     slope: FloatArray
     by_deviation: FloatArray
     by_design: FloatArray
+    by_normal: FloatArray
 
 
 class Space:
@@ -75,13 +78,26 @@ class Space:
     that has none, `step` tenths of its range.
     """
 
-    def __init__(self, variables: Mapping[str, Variable], step: float) -> None:
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        step: float,
+        correlations: Sequence[Correlation] = (),
+    ) -> None:
         self.names, self._variables, self._step = list(variables), list(variables.values()), step
         self.random = np.flatnonzero([bool(v.std or v.cov) for v in self._variables])
         self.designed = np.flatnonzero([bool(v.bounds) for v in self._variables])
         self._low, high = np.reshape([v.bounds for v in self._variables if v.bounds], (-1, 2)).T
         self._width, self._given = high - self._low, np.array([v.mean for v in self._variables])
         self.start = (self._given[self.designed] - self._low) / self._width
+        self._correlations, self._factors = correlations, dict[tuple[float, ...], FloatArray]()
+        paired = {name for each in correlations for name in each.between}
+        self._reshaped = [
+            k
+            for k, (name, v) in enumerate(variables.items())
+            if name in paired and v.bounds and v.std and v.distribution != "normal"
+        ]
+        self._factor(self.start)  # refuses correlations that cannot be
 
     def named(self, point: FloatArray) -> dict[str, float]:
         """A point by variable."""
@@ -93,18 +109,40 @@ class Space:
         means[self.designed] = self._low + self._width * design
         return means
 
-    def points(self, design: FloatArray, deviations: FloatArray) -> FloatArray:
-        """Shape (points, variables), from deviations of shape (points, random variables)."""
+    def _factor(self, design: FloatArray) -> FloatArray:
+        """It changes with the design only where a distribution's shape does."""
         means = self.means(design)
-        points = np.tile(means, (len(deviations), 1))
-        for k, column in zip(self.random, deviations.T, strict=True):
+        if (key := tuple(means[self._reshaped])) not in self._factors:
+            marginals = {
+                self.names[k]: partial(self._variables[k].at, means[k]) for k in self.random
+            }
+            self._factors[key] = normal_factor(marginals, self._correlations)
+        return self._factors[key]
+
+    def _at_normals(self, design: FloatArray, normals: FloatArray) -> FloatArray:
+        means = self.means(design)
+        points = np.tile(means, (len(normals), 1))
+        for k, column in zip(self.random, normals.T, strict=True):
             points[:, k] = self._variables[k].at(means[k], column)
         return points
+
+    def points(self, design: FloatArray, deviations: FloatArray, shift: float = 0.0) -> FloatArray:
+        """Shape (points, variables), from deviations of shape (points, random variables).
+
+        The deviations are independent. `shift` is added to each variable's own normal.
+        """
+        # Not a matrix product, whose last digit depends on the batch: the cache is by exact point.
+        normals = (
+            np.sum(deviations[:, None] * self._factor(design), axis=2)
+            if self._correlations
+            else deviations
+        )
+        return self._at_normals(design, normals + shift)
 
     def box(self, beta: float) -> FloatArray:
         """Rows of the lowest and highest values within beta deviations of any design."""
         reach = np.outer([-beta, beta], np.ones(len(self.random)))
-        ends = np.vstack([self.points(np.full_like(self.start, end), reach) for end in (0, 1)])
+        ends = np.vstack([self._at_normals(np.full_like(self.start, end), reach) for end in (0, 1)])
         return np.array([ends.min(axis=0), ends.max(axis=0)])
 
     def tangent(
@@ -123,7 +161,7 @@ class Space:
         def place(design: FloatArray, shift: float = 0.0) -> FloatArray:
             if deviations is None:
                 return self.means(design)
-            return np.asarray(self.points(design, deviations[None] + shift)[0])
+            return np.asarray(self.points(design, deviations[None], shift)[0])
 
         point, steps = place(design), np.zeros(len(self.names))
         if with_design:
@@ -135,5 +173,6 @@ class Space:
         slope = np.zeros(len(point))
         slope[moved] = (values[1:] - values[0]) / steps[moved]
         by_design = (slope * (place(design + 1e-7) - point) / 1e-7)[self.designed]
-        by_deviation = (slope * steps / self._step)[self.random]
-        return Tangent(point, float(values[0]), slope, by_deviation, by_design)
+        by_normal = (slope * steps / self._step)[self.random]
+        by_deviation = by_normal @ self._factor(design)
+        return Tangent(point, float(values[0]), slope, by_deviation, by_design, by_normal)

@@ -106,8 +106,11 @@ class Chain:
         if link.alone and SPEED not in raw.factors:
             settings = settings.model_copy(update={"max_gap_s": 1e9})
         if link.purpose != "margin":
-            breaker = Breaker(self._plan.config, self._cases) if self._plan.has_breakdown else None
-            counting.cutter = Cutter(self._cases, settings, link.kept, breaker)
+            config = self._plan.config
+            breaker = Breaker(config, self._cases) if self._plan.has_breakdown else None
+            counting.cutter = Cutter(
+                self._cases, settings, link.kept, breaker, config.virtual_sensor
+            )
         surveyor = Surveyor(self._plan, origin, raw.factors, thorough=link.purpose == "first")
         report.units, counting.own_clocks = raw.units, surveyor.own_clocks
         try:

@@ -5,9 +5,11 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 from fatigue_udfs.config.recording import Counting
+from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.pieces.data_loss import REMOVALS, DataLoss
 from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.sensor_range import SensorInputs
 from fatigue_udfs.pieces.statistics import step_km
 from fatigue_udfs.recordings.batch import EVERY_CHANNEL, MOVING_KMH, SPEED
 from fatigue_udfs.recordings.clock.jumps import trip_gap_ns
@@ -29,8 +31,9 @@ def _loads_vary(piece: Piece) -> bool:
 class Diagnostics:
     """Gathers a recording's pieces."""
 
-    def __init__(self, settings: Counting) -> None:
-        self._settings = settings
+    def __init__(self, settings: Counting, sensor: VirtualSensor | None = None) -> None:
+        self._settings, self._sensor = settings, sensor
+        self._inputs: dict[str, SensorInputs] = {}
         self._losses, self._duration_ns = DataLoss(), 0
         self._alive: dict[tuple[str, str], bool] = defaultdict(bool)
         self._samples: Counter[str] = Counter()
@@ -48,6 +51,8 @@ class Diagnostics:
         self._no_speed[piece.vehicle_id] += piece.losses.cleaned[SPEED, "unknown"]
         for signal in piece.statistics["signals"]:
             self._alive[piece.vehicle_id, signal["channel"]] |= signal["mean"] is not None
+        if self._sensor:
+            self._inputs.setdefault(piece.vehicle_id, SensorInputs(self._sensor)).add(piece)
         if piece.distance_km is None:
             return
         self._km[piece.vehicle_id] += piece.distance_km
@@ -138,4 +143,6 @@ class Diagnostics:
             found.append(Finding("unknown_speed", message) if noticeable else message)
         for vehicle_id in self._ends:
             found += self._gaps_while_moving(vehicle_id, self._settings)
+        for vehicle_id, inputs in self._inputs.items():
+            found += [self._finding("sensor_range", text, vehicle_id) for text in inputs.doubts()]
         return [*found, *self._dead_speeds()]

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import StandardScaler
 
-from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.cleaning.steps import bridging_of
 from fatigue_udfs.cleaning.stream import cleaned_batches
 from fatigue_udfs.cleaning.virtual_sensor import (
@@ -20,6 +20,7 @@ from fatigue_udfs.config.recording import ContextSettings
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.pieces.sensor_range import DRIVING_KMH, SPELL_S
 from fatigue_udfs.pieces.standalone import count_files, named_reader
 from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.channel_map import match_layout
@@ -49,6 +50,8 @@ class _Examples:
         self.table: FloatArray | None = None
         self.units: dict[str, str | None] = {}
         self.rate_hz, self.lags = 0.0, tuple[int, ...]()
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.quietest: dict[str, float] = {}
 
     def read(self, path: str) -> None:
         with named_reader(path, self._plan.config) as reader:
@@ -70,6 +73,19 @@ class _Examples:
         for rows in np.split(np.arange(len(batch)), np.flatnonzero(gaps) + 1):
             yield batch[rows[0] : rows[-1] + 1]
 
+    def _note_sizes(self, stretch: Batch, rows: IntArray) -> None:
+        for name in [*self._inputs, *[SPEED] * (SPEED in self.units)]:
+            values = np.append(stretch.channels[name][rows], self.ranges.get(name, ()))
+            self.ranges[name] = float(values.min()), float(values.max())
+        if SPEED not in self.units:
+            return
+        size = max(round(SPELL_S * self.rate_hz), 2)
+        spells = rows[: len(rows) // size * size].reshape(-1, size)
+        spells = spells[stretch.channels[SPEED][spells].mean(axis=1) > DRIVING_KMH]
+        for name in self._inputs if len(spells) else ():
+            level = float(stretch.channels[name][spells].std(axis=1).min())
+            self.quietest[name] = min(self.quietest.get(name, level), level)
+
     def _add(self, stretch: Batch) -> None:
         needed = [*self._inputs, *self._outputs]
         for rows in sensed_stretches(stretch, needed, bridging_of(self._plan.config)):
@@ -79,6 +95,7 @@ class _Examples:
             if not self.lags or len(rows) <= 2 * self.lags[-1]:
                 continue
             require_rate(stretch.time_ns[rows], self.rate_hz)
+            self._note_sizes(stretch, rows)
             places = np.arange(self.lags[-1], len(rows) - self.lags[-1])
             held, keys = len(self._keys), np.append(self._keys, self._rng.random(len(places)))
             kept = np.sort(np.argsort(keys)[:_TRAINING_ROWS])
@@ -123,6 +140,8 @@ def train_sensor(
         uses_speed=SPEED in examples.units,
         lags=examples.lags,
         weights=np.column_stack([weights, model.intercept_ - weights @ scaler.mean_]).tolist(),
+        ranges=examples.ranges,
+        quietest=examples.quietest,
     )
 
 

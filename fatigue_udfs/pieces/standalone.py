@@ -42,7 +42,8 @@ def named_reader(path: str, config: Config) -> Iterator[Reader]:
         raise DataError(f"{path}: {error}") from None
 
 
-def _with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> dict[str, Context]:
+def with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> dict[str, Context]:
+    """A context for each load case at each exponent; with no exponent, the contexts given."""
     return {
         f"b{m:g}_{case.name}": Context(dict(case.weights), m, case.class_width, case.gate)
         for case in load_cases(contexts)
@@ -151,7 +152,7 @@ def count_files(
     given, paths = paths, [each for path in paths for each in _with_members(path)]
     with named_reader(paths[0], config) as reader:
         fallback, config = own_contexts(reader, config)
-        contexts = _with_exponents(resolve_contexts(config, fallback), exponents)
+        contexts = with_exponents(resolve_contexts(config, fallback), exponents)
     cases, choice = load_cases(contexts), [(paths[0], note) for note in reader.notes]
     plan = plan_for(config, cases)
     pieces, reports = _counted(_recordings(paths, plan) if paths[1:] else [paths], plan, cases)

@@ -57,7 +57,8 @@ class _Explorer:
         )
         self.ids = fleet.magnitudes.index.astype(str).append(left_out)
         attributes = stored_attributes(fleet.lake).reindex(self.ids)
-        few = attributes.columns[attributes.nunique().between(1, _MOST_COHORTS)]
+        most = min(_MOST_COHORTS, len(self.ids) // 2)  # a plate number makes no cohort
+        few = attributes.columns[attributes.nunique().between(1, most)]
         self.attributes = attributes[few[:_MOST_ATTRIBUTES]].astype("category")
 
     def _intensities(self, sums: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[float]"]:

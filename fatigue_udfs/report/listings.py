@@ -43,9 +43,10 @@ def _cell(value: Any) -> str:
     return number(value)
 
 
-def _listing(
+def listing(
     title: str, reading: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> Listing:
+    """A table for the page, with its cells as text."""
     rows = list(rows)
     numeric = [not any(isinstance(row[k], str) for row in rows) for k in range(len(headers))]
     return Listing(title, reading, headers, [list(map(_cell, row)) for row in rows], numeric)
@@ -93,7 +94,7 @@ def objectives(fleet: Fleet) -> Listing:
     )
     if (rows["unit"] == UNKNOWN_UNIT).any():
         reading += " To name a signal's unit, set `count_in` for it under `channels`."
-    return _listing(
+    return listing(
         "Objectives", reading, ["Context", *columns.values()], rows[list(columns)].itertuples()
     )
 
@@ -133,7 +134,7 @@ def roads(fleet: Fleet) -> Listing:
         raise NothingToShowError("No road environment has a recorded distance.")
     reading = f"{km.iloc[0] / km.sum():.0%} of the distance is on {km.index[0]}.{_shown(len(km))}"
     rows = ((name, own, round(100 * own / km.sum(), 1)) for name, own in km[:_MOST_ROWS].items())
-    return _listing("Road mix", reading, ["Road environment", "Distance (km)", "Share (%)"], rows)
+    return listing("Road mix", reading, ["Road environment", "Distance (km)", "Share (%)"], rows)
 
 
 def _warned(fleet: Fleet) -> int:
@@ -158,7 +159,7 @@ def quality(fleet: Fleet, status: dict[str, Any]) -> Listing:
         rows.append(("Vehicles left out of the fit", len(left_out)))
     files = status["files"]
     reading = f"{files['counted']:,} of {sum(files.values()):,} recordings are counted."
-    return _listing("Data quality", reading, ["What", "Count"], rows)
+    return listing("Data quality", reading, ["What", "Count"], rows)
 
 
 def not_counted(status: dict[str, Any]) -> Listing | None:
@@ -166,9 +167,7 @@ def not_counted(status: dict[str, Any]) -> Listing | None:
     files = status["not_counted"]
     reading = f"`fleet-fatigue status --json` lists them all.{_shown(len(files))}"
     rows = ([file[key] for key in ("path", "status", "reason")] for file in files[:_MOST_ROWS])
-    return (
-        _listing("Files not counted", reading, ["File", "Status", "Why"], rows) if files else None
-    )
+    return listing("Files not counted", reading, ["File", "Status", "Why"], rows) if files else None
 
 
 def findings(fleet: Fleet) -> Listing | None:
@@ -183,7 +182,7 @@ def findings(fleet: Fleet) -> Listing | None:
     ]  # fmt: skip
     reading = "These may make numbers wrong. The `findings` table has each, with its remedy."
     headers = ["Kind", "Findings", "Vehicles", "For example in", "What was found"]
-    return _listing("Findings", reading, headers, kinds) if kinds else None
+    return listing("Findings", reading, headers, kinds) if kinds else None
 
 
 def severe_vehicles(fleet: Fleet) -> Listing:
@@ -202,7 +201,7 @@ def severe_vehicles(fleet: Fleet) -> Listing:
     columns["Hardest context"] = worst.idxmax(axis=1).to_numpy()
     columns["Times the median there"] = worst.max(axis=1).round(2).to_numpy()
     rows = zip(worst.index, *columns.values(), strict=True)
-    return _listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
+    return listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
 
 
 def roses(fleet: Fleet) -> Listing | None:
@@ -216,7 +215,7 @@ def roses(fleet: Fleet) -> Listing | None:
         "Design strength" if fleet.fitted else "Median magnitude",
     ]
     reading = "Angles go from a rose's first channel towards its second."
-    return _listing("Worst directions", reading, headers, found) if found else None
+    return listing("Worst directions", reading, headers, found) if found else None
 
 
 def cohorts(fleet: Fleet) -> Listing | None:
@@ -237,7 +236,7 @@ def cohorts(fleet: Fleet) -> Listing | None:
     headers = ["Cohort", "Vehicles", "Context", "Design strength", "Upper bound"]
     headers += ["Median against the largest cohort", "Design against it"]
     reading = "An interval that holds 0 shows no difference. A cohort needs 10 vehicles."
-    return _listing("Cohorts", reading, headers, lines) if lines else None
+    return listing("Cohorts", reading, headers, lines) if lines else None
 
 
 def schedule(fleet: Fleet) -> Listing:
@@ -250,7 +249,8 @@ def schedule(fleet: Fleet) -> Listing:
         notes.append(f"Each km stands for {number(row['acceleration_factor'], 3)} km in service.")
     if row["model_id"] and row["model_id"] not in set(fleet.objectives["model_id"]):
         notes.append("It was made for an earlier model: run `fleet-fatigue schedule` again.")
+    notes += [row["shows"]] if isinstance(row["shows"], str) else []
     notes += [] if row["warnings"] is None else list(row["warnings"])
     rows = tracks[["track", "repetitions", "distance_km", "hours"]].itertuples(index=False)
     headers = ["Track", "Laps", "Distance (km)", "Time (h)"]
-    return _listing("The latest schedule", " ".join(notes), headers, rows)
+    return listing("The latest schedule", " ".join(notes), headers, rows)

@@ -11,8 +11,7 @@ from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, MODELS
 from fatigue_udfs.lake.schemas.schedules import SCHEDULES
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.report.charts import number
-from fatigue_udfs.report.listings import Listing
-from fatigue_udfs.report.listings import _listing as listing
+from fatigue_udfs.report.listings import Listing, listing
 from fatigue_udfs.report.page import check_page_path, write_page
 from fatigue_udfs.storage import StrPath
 from fatigue_udfs.validation.evidence import percent_down

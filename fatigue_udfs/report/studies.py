@@ -65,21 +65,33 @@ def plot_life(result: "LifeResult") -> Chart:
     path.legend(frameon=False, ncols=2)
     given, gaussian = (number(np.median(each.lives_h)) for each in (result.given, result.gaussian))
     reading = f"The median life is {given} h, and {gaussian} h under a Gaussian load."
+    if (counted_h := result.counted_life_h) is not None:
+        reading += f" Counting the recording gives {number(counted_h)} h"
+        reading += "." if result.model_fits else ", so the model does not fit."
+        if np.isfinite(counted_h):
+            for axes in (density, failed):
+                axes.axvline(counted_h, color=INK, linestyle="--", label="counted")
+            failed.legend(frameon=False)
     figure.suptitle(reading)
     return Chart("Life distribution", reading, figure)
 
 
 def _draw_betas(axes: Axes, result: "DesignResult") -> None:
-    found = result.constraints
+    rows = [
+        (each.constraint, each.target_beta, each.form, each.sampled) for each in result.constraints
+    ]
+    if (system := result.system) and (len(rows) > 1 or system.target_beta):
+        rows.append(("all together", system.target_beta or np.nan, None, system.sampled))
+    names, targets, forms, samples = zip(*rows, strict=True)
     for name, marker, tint, values in (
-        ("target", "|", RED, [each.target_beta for each in found]),
-        ("FORM", "o", BLUE, [each.form.beta if each.form else np.nan for each in found]),
-        ("sampled", "x", INK, [each.sampled.beta if each.sampled else np.nan for each in found]),
+        ("target", "|", RED, targets),
+        ("FORM", "o", BLUE, [each.beta if each else np.nan for each in forms]),
+        ("sampled", "x", INK, [each.beta if each else np.nan for each in samples]),
     ):
         size = 22 if name == "target" else 8
-        axes.plot(values, range(len(found)), marker, color=tint, markersize=size, label=name)
-    axes.set_yticks(range(len(found)), [label(each.constraint) for each in found])
-    axes.set(ylim=(len(found), -1), xlim=(min(axes.get_xlim()[0], 0), axes.get_xlim()[1] + 1))
+        axes.plot(values, range(len(rows)), marker, color=tint, markersize=size, label=name)
+    axes.set_yticks(range(len(rows)), list(map(label, names)))
+    axes.set(ylim=(len(rows), -1), xlim=(min(axes.get_xlim()[0], 0), axes.get_xlim()[1] + 1))
     axes.legend(frameon=False, ncols=3, loc="upper center", fontsize=8)
 
 
@@ -112,6 +124,8 @@ def plot_design(result: "DesignResult") -> Chart:
     reading = (
         f"Sampling the true model confirms {confirmed} of {len(result.constraints)} constraints."
     )
+    if result.system and result.system.confirmed is False:
+        reading += " Together they miss their target."
     figure.suptitle(reading)
     return Chart("Design and reliability", reading, figure)
 

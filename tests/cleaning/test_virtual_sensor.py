@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import yaml
 from fatigue_udfs import Config, ConfigError, load_config
 from fatigue_udfs.config.root import counting_differences
 from fatigue_udfs.recordings.formats import reader
+from tests.lakes import read
 from tests.oracles import naive_damage
 from tests.recordings.files import contexts, damage
 
@@ -58,3 +61,65 @@ def test_a_sensor_predicts_nothing_from_bad_input(cli, trained, tmp_path):
     config = ("--config", tmp_path / "c.yaml", "--json")
     assert damage(cli("count", tmp_path / "dead.parquet", *config).json, "f") is None
     assert "is for 100 Hz" in cli("count", tmp_path / "fast.parquet", *config).err
+
+
+@pytest.fixture
+def counted(cli, trained, tmp_path):
+    def count(frame):
+        frame.drop(columns="f").to_parquet(tmp_path / "new.parquet")
+        result = cli("count", tmp_path / "new.parquet", "--config", tmp_path / "c.yaml", "--json")
+        doubts = [f["message"] for f in result.json["findings"] if f["kind"] == "sensor_range"]
+        return result, " ".join(doubts)
+
+    return count
+
+
+def test_driving_beyond_the_training_range_is_counted_and_reported(counted, tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "BATCH_ROWS", 500)
+    seen, hard = np.append(run(0).a, run(1).a), run(9).eval("a = 3 * a")
+    ranges = json.loads((tmp_path / "sensor.json").read_text())["ranges"]
+    assert ranges["a"] == [seen.min(), seen.max()]
+    beyond = (~hard.a.between(seen.min() - np.ptp(seen) / 4, seen.max() + np.ptp(seen) / 4)).sum()
+    result, doubts = counted(hard)
+    assert result.json["cleaned"] == [
+        {"channel": "a", "step": "beyond_training", "samples": beyond}
+    ]
+    assert (f"({beyond} samples" in doubts, '"b"' in doubts) == (True, False)
+    assert doubts in result.err
+    assert result.json["contexts"]["b4_f"]["removed_samples"] == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("speed = speed + 60", "trained on 30 to 70 km/h"),
+        ("b = b / 9.81", 'deviation of "b" 0.1'),
+        ("b = b * 1.1", ""),
+        ("b = b / 100 \n speed = 0 * speed + 25 * (time < 1)", "speed ("),
+    ],
+)
+def test_other_speeds_and_inputs_in_too_large_a_unit_are_reported(counted, change, words):
+    doubts = counted(run(9).eval(change))[1]
+    assert (words in doubts, bool(doubts)) == (True, bool(words))
+    assert ("vary far less" in doubts) == ("9.81" in change)
+
+
+def test_a_sensor_with_no_range_still_predicts_and_says_so(counted, tmp_path):
+    hard = run(9).eval("a = 3 * a")
+    expected = damage(counted(hard)[0].json, "f")
+    content = json.loads((tmp_path / "sensor.json").read_text())
+    del content["ranges"], content["quietest"]
+    (tmp_path / "sensor.json").write_text(json.dumps(content))
+    result, doubts = counted(hard)
+    assert (damage(result.json, "f"), doubts) == (expected, "")
+    assert "does not hold the range" in result.err
+
+
+@pytest.mark.slow
+def test_ingest_stores_the_finding_for_the_vehicle_that_left_the_range(cli, trained, tmp_path):
+    fleet = [run(8).assign(vehicle_id="usual"), run(9).eval("a = 3 * a").assign(vehicle_id="hard")]
+    pd.concat(fleet).drop(columns="f").eval("time = time + 1.7e9").to_csv(tmp_path / "day.csv")
+    flags = "--lake", tmp_path / "lake", "--config", tmp_path / "c.yaml", "--engine", "local"
+    assert "outside the range" in cli("ingest", tmp_path / "day.csv", *flags).err
+    found = read(tmp_path / "lake", "findings").query("kind == 'sensor_range'")
+    assert found.vehicle_id.tolist() == ["hard"]

@@ -11,11 +11,12 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from fatigue_udfs import Config
+from fatigue_udfs import Config, ConfigError
 from fatigue_udfs.explore import largest_events, lifetime_hours, rank_places
 from fatigue_udfs.objectives import fit_lake, store_attributes
 from fatigue_udfs.report import write_report
 from fatigue_udfs.simulation.fleet import simulate_fleet
+from fatigue_udfs.validation import PlanStudy, plan_test
 from tests.lakes import ingest, read
 from tests.small_lakes import SCRIPT
 
@@ -167,3 +168,23 @@ def test_a_reader_clicks_through_the_report(fleet, report, browser, width):
         page.locator("main a, main i, main b:text('taxi')").count(),
         troubles,
     ) == ("Fleet fatigue report", 0, [])
+
+
+def test_a_test_plan_takes_its_usage_from_a_histogram(fleet):
+    rows = read(fleet.lake, "histograms")
+    fast_h = rows.query("x_lower >= 50").groupby("vehicle_id")["duration_s"].sum() / 3600
+    logs = np.log(40 * fast_h * 250_000 / rows.groupby("vehicle_id")["distance_km"].sum())
+    sigma = max(logs.std(), (logs.quantile(0.9) - logs.mean()) / 1.2815515655)
+
+    def study(cycles):
+        wear = {"cycles": cycles, "strength": {"distribution": "lognormal", "sigma": 0.3}}
+        return PlanStudy(modes={"wear": wear}, failure_probability=0.01)
+
+    asked = study({"histogram": "speeds", "within": {"speed": [50, None]}, "per_hour": 40})
+    mean = np.exp(logs.mean() + 2.326347874 * np.hypot(sigma, 0.3) + 0.3**2 / 2)
+    assert plan_test(asked, fleet.lake).modes["wear"].mean_strength == pytest.approx(mean, 1e-5)
+    with pytest.raises(ConfigError, match="give --lake"):
+        plan_test(asked)
+    cycles = {"histogram": "speeds", "within": {"speed": [55, None]}, "per_hour": 1}
+    with pytest.raises(ConfigError, match="55 is no edge"):
+        plan_test(study(cycles), fleet.lake)

@@ -31,7 +31,14 @@ def _summary(lives: "Lives") -> dict[str, Any]:
 
 def _print(result: "LifeResult") -> None:
     given, gaussian, speed_kmh = result.given, result.gaussian, result.study.speed_kmh
-    print(f"{len(given.lives_h):,} simulated paths; {given.method}, {given.terms:,} terms.\n")
+    paths = f"{len(given.lives_h):,} simulated paths of {result.study.simulation.duration_s:,.4g} s"
+    print(f"{paths}; {given.method}, {given.terms:,} terms.")
+    if result.envelope_window_s:
+        print(
+            "The recording is not stationary, so the paths follow its mean and level over "
+            f"{result.envelope_window_s:.2g} s."
+        )
+    print()
     units = {"wheel": "wheel (m)", "body": "body (m)", "stress": "stress (MPa)"}
     moments = {
         "load asked for": result.target,
@@ -56,9 +63,14 @@ def _print(result: "LifeResult") -> None:
         ([f"{p:g}%", *(column[p] for column in columns.values())] for p in given.empirical_h),
     )
     print(
-        f"\nOn the mean S-N curve, with a load that never repeats: {given.long_run_life_h:,.4g} h "
+        f"\nOn the mean curve, with a load that never repeats: {given.long_run_life_h:,.4g} h "
         f"({gaussian.long_run_life_h:,.4g} h if it is Gaussian)."
     )
+    if (counted_h := result.counted_life_h) is not None:
+        verdict = "is within" if result.model_fits else "does NOT fit: it is not within"
+        print(
+            f"Counted from the recording: {counted_h:,.4g} h. The model {verdict} 1.5 times that."
+        )
 
 
 def command(
@@ -85,7 +97,11 @@ def command(
     if as_json:
         print_json(
             {
-                "paths": settings.simulation.paths,
+                "paths": result.study.simulation.paths,
+                "duration_s": result.study.simulation.duration_s,
+                "counted_life_h": result.counted_life_h,
+                "model_fits": result.model_fits,
+                "envelope_window_s": result.envelope_window_s,
                 "speed_kmh": settings.speed_kmh,
                 "target": asdict(result.target),
                 **_summary(result.given),

@@ -11,28 +11,49 @@ from fatigue_udfs.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
     from fatigue_udfs.optimisation import DesignResult
+    from fatigue_udfs.optimisation.sampling import Estimate
+
+
+_VERDICTS = {True: "yes", False: "NO", None: "-"}
+
+
+def _sampled(found: "Estimate | None") -> list[float | None]:
+    return [found.beta, found.beta_lower, found.probability] if found else [None] * 3
+
+
+def _print_reliability(result: "DesignResult") -> None:
+    rows = [
+        [
+            each.constraint,
+            each.target_beta,
+            each.performance,
+            len(each.regions) or None,
+            each.form and each.form.beta,
+            *_sampled(each.sampled),
+            _VERDICTS[each.confirmed],
+        ]
+        for each in result.constraints
+    ]
+    if (system := result.system) and (len(rows) > 1 or system.target_beta):
+        figures = [system.target_beta, None, None, None, *_sampled(system.sampled)]
+        rows.append(["all together", *figures, _VERDICTS[system.confirmed]])
+    headers = ["constraint", "target beta", "margin", "regions", "FORM", "sampled", "at least"]
+    print_table([*headers, "risk", "confirmed"], rows)
+    for each in result.constraints:
+        if each.search_beta > each.target_beta:
+            print(
+                f"To meet the sampled risk, {each.constraint} was held to {each.search_beta:.3f}."
+            )
 
 
 def _print(result: "DesignResult") -> None:
+    verdicts = [each.confirmed for each in (*result.constraints, result.system) if each]
     if result.design:
-        print(f"Converged, with an objective of {result.objective:.6g}.\n")
+        doubt = ", but sampling does NOT confirm it" if False in verdicts else ""
+        print(f"Converged, with an objective of {result.objective:.6g}{doubt}.\n")
         print_table(["variable", "mean"], ([name, f"{x:.6g}"] for name, x in result.design.items()))
         print()
-    print_table(
-        ["constraint", "target beta", "margin", "FORM", "sampled", "at least", "confirmed"],
-        (
-            [
-                each.constraint,
-                each.target_beta,
-                each.performance,
-                each.form and each.form.beta,
-                each.sampled and each.sampled.beta,
-                each.sampled and each.sampled.beta_lower,
-                {True: "yes", False: "NO", None: "-"}[each.confirmed],
-            ]
-            for each in result.constraints
-        ),
-    )
+    _print_reliability(result)
     if result.surface_errors:
         print()
         headers = ["surface of", "runs", "largest error", "largest, left out", "rms, left out"]
@@ -61,6 +82,10 @@ def _print(result: "DesignResult") -> None:
     used = result.evaluations
     stages = ", ".join(f"{stage} {count:,}" for stage, count in used.by_stage.items())
     print(f"\n{used.total:,} true evaluations ({stages}); {used.total - used.cached:,} run now.")
+    if False in verdicts:
+        print("Change the design, or raise `confirmation.samples` if beta is near its target.")
+    elif result.system and not result.system.target_beta and len(result.constraints) > 1:
+        print("To design to the risk of all constraints together, add `system: {beta: ...}`.")
 
 
 def command(
@@ -76,7 +101,10 @@ def command(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Optimise a design for a target reliability, or assess one."""
+    """Optimise a design for a target reliability, or assess one.
+
+    Example: fleet-fatigue rbdo conf/rbdo_benchmark.yaml
+    """
     from fatigue_udfs.optimisation import load_study, optimise
 
     settings = load_study(study)

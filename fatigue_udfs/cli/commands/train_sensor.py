@@ -49,6 +49,8 @@ def command(
         )
         return
     print(f"Wrote {out}. Name it under `virtual_sensor` in the configuration.")
+    ranges = (f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in sensor.ranges.items())
+    print(f"`count` and `ingest` report driving well outside its training: {', '.join(ranges)}.")
     if errors:
         print(f"\nError in magnitude on {len(held_out)} held-out runs; below 0 is too low:\n")
         keys = ("mean_error", "worst_error")

@@ -13,8 +13,7 @@ from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, channels_of, load_cases
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.pieces.standalone import _with_exponents as with_exponents
-from fatigue_udfs.pieces.standalone import named_reader
+from fatigue_udfs.pieces.standalone import named_reader, with_exponents
 from fatigue_udfs.recordings.auto_contexts import own_contexts
 from fatigue_udfs.recordings.batch import SPEED, Batch, concat_batches
 from fatigue_udfs.recordings.channel_map import Layout, counted_units, match_layout

@@ -11,6 +11,7 @@ from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, read_fleet_loads
 from fatigue_udfs.validation.lake_model import FleetModel, stale_model, strength_of
 from fatigue_udfs.validation.plans.finished import overtested, tested_magnitudes
+from fatigue_udfs.validation.plans.histogram_usage import uses_histograms, with_stated_usages
 from fatigue_udfs.validation.plans.planner import failure_modes, plan_modes
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 from fatigue_udfs.validation.plans.study import PlanStudy
@@ -64,7 +65,7 @@ def plan_test(
     study : PlanStudy
         The modes, the objective and the sample. With `bound`, the fleet is at its upper bound.
     lake : path, URL or opened lake, optional
-        The fitted fleet, if a mode has a `context`. Nothing is written to it.
+        The fleet, if a mode has a `context` or a `histogram`. Nothing is written to it.
     config : Config, optional
         The columns and cleaning of a result's recording, if that is no drive file.
 
@@ -74,9 +75,10 @@ def plan_test(
         The test and its alternatives. `shown` holds the verdict on a result.
     """
     uses_fleet = any(mode.context for mode in study.modes.values())
-    needs_lake = uses_fleet or (study.result and study.result.schedule)
+    needs_lake = uses_fleet or uses_histograms(study) or (study.result and study.result.schedule)
     opened = snapshot_of(lake) if lake is not None and needs_lake else None  # one for all modes
     fleet = FleetModel.of(opened) if opened and uses_fleet else None
+    study = with_stated_usages(study, opened)
     modes = failure_modes(study, fleet)
     tested = tested_magnitudes(study.result, modes, opened, config) if study.result else {}
     plan = plan_modes(study, modes, tested)

@@ -11,7 +11,7 @@ from fatigue_udfs.counting.contexts import load_case_name
 from fatigue_udfs.errors import ConfigError, suggestion
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.validation.lake_model import FleetModel, Risk, exponent_of
-from fatigue_udfs.validation.plans.study import Mode
+from fatigue_udfs.validation.plans.study import FleetUsage, Mode, Usage
 from fatigue_udfs.validation.plans.usage import Factor, risk, scatter_of
 
 REFERENCE_CYCLES = 100_000.0
@@ -91,9 +91,10 @@ def failure_mode(
         load = mode.load or load_case_name(mode.context)
     else:
         factors = []
-        if mode.force:
+        assert FleetUsage not in map(type, (mode.force, mode.cycles))  # see with_stated_usages
+        if isinstance(mode.force, Usage):
             factors, load = [Factor.of(mode.force)], mode.load or "force"
-        if mode.cycles:
+        if isinstance(mode.cycles, Usage):
             basquin = (1 / exponent, cycles) if exponent else ()
             factors.append(Factor.of(mode.cycles, *basquin))
         risk_at = partial(risk, factors, scatter)

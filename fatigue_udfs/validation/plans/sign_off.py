@@ -11,6 +11,7 @@ from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.validation.evidence import percent_down
 from fatigue_udfs.validation.lake_model import FleetModel, current_objectives, runs_since_fit
 from fatigue_udfs.validation.plans.finished import overtested
+from fatigue_udfs.validation.plans.histogram_usage import with_stated_usages
 from fatigue_udfs.validation.plans.planner import failure_modes, judge
 from fatigue_udfs.validation.plans.result import ReliabilityPlan, Shown
 from fatigue_udfs.validation.plans.store import PLAN_JSON, SHOWN_JSON, Row, stored_rows
@@ -89,7 +90,7 @@ def _judged_now(
     planned = {"parts": test.parts, "failures": test.allowed_failures, "cycles": test.test_cycles}
     given = json.loads(result["result"]) if result else planned | {"force": test.test_forces}
     finished, fleet = Finished.model_validate(given), FleetModel.of(lake)
-    modes = failure_modes(study, fleet)
+    modes = failure_modes(with_stated_usages(study, lake), fleet)
     for mode in modes:
         was = plan.modes[mode.name]
         unit = fleet.objectives.get(mode.context or "", {}).get("unit")

@@ -60,6 +60,30 @@ class Usage(Section):
         return self
 
 
+class FleetUsage(Section):
+    """A usage taken from one of the lake's histograms, over the classes `within` some bounds.
+
+    Cycles are each vehicle's lifetime hours there, times `per_hour`. A force is the size of the
+    histogram's first channel that a vehicle stays under for a `quantile` of those hours.
+    """
+
+    histogram: Name
+    within: dict[Name, tuple[float | None, float | None]] = Field(default_factory=dict)
+    per_hour: Size | None = None
+    quantile: Annotated[float, Field(gt=0, le=1)] | None = None
+
+
+def _usage_kind(given: Any) -> str:
+    named = isinstance(given, dict) and "histogram" in given
+    return "from_fleet" if named or isinstance(given, FleetUsage) else "stated"
+
+
+AnyUsage = Annotated[
+    Annotated[Usage, Tag("stated")] | Annotated[FleetUsage, Tag("from_fleet")],
+    Discriminator(_usage_kind),
+]
+
+
 class Scatter(Section):
     """A strength's distribution, and its scatter as known from earlier parts."""
 
@@ -81,8 +105,8 @@ class Mode(Section):
     """A failure mode, driven by cycles, by a force, by both, or by a context of the fleet."""
 
     strength: Scatter
-    cycles: Usage | None = None
-    force: Usage | None = None
+    cycles: AnyUsage | None = None
+    force: AnyUsage | None = None
     context: Name | None = None
     exponent: Annotated[float, Field(ge=1, le=100)] | None = None
     reference_cycles: Cycles | None = None
@@ -92,6 +116,10 @@ class Mode(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         both = bool(self.cycles and self.force)
+        if isinstance(own := self.cycles, FleetUsage) and (own.quantile or not own.per_hour):
+            raise ValueError("`cycles` from a histogram takes `per_hour`, and no `quantile`.")
+        if isinstance(own := self.force, FleetUsage) and (own.per_hour or not own.quantile):
+            raise ValueError("a `force` from a histogram takes `quantile`, and no `per_hour`.")
         if bool(self.context) == bool(self.cycles or self.force):
             raise ValueError(
                 "give the usage: `cycles`, `force`, both, or else a fleet's `context`."
