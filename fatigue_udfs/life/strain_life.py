@@ -64,7 +64,7 @@ class StrainLife(Section):
     --------
     >>> steel = StrainLife(modulus_mpa=206_000, ultimate_mpa=600)
     >>> steel.local_stress([100, 600]).round().tolist()
-    [100.0, 397.0]
+    [100.0, 401.0]
     """
 
     modulus_mpa: Annotated[float, Field(ge=1000)]

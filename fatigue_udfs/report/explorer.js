@@ -111,7 +111,7 @@ function drawMap() {
   if (!places) return byId("map-card").remove();
   byId("map-reading").textContent =
     `The whole fleet's intensity in ${shown(places.outlines.length, 9)} of ${shown(places.of, 9)} cells, the most driven first. ` +
-    `${shown(places.hidden, 9)} that fewer than ${places.least} vehicles drove are never shown.`;
+    `Hidden, as under ${places.least} vehicles drove them: ${shown(places.hidden, 9)}.`;
   if (!places.outlines.length) return draw("map", []);
   const intensities = loads(places.intensities), cells = range(intensities.length).filter(k => intensities[k]);
   const [low, high] = [Math.min, Math.max].map(f => f(...cells.map(k => intensities[k])));

@@ -23,10 +23,8 @@ Channels = Mapping[str, frozenset[str]]
 
 _FALSE_ALARMS = 0.005  # in a whole fleet
 _AGAINST_CHANNELS, _AGAINST_FLEET, _AGAINST_ANYONE = log(1.5), log(3), log(6)
-_GAP, _WIDE_GAP = (
-    log(1.2),
-    log(1.6),
-)  # a vehicle this near to a sound one is part of the fleet's tail
+# A vehicle this near to a sound one is part of the fleet's tail.
+_GAP, _WIDE_GAP = log(1.2), log(1.6)
 _GROUP_SHARE, _SMALLEST_GROUP = 0.03, 4
 _SPIKE, _SPIKE_KM = log(2), 5000.0
 _UNSTEADY, _STEADY_JOURNEYS = log(1.8), 6
@@ -144,12 +142,15 @@ class _Screen:
             [[not channels[a] & channels[b] for b in contexts] for a in contexts]
         )
 
-    def _stands_out(self, values: FloatArray) -> BoolArray:
-        """Beyond the fleet's scatter, and what noise adds to it as the noisier records show."""
+    def _stands_out(self, values: FloatArray, least_noise: FloatArray | float) -> BoolArray:
+        """Beyond the fleet's scatter, and what noise adds to it as the noisier records show.
+
+        At least a share `least_noise` of a record's own noise is allowed for.
+        """
         own = self.signs.noise - np.minimum(self.signs.noise, _median(self.signs.noise))
         spread = _spread(np.where(own == 0, values, np.nan))
         ratios = np.where(own > 0, values**2 / _MEDIAN_SQUARE - spread**2, np.nan) / (own + 1e-300)
-        weight = np.nan_to_num(_median(ratios)).clip(0.05, 2) * 2
+        weight = np.nan_to_num(_median(ratios)).clip(least_noise, 2) * 2
         return np.asarray(np.abs(values) > self.limit * np.sqrt(spread**2 + weight * own))
 
     def gains(self) -> tuple[FloatArray, FloatArray]:
@@ -158,8 +159,13 @@ class _Screen:
         others = np.column_stack([_median((own / spread)[:, row], 1) for row in self.unrelated])
         beside = own - others * spread
         beside = np.where(beside * own > 0, np.sign(own) * np.minimum(abs(own), abs(beside)), 0)
-        alone = self._stands_out(own - others * spread) & (np.abs(beside) > _AGAINST_CHANNELS)
-        extreme, faulty = self._stands_out(own), np.zeros(own.shape, bool)
+        # A hard journey loads all channels, so most noise cancels between them. A rare event does
+        # not, and with under three journeys it is still in the level.
+        least_noise = np.where(self.signs.journeys >= 3, 0.05, 1.0)
+        alone = self._stands_out(own - others * spread, least_noise) & (
+            np.abs(beside) > _AGAINST_CHANNELS
+        )
+        extreme, faulty = self._stands_out(own, 1.0), np.zeros(own.shape, bool)
         for k, sign in np.ndindex(own.shape[1], 2):
             size, apart = (np.nan_to_num((1 - 2 * sign) * each[:, k]) for each in (own, beside))
             of_channel = _apart(apart, alone[:, k] & (apart > 0), _AGAINST_CHANNELS)

@@ -14,7 +14,7 @@ def test_help_loads_neither_spark_nor_matplotlib():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["fit"], "either --lake or --magnitudes"),
+        (["fit"], "Give --lake, --magnitudes"),
         (["fit", "--lake", "absent"], "is no lake"),
         (["status", "--lake", "a[1]"], "Choose another folder"),
         (["ingest", "absent", "--lake", "lake"], "does not exist"),

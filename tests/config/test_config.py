@@ -63,7 +63,7 @@ def test_only_settings_that_change_a_count_are_differences(load):
         "metadata: {vehicle_id: car}",
         "clock: {sample_rate_hz: 1}",
         "text: {decimal: ','}",
-        "channels: {x: y}",
+        "channels: {fz_fl: y}",
         "cleaning: {low_pass: {cutoff_hz: 1}}",
         "labelling: {window_s: 5}",
     ],
@@ -72,6 +72,10 @@ def test_every_setting_for_reading_is_a_difference_and_can_be_stored(load, text)
     config = load(text)
     assert len(counting_differences(Config(), config)) == 1
     assert Config.model_validate_json(config.model_dump_json()) == config
+
+
+def test_a_new_channel_that_no_stored_count_uses_is_no_difference(load):
+    assert counting_differences(Config(), load("channels: {brake: BrkPress}")) == []
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(40))

@@ -30,7 +30,7 @@ CONFIG = Config(
     columns={"latitude": "lat", "longitude": "lon"},
     histograms={"speeds": {"speed": 10}},
     events={"per_day": 2},
-    severity={"max_cores": 1},
+    severity={"max_cores": 1, "screening": False},
 )
 HOSTILE = f"{SCRIPT}<a href='x'>%{{y}}"
 

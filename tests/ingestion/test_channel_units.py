@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from fatigue_udfs import Config
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.lake import open_tables
 from fatigue_udfs.lake.schemas import TABLES
@@ -58,7 +59,8 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
         [drive(f"v{k}", seed=k).eval(f"x = x * {10 + k}") for k in range(12)],
     )
     path = write(tmp_path, "a.csv", in_unit(pd.concat(drives), "m/s^2"))
-    ingest(path, lake, CONFIG)
+    extras = {"events": {}}
+    ingest(path, lake, Config.model_validate(CONFIG.model_dump() | extras))
     assert fit_lake(lake).objectives.unit.to_dict() == {"b4_X": "m/s²", "b3_XY": None}
     track = write(tmp_path, "track.csv", in_unit(drives[-1], "m/s^2"))
     assert cli("schedule", track, "--lake", lake, "--context", "b4_X").status == 0
@@ -66,9 +68,10 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
     for name, table in TABLES.items():
         if any(field.metadata[b"unit"].startswith(b"load unit") for field in table.schema):
             rows = tables[name]
-            assert (
-                "m/s²" in str(list(rows["unit" if "unit" in rows else "units"]))
-                or name == "checkpoints"
+            assert "m/s²" in str(list(rows["unit" if "unit" in rows else "units"])) or name in (
+                "checkpoints",
+                "place_damage",
+                "cohort_objectives",
             ), name
     assert (
         cli("report", "--lake", lake, "--out", tmp_path / "r.html", "--context", "b4_X").status == 0

@@ -132,7 +132,9 @@ def test_the_first_ingestion_may_choose_its_days_and_journeys(old):
 
 def test_a_fit_may_be_the_first_write_to_a_killed_lake(released, old):
     lake = old("killed")
-    assert fit_lake(lake).model_id == read(released / "fitted", "objectives").model_id[0]
+    plain = Config.model_validate(CONFIG.model_dump() | {"severity": {"estimator": "plain"}})
+    before = read(released / "fitted", "objectives").set_index("context")["design_strength"]
+    assert dict(fit_lake(lake, plain).objectives["design_strength"]) == pytest.approx(dict(before))
     assert_holds(read(lake, "vehicle_damage"), OLD)
     ours, theirs = (
         read(folder, "axis_loadings").correlation for folder in (lake, released / "fitted")

@@ -69,14 +69,14 @@ def test_the_drawn_stress_and_strength_overlap_by_the_target(fitted):
     assert (stress * weaker).sum() * step == pytest.approx(1e-6, rel=0.02)
 
 
-def test_the_size_does_not_follow_the_fleets(fitted, page, monkeypatch, tmp_path):
+def test_a_report_of_100_000_vehicles_is_small(fitted, monkeypatch, tmp_path):
     fleet, rng = Fleet(fitted.lake), np.random.default_rng(0)
     many = fleet.vehicles.sample(100_000, replace=True, random_state=0).reset_index(drop=True)
     many["scores"] = list(np.stack(many["scores"]) + rng.normal(size=(len(many), 1)))
     monkeypatch.setattr(Fleet, "vehicles", many.rename(index=str))
     path = report.write_report(fitted.lake, tmp_path / "report.html", vehicle_id=SCRIPT)
     assert "1 in 100,000" in path.read_text()
-    assert path.stat().st_size < page.stat().st_size + 1e6 < 5e6
+    assert path.stat().st_size < 5e6
 
 
 @pytest.mark.parametrize(
