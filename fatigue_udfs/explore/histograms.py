@@ -74,7 +74,7 @@ def lifetime_hours(lake: AnyLake, histogram: str, segment: str | None = None) ->
             )
         ]
     seconds = pd.DataFrame(
-        rows["duration_s"].groupby([*edges, "vehicle_id"]).sum().unstack(fill_value=0.0)
+        rows["duration_s"].groupby([*edges, "vehicle_id"]).sum().unstack(fill_value=0)
     )
     hours = seconds.reindex(columns=km.index[far], fill_value=0.0) / 3600
     return (hours * config.objectives.lifetime_km / km[far]).rename_axis(index=channels)

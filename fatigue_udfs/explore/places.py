@@ -124,7 +124,7 @@ def outline(cell: str) -> list[tuple[float, float]]:
 
 def as_geojson(cells: pd.DataFrame, shared: dict[str, Any]) -> dict[str, Any]:
     """Ranked cells as a collection of polygons (RFC 7946), each with its row and `shared`."""
-    rows = cells.astype(object).where(cells.notna(), None).to_dict("index")
+    rows: dict[Any, dict[Any, Any]] = cells.astype(object).replace({np.nan: None}).to_dict("index")
     features = [
         {
             "type": "Feature",

@@ -100,7 +100,7 @@ class Timeline:
             if step := period.builder.step_to(piece, self._settings.max_gap_s):
                 period.builder.add_step(step)
         life = self._totals.life
-        step = life and life.step_to(piece, self._settings.max_gap_s)
+        step = life.step_to(piece, self._settings.max_gap_s) if life else None
         if life and step and self._breakdown:
             own = life.end.segment, step.duration_ns, step.distance_km or 0
             self._breakdown = self._breakdown.with_step(*own)

@@ -36,13 +36,12 @@ def _packed(content: bytes) -> str:
 
 def _plain(values: Any) -> list[Any]:
     """As a list, with None for what is missing."""
-    series = pd.Series(values)
-    return list(series.astype(object).where(series.notna(), None))
+    return [None if pd.isna(value) else value for value in pd.Series(values).astype(object)]
 
 
 def _steps(table: pd.DataFrame, step: float = _FINE_STEP) -> dict[str, Any]:
     """A list for each column, in which k stands for `base` times exp(k times `step`)."""
-    logs = np.log(table.where(table > 0).astype(float))
+    logs = table.where(table > 0).astype(float).apply(np.log)
     middles = logs.median().fillna(0)
     whole = ((logs - middles) / step).round().astype("Int64")
     values = [_plain(whole[name]) for name in whole.columns]

@@ -64,11 +64,18 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
     assert fit_lake(lake).objectives.unit.to_dict() == {"b4_X": "m/s²", "b3_XY": None}
     track = write(tmp_path, "track.csv", in_unit(drives[-1], "m/s^2"))
     assert cli("schedule", track, "--lake", lake, "--context", "b4_X").status == 0
+    study = tmp_path / "part.yaml"
+    study.write_text(
+        "name: arm\nfailure_probability: 0.001\nparts: 6\n"
+        "modes: {weld: {context: b4_X, strength: {cov: 0.1}}}\ntest: {cycles: 100000}"
+    )
+    assert cli("test-plan", study, "--lake", lake).status == 0
     tables = open_tables(lake)
     for name, table in TABLES.items():
         if any(field.metadata[b"unit"].startswith(b"load unit") for field in table.schema):
             rows = tables[name]
-            assert "m/s²" in str(list(rows["unit" if "unit" in rows else "units"])) or name in (
+            stated = next(own for own in ("unit", "units", "test_forces") if own in rows)
+            assert "m/s²" in str(list(rows[stated])) or name in (
                 "checkpoints",
                 "place_damage",
                 "cohort_objectives",

@@ -44,7 +44,7 @@ def command(
             from fatigue_udfs.report.events import plot_event
 
             plot_event(chosen, signal).save(plot)
-    listed = rows[:top].astype(object).where(rows[:top].notna(), None).to_dict("records")
+    listed = rows[:top].astype(object).replace({float("nan"): None}).to_dict("records")
     if as_json:
         print_json({"events": listed, "context": shares.name, "shares": shares.to_dict()})
         return

@@ -24,7 +24,7 @@ _KEYS = (
     column("plan_id", STRING, "The plan. The same study on the same model has the same id"),
     column("model_id", STRING, "Fitted model that the plan rests on; null if no mode uses it"),
 )
-_FORCES = pa.list_(pa.struct([("load", STRING), ("force", FLOAT64)]))
+_FORCES = pa.list_(pa.struct([("load", STRING), ("force", FLOAT64), ("unit", STRING)]))
 
 TEST_PLANS = table(
     "test_plans",

@@ -69,10 +69,10 @@ def histogram_of(
         grid = np.zeros((*(high - low + 1).astype(int), 2))
         _add(x - low[0], y - low[1], time_ns, steps_km, grid)
         used = grid[..., 0] > 0
-        rows = np.hstack([np.argwhere(used) + low, grid[used]])
+        rows: FloatArray = np.hstack([np.argwhere(used) + low, grid[used]])
     else:
-        rows = np.column_stack([x[:-1], y[:-1], np.diff(time_ns), steps_km[1:]])
+        rows = np.column_stack([x[:-1], y[:-1], np.diff(time_ns), steps_km[1:]]).astype(float)
         rows = _summed(rows[~np.isnan(rows).any(axis=1)])
     if len(rows) > MOST_CLASSES:
         raise DataError(f"histogram {name} has over {MOST_CLASSES:,} classes: widen them.")
-    return Histogram(rows, np.array([x[-1], y[-1]]), time_ns[:1] // 1000 + 0.0)
+    return Histogram(rows, np.array([x[-1], y[-1]]), (time_ns[:1] // 1000).astype(float))

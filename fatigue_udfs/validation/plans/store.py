@@ -52,7 +52,11 @@ def _data_of(lake: Snapshot, model_id: str | None) -> Row:
 
 
 def _plan_row(lake: Snapshot, study: PlanStudy, plan: ReliabilityPlan) -> Row:
-    forces = [{"load": load, "force": force} for load, force in plan.test.test_forces.items()]
+    units = {mode.load: mode.unit for mode in plan.modes.values() if mode.unit}
+    forces = [
+        {"load": load, "force": force, "unit": units.get(load)}
+        for load, force in plan.test.test_forces.items()
+    ]
     return {
         **vars(plan.test),
         "test_forces": forces,
