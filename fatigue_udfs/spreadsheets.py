@@ -27,7 +27,7 @@ from fatigue_udfs.recordings.formats.table_rows import (
 )
 from fatigue_udfs.recordings.formats.text_cells import EMPTY, is_data, to_number
 from fatigue_udfs.recordings.names import name_key, stated_unit
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(totals?|sum|summe|somme|gesamt|mean|average|mittelwert|moyenne):?"

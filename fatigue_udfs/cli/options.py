@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,15 +61,36 @@ def optional_config(path: Path | None) -> Config | None:
 
 
 def open_lake(name: str) -> "Snapshot":
-    """An existing lake, as its last finished run left it. Only one in a catalog starts Spark."""
-    from fatigue_udfs.lake.protocol import CATALOG
+    """An existing lake, as its last finished run left it. Spark starts only if a table needs it."""
     from fatigue_udfs.lake.snapshot import snapshot_of
 
-    if name.startswith(CATALOG):
-        from fatigue_udfs.fleet import spark_lake, spark_session
+    return snapshot_of(any_lake(name))
 
-        return snapshot_of(spark_lake(spark_session(), name))
-    return snapshot_of(name)
+
+def any_lake(name: str) -> "Lake":
+    """A lake that may not exist yet. Spark starts when something first needs it."""
+    from fatigue_udfs.lake.delta import FolderLake, lake_location
+    from fatigue_udfs.lake.mixed_lake import MixedLake
+    from fatigue_udfs.lake.protocol import CATALOG
+
+    starting = threading.Lock()
+
+    @cache
+    def spark_tables() -> "Lake":
+        from fatigue_udfs.fleet.catalog import SparkLake, spark_lake
+        from fatigue_udfs.fleet.session import spark_session
+
+        if name.startswith(CATALOG):
+            return spark_lake(spark_session(), name)
+        return SparkLake(spark_session(), lake_location(name))
+
+    def through_spark() -> "Lake":
+        with starting:  # tables are published in threads
+            return spark_tables()
+
+    if name.startswith(CATALOG):
+        return through_spark()
+    return MixedLake(FolderLake(lake_location(name)), through_spark, has_session=False)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.explore.lookups import known, require_table
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.breakdown import HISTOGRAMS
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
@@ -19,12 +19,10 @@ _FEWEST_VEHICLES, _COVERED = 10, 0.9
 
 
 def _warn_if_partial(lake: Snapshot, name: str, covered_s: float) -> None:
-    rows = scan(lake, VEHICLE_DAMAGE, ["context", "duration_s"], {})
-    if covered_s < _COVERED * (
-        driven_s := summed(rows, ["context"], ["duration_s"]).iloc[:, 0].max()
-    ):
-        starts = scan(lake, HISTOGRAMS, ["since"], {"histogram": name, "since": slice(None)})
-        since = min((time for own in starts for time in own[0].unique().to_pylist()), default=None)
+    driven_s = sums(lake, VEHICLE_DAMAGE, ["context"], ["duration_s"])["duration_s"].max()
+    if covered_s < _COVERED * driven_s:
+        starts = sums(lake, HISTOGRAMS, ["since"], [ROWS], {"histogram": name})
+        since = min(starts.index, default=None)
         log.warning(
             "Histogram %s covers %.0f%% of the driving%s. If it was added later, `fleet-fatigue "
             "reprocess` fills in the past.",
@@ -56,9 +54,7 @@ def lifetime_hours(lake: AnyLake, histogram: str, segment: str | None = None) ->
     channels = list(config.histograms[known(histogram, config.histograms, "histogram", snapshot)])
     edges = ["x_lower", "y_lower"][: len(channels)]
     keys = ["vehicle_id", "segment", *edges]
-    rows = summed(
-        scan(snapshot, HISTOGRAMS, [*keys, *values], {"histogram": histogram}), keys, values
-    )
+    rows = sums(snapshot, HISTOGRAMS, keys, values, {"histogram": histogram})
     km = rows["distance_km"].astype(float).groupby("vehicle_id").sum()
     if not (far := km >= config.severity.min_distance_km).any():
         raise DataError(f"No vehicle has `severity.min_distance_km` in histogram {histogram} yet.")

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, suggestion
+from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -39,15 +40,7 @@ def require_table(lake: Snapshot, table: Table, setting: str) -> None:
 def warn_of_earlier_days(lake: Snapshot, table: Table) -> None:
     """Say so if the lake has driving from before the table's first day."""
     first, driven = (
-        min(
-            (
-                day
-                for rows in lake.scan(own, ["day"])
-                for day in rows[0].drop_null().unique().to_pylist()
-            ),
-            default=None,
-        )
-        for own in (table, DAILY_DAMAGE)
+        min(sums(lake, own, ["day"], [ROWS]).index, default=None) for own in (table, DAILY_DAMAGE)
     )
     if first and driven and driven < first:
         log.warning(

@@ -9,7 +9,7 @@ import pandas as pd
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.explore.lookups import known, require_table
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.breakdown import PLACE_DAMAGE
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 
@@ -90,13 +90,9 @@ def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) ->
     require_table(snapshot, PLACE_DAMAGE, SETTING)
     contexts, keys = resolve_contexts(snapshot.config), ["cell", "vehicle_id"]
     exponent = contexts[known(context, contexts, "context", snapshot)].exponent
-    batches = scan(snapshot, PLACE_DAMAGE, [*keys, *_SUMS], {"context": context})
-    placed = (rows.set_column(0, "cell", rows["cell"].fill_null("")) for rows in batches)
-    visits = summed(placed, keys, _SUMS).reset_index().astype(dict.fromkeys(_SUMS, float))
-    unplaced_km, visits = (
-        visits["distance_km"][visits["cell"] == ""].sum(),
-        visits[visits["cell"] != ""],
-    )
+    visits = sums(snapshot, PLACE_DAMAGE, keys, _SUMS, {"context": context}, null_keys=True)
+    visits = visits.astype(float).reset_index()
+    unplaced_km, visits = visits["distance_km"][visits["cell"].isna()].sum(), visits.dropna()
     roads, drivers = _compared(visits, exponent)
     cells = visits.groupby("cell")[_SUMS].sum().assign(vehicles=visits["cell"].value_counts())
     shown = cells[cells["vehicles"] >= (min_vehicles or snapshot.config.places.min_vehicles)]

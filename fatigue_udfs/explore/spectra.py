@@ -5,7 +5,7 @@ import pandas as pd
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.explore.lookups import load_case_of
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.counts import RAINFLOW_MATRICES
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 
@@ -16,7 +16,7 @@ def _matrix(
     snapshot, keys = snapshot_of(lake), ["range_class", "mean_class"]
     case = load_case_of(snapshot, load_case)
     chosen = {"load_case": case.name} | {k: v for k, v in filters.items() if v is not None}
-    cells = summed(scan(snapshot, RAINFLOW_MATRICES, [*keys, "cycles"], chosen), keys, ["cycles"])
+    cells = sums(snapshot, RAINFLOW_MATRICES, keys, ["cycles"], chosen)
     if cells.empty:
         raise DataError(
             f"{snapshot} has no cycles of {' and '.join(chosen.values())}: check the names."

@@ -1,93 +1,47 @@
 """A lake through Spark's Delta: one in a catalog, or with tables that delta-rs cannot write."""
 
-import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.fleet.engine import SparkEngine
 from fatigue_udfs.fleet.errors import translate_spark_errors
-from fatigue_udfs.fleet.mixed_lake import MixedLake
 from fatigue_udfs.fleet.session import OLD_VERSIONS, SCRATCH_PREFIX, STRICT_READS, settings
+from fatigue_udfs.fleet.sql import by_keys, chosen, conform, hadoop_url, quoted, region, selected
+from fatigue_udfs.fleet.versions import to_arrow
 from fatigue_udfs.lake.delta import FolderLake, delete_log_before_checkpoint, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.lock import folder_elsewhere
+from fatigue_udfs.lake.mixed_lake import MixedLake
 from fatigue_udfs.lake.protocol import APPLICATION, CATALOG, Change, Commit, Lake, RunTasks
-from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, STRING, Table, with_text
-from fatigue_udfs.lake.transaction import run_concurrently
-from fatigue_udfs.storage import StrPath, entries, is_url, locate
+from fatigue_udfs.lake.selection import RowTask, Selection
+from fatigue_udfs.storage.files import entries
+from fatigue_udfs.storage.locations import StrPath, locate
 
-MOST_LITERALS = 1000
-"""Beyond this many keys, a join is quicker than a list in the query."""
-
+_ROWS_ANYWHERE = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"
+_ANY_RETENTION = "spark.databricks.delta.retentionDurationCheck.enabled"
 _SETTINGS = (
     OLD_VERSIONS
     | STRICT_READS
     | {
         "parquet.page.verify-checksum.enabled": "true",
         # New rows need not be among those that they replace.
-        "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "false",
+        _ROWS_ANYWHERE: "false",
         # This check protects concurrent writers, whom the lake's lock already keeps out.
-        "spark.databricks.delta.retentionDurationCheck.enabled": "false",
+        _ANY_RETENTION: "false",
         # By default, vacuuming any table takes 10,000 tasks.
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": "16",
     }
 )
-
-
-def quoted(name: str) -> str:
-    """A name of one to three parts, as SQL."""
-    if not re.fullmatch(r"[\w-]+(\.[\w-]+){0,2}", name):
-        raise ConfigError(f'"{name}" is no catalog name: give plain parts, such as main.fleet.')
-    return ".".join(f"`{part}`" for part in name.split("."))
-
-
-def hadoop_url(spark: SparkSession, location: str) -> str:
-    """A location as Spark's file systems spell it. EMR and Databricks have an s3 of their own."""
-    if not is_url(location):
-        return f"file:{location}"
-    hosted = spark.conf.get("spark.databricks.clusterUsageTags.sparkVersion", None)
-    return location if hosted or "amzn" in spark.version else re.sub("^s3:", "s3a:", location)
-
-
-def conform(frame: DataFrame, schema: pa.Schema) -> DataFrame:
-    """These columns in this order, with their comments and units. One that it lacks is null."""
-    present = set(frame.columns)
-    return frame.select(
-        *(
-            (F.col(f.name) if f.name in present else F.lit(None).cast(kind.dataType)).alias(
-                f.name, metadata={key.decode(): text.decode() for key, text in f.metadata.items()}
-            )
-            for f, kind in zip(schema, from_arrow_schema(schema), strict=True)
-        )
-    )
-
-
-def _sql_in(column: str, values: Collection[str]) -> str:
-    """A SQL condition. Values go in as hexadecimal, so no text can be read as SQL."""
-    literals = ", ".join(f"CAST(X'{value.encode().hex()}' AS STRING)" for value in values)
-    return f"{column} IN ({literals})"
-
-
-def _region(where: KeyFilter) -> str:
-    """A SQL condition that holds for all of the chosen rows, and by which files can be skipped."""
-    keys = _sql_in(where.column, where.keys) if len(where.keys) <= MOST_LITERALS else "true"
-    return keys if where.earliest is None else f"{keys} AND {where.time_column} >= {where.earliest}"
-
-
-def _by_keys(frame: DataFrame, where: KeyFilter, how: str) -> DataFrame:
-    """Within the filter's region, the chosen rows (left_semi) or the others (left_anti)."""
-    keys = frame.sparkSession.createDataFrame(where.arrow.rename_columns(["__key", "__since"]))
-    in_time = f" AND (__since IS NULL OR {where.time_column} >= __since)" * bool(where.time_column)
-    chosen = F.expr(f"{where.column} = __key{in_time}")
-    return frame.where(_region(where)).join(F.broadcast(keys), chosen, how)
 
 
 @dataclass(frozen=True)
@@ -107,9 +61,12 @@ class SparkLake:
         return f"{elsewhere}-files" if elsewhere else self.location
 
     @contextmanager
-    def _working(self) -> Iterator[None]:
-        with translate_spark_errors(self.spark), settings(self.spark, _SETTINGS):
-            yield
+    def _working(self) -> Iterator[set[str]]:
+        with translate_spark_errors(self.spark), settings(self.spark, _SETTINGS) as in_force:
+            yield in_force
+
+    def check_writable(self) -> None:
+        """Spark commits wherever it can write."""
 
     def sql_name(self, table: Table) -> str:
         """The table in a SQL statement."""
@@ -149,13 +106,31 @@ class SparkLake:
     ) -> Iterator[pa.Table]:
         with self._working():
             frame = conform(self.frame(table, version), with_text(schema, STRING))
-            rows = (_by_keys(frame, where, "left_semi") if where else frame).toArrow()
+            rows = to_arrow(chosen(frame, where) if where else frame, with_text(schema, STRING))
         yield rows.cast(schema)
+
+    def select(self, selection: Selection, version: int) -> pa.Table:
+        with self._working():
+            frame = selected(self.frame(selection.table, version), selection)
+            return to_arrow(frame, selection.schema)
+
+    def reduce(
+        self, selection: Selection, version: int, task: RowTask, by: str | None
+    ) -> list[Any]:
+        schema = selection.schema
+
+        def typed(batches: Iterable[pa.RecordBatch]) -> Iterable[Any]:
+            return task(batch.cast(schema) for batch in batches)
+
+        with self._working():
+            frame = selected(self.frame(selection.table, version), selection)
+            shares = frame.repartition(by) if by else frame
+            return SparkEngine(self.spark).collect(shares, typed, arrow=True)
 
     def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
         folder = f"{scratch}/{table.name}"
         with self._working():
-            rows = _by_keys(conform(self.frame(table), table.schema), where, "left_semi")
+            rows = chosen(conform(self.frame(table), table.schema), where)
             rows.write.parquet(hadoop_url(self.spark, folder))
         return [f"{folder}/{name}" for name in entries(folder) if name.endswith(".parquet")]
 
@@ -171,15 +146,16 @@ class SparkLake:
             else {}
         )
         paths = [hadoop_url(self.spark, f"{folder}/{file.name}") for file in change.added]
-        with self._working():
+        with self._working() as in_force:
             reader = self.spark.read.schema(from_arrow_schema(table.schema))
             rows = conform(reader.parquet(*paths), table.schema)
             if not self.has(table):  # the commit that creates a catalog table takes no mark
                 self._save(rows.limit(0), table, "append", PROPERTIES | LOG_PROPERTIES)
             if isinstance(change.replaced, KeyFilter):
-                kept = _by_keys(self.frame(table), change.replaced, "left_anti")
+                within = region(change.replaced) if _ROWS_ANYWHERE in in_force else "true"
+                kept = by_keys(self.frame(table).where(within), change.replaced, "left_anti")
                 rows = rows.unionByName(kept, allowMissingColumns=True)
-                mark["replaceWhere"] = _region(change.replaced)
+                mark["replaceWhere"] = within
             elif change.replaced:
                 mark["replaceWhere"] = "true"
             self._save(rows, table, "overwrite" if change.replaced else "append", mark)
@@ -207,7 +183,22 @@ class SparkLake:
         self._sql(table, "OPTIMIZE TABLE_NAME")
 
     def vacuum(self, table: Table, retain_hours: float) -> None:
-        self._sql(table, f"VACUUM TABLE_NAME RETAIN {retain_hours:f} HOURS")
+        vacuum = f"VACUUM TABLE_NAME RETAIN {retain_hours:f} HOURS"
+        with self._working() as in_force:
+            if _ANY_RETENTION in in_force or not self.has(table):
+                self._sql(table, vacuum)
+                return
+        # Where the check cannot be turned off, the table's own limit is lowered for a moment.
+        key = "delta.deletedFileRetentionDuration"
+        before = self._detail(table)["properties"].get(key, "interval 1 week")
+        limit = f"ALTER TABLE TABLE_NAME SET TBLPROPERTIES ('{key}' = '{{}}')"
+        try:
+            self._sql(table, limit.format(f"interval {math.floor(retain_hours)} hours"), vacuum)
+        finally:
+            self._sql(table, limit.format(before))
+
+    def _detail(self, table: Table) -> Any:
+        return self.spark.sql(f"DESCRIBE DETAIL {self.sql_name(table)}").collect()[0]
 
     def forget(self, table: Table) -> None:
         interval = "ALTER TABLE TABLE_NAME SET TBLPROPERTIES ('delta.checkpointInterval' = '{}')"
@@ -217,8 +208,7 @@ class SparkLake:
             table, interval.format(1), interval.format(LOG_PROPERTIES["delta.checkpointInterval"])
         )
         if self.has(table):
-            (detail,) = self.spark.sql(f"DESCRIBE DETAIL {self.sql_name(table)}").collect()
-            delete_log_before_checkpoint(locate(detail["location"]))
+            delete_log_before_checkpoint(self._detail(table)["location"])
 
 
 def spark_lake(spark: SparkSession, lake: StrPath) -> Lake:
@@ -228,11 +218,7 @@ def spark_lake(spark: SparkSession, lake: StrPath) -> Lake:
     """
     if not str(lake).startswith(CATALOG):
         folder = FolderLake(lake_location(lake))
-        plain = run_concurrently(folder.is_plain, TABLES.values())
-        others = frozenset(
-            name for name, is_plain in zip(TABLES, plain, strict=True) if not is_plain
-        )
-        return MixedLake(folder, SparkLake(spark, folder.location), others) if others else folder
+        return MixedLake(folder, lambda: SparkLake(spark, folder.location))
     schema = str(lake).removeprefix(CATALOG)
     exists = spark.catalog.databaseExists(quoted(schema))
     location = spark.catalog.getDatabase(quoted(schema)).locationUri if exists else ""
@@ -241,4 +227,7 @@ def spark_lake(spark: SparkSession, lake: StrPath) -> Lake:
             f"This Spark session has no lasting schema {schema}. Create it first, on a cluster "
             "with a metastore, or give the lake a path."
         )
-    return SparkLake(spark, locate(location) if location else f"unknown://{schema}", schema)
+    with suppress(ConfigError):  # a place that only Spark reaches, such as dbfs:/user/hive
+        if location:
+            return SparkLake(spark, locate(location), schema)
+    return SparkLake(spark, f"managed://{schema}", schema)

@@ -2,14 +2,15 @@
 
 import pickle
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
@@ -17,9 +18,10 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.fleet.catalog import conform
 from fatigue_udfs.fleet.engine import SparkEngine
 from fatigue_udfs.fleet.errors import translate_spark_errors
+from fatigue_udfs.fleet.sql import conform
+from fatigue_udfs.fleet.versions import is_frame
 from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.discovery import DATAFRAME, source_names
@@ -30,7 +32,7 @@ from fatigue_udfs.lake.schemas.counts import DAMAGE_TABLES, PIECES
 from fatigue_udfs.lake.units import configured_units
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.totals import VehicleTotals
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 _Batches = Iterator[pa.RecordBatch]
 _PIECE = pa.schema(column for column in PIECES.schema if column.name != "run_id")
@@ -64,7 +66,9 @@ class _CachingEngine(SparkEngine):
     cached: list[DataFrame] = field(default_factory=list)
 
     def fetch(self, results: DataFrame) -> list[Any]:
-        self.cached.append(results.persist())
+        self.cached.append(results)
+        with suppress(PySparkException):  # serverless compute has no cache, and counts again
+            results.persist()
         return super().fetch(results.where("NOT is_batch"))
 
 
@@ -84,16 +88,15 @@ def count_recordings(
 
     The pieces stay cached until the `with` block ends.
     """
-    engine = _CachingEngine(spark, sources if isinstance(sources, DataFrame) else None)
+    engine = _CachingEngine(spark, sources if is_frame(sources) else None)
     counts = Counts(engine, CountTask(PieceCounter(config or Config()), store=iter))
     try:
         with translate_spark_errors(spark):
-            if isinstance(sources, DataFrame):
+            if is_frame(sources):
                 recordings = counts.table(DATAFRAME).listed(lambda _: None)
             else:
-                recordings = list_recordings(
-                    source_names(sources), counts.config.exclude
-                ).recordings
+                names = source_names(cast("Iterable[StrPath]", sources))
+                recordings = list_recordings(names, counts.config.exclude).recordings
             entries = counts.count(recordings).values()
         none = spark.createDataFrame([], "is_batch boolean, result binary")
         batches = reduce(DataFrame.union, engine.cached, none).where("is_batch")
@@ -104,7 +107,8 @@ def count_recordings(
         yield CountedRecordings(pieces, [entry.to_row() for entry in entries])
     finally:
         for frame in engine.cached:
-            frame.unpersist()
+            with suppress(PySparkException):
+                frame.unpersist()
 
 
 def _damage(config: Config, table: Table, batches: _Batches) -> _Batches:

@@ -46,7 +46,7 @@ def translate_spark_errors(spark: SparkSession) -> Iterator[None]:
                 "lake a local path, or use spark-submit with the connector: for S3, --packages "
                 "org.apache.hadoop:hadoop-aws:VERSION, with the version of Spark's own Hadoop."
             ) from None
-        if unread := re.search(r"FAILED_READ_FILE.*? reading file (\S+)\.\s", text):
+        if unread := re.search(r"(?:FAILED_READ_FILE.*?|error while) reading file (\S+)\.\s", text):
             raise DataError(f"{unquote(unread[1])} cannot be read, or {DAMAGED}") from None
         if ours := re.search(r"fatigue_udfs\.errors\.(Data|Setup)Error: (.*)", text):
             raise (DataError if ours[1] == "Data" else SetupError)(ours[2]) from None

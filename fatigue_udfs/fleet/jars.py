@@ -20,6 +20,24 @@ MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
 DELTA_VERSION = "4.4.1"
 
 # SHA-256 by Maven coordinate. Delta's other dependencies already come with Spark.
+_EARLIER = {
+    "3.5.": {
+        "io.delta:delta-spark_2.12:3.3.3": (
+            "4912bf902a1c453aba3bd838ff212dedd357155212f9bb37a6b47d97f2827ebc"
+        ),
+        "io.delta:delta-storage:3.3.3": (
+            "45ad193053fd30cebe6d9ab1889873cde39b223a0f210e00ebee8b6642476901"
+        ),
+    },
+    "4.0.0": {  # later Deltas need Spark 4.0.1
+        "io.delta:delta-spark_2.13:4.0.1": (
+            "a1e76860b19fe1e6b205a4ea7a9099a2f9575d39bb71d49b3e679b299d0efb91"
+        ),
+        "io.delta:delta-storage:4.0.1": (
+            "ecc42c5aaa51c423312d9e4e48aa4a12b34740bf2c37de0e8f279277ec3d12e4"
+        ),
+    },
+}
 _FOR_SPARK = {
     "4.0": "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8",
     "4.1": "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
@@ -47,22 +65,31 @@ _SHARED = {
 }
 
 
+def _delta_for(spark_version: str) -> dict[str, str]:
+    """SHA-256 by Maven coordinate, with Delta itself first."""
+    for start, jars in _EARLIER.items():
+        if spark_version.startswith(start):
+            return jars
+    if (series := ".".join(spark_version.split(".")[:2])) not in _FOR_SPARK:
+        raise SetupError(
+            f"No Delta Lake is known for Spark {spark_version}: install pyspark 3.5 to 4.2."
+        )
+    return {f"io.delta:delta-spark_{series}_2.13:{DELTA_VERSION}": _FOR_SPARK[series]} | _SHARED
+
+
 def delta_coordinate(spark_version: str) -> str:
-    """The Maven coordinate of Delta for a Spark release such as 4.2.0."""
-    return f"io.delta:delta-spark_{spark_version[:3]}_2.13:{DELTA_VERSION}"
+    """The Maven coordinate of Delta for a Spark release.
+
+    >>> delta_coordinate("3.5.6")
+    'io.delta:delta-spark_2.12:3.3.3'
+    """
+    return next(iter(_delta_for(spark_version)))
 
 
 def _checksums() -> dict[str, str]:
     """SHA-256 by path within a Maven repository."""
-    version = pyspark.__version__
-    if version[:3] not in _FOR_SPARK:
-        raise SetupError(
-            f"Delta {DELTA_VERSION} has no build for Spark {version}: install pyspark 4.0 to 4.2."
-        )
     paths = {}
-    for coordinate, sha256 in (
-        {delta_coordinate(version): _FOR_SPARK[version[:3]]} | _SHARED
-    ).items():
+    for coordinate, sha256 in _delta_for(pyspark.__version__).items():
         group, name, release = coordinate.split(":")
         paths[f"{group.replace('.', '/')}/{name}/{release}/{name}-{release}.jar"] = sha256
     return paths

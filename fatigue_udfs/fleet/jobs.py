@@ -1,24 +1,27 @@
 """The commands that write a lake, as functions on the caller's session."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
+from typing import cast
 
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.fleet.catalog import hadoop_url, spark_lake
+from fatigue_udfs.fleet.catalog import spark_lake
 from fatigue_udfs.fleet.engine import SparkEngine
 from fatigue_udfs.fleet.errors import translate_spark_errors
-from fatigue_udfs.fleet.mixed_lake import MixedLake
+from fatigue_udfs.fleet.sql import hadoop_url
+from fatigue_udfs.fleet.versions import is_frame
 from fatigue_udfs.ingestion import maintenance, pipeline
 from fatigue_udfs.ingestion.discovery import DATAFRAME, source_names
 from fatigue_udfs.ingestion.reprocess import Choice
 from fatigue_udfs.ingestion.reprocess import reprocess as reprocess_lake
 from fatigue_udfs.ingestion.result import IngestResult
-from fatigue_udfs.lake.delta import FolderLake
+from fatigue_udfs.lake.mixed_lake import MixedLake
 from fatigue_udfs.lake.protocol import Lake
-from fatigue_udfs.storage import StrPath, is_url
+from fatigue_udfs.storage.locations import StrPath, is_url
 
 
 @contextmanager
@@ -26,8 +29,9 @@ def opened_to_write(spark: SparkSession, name: StrPath) -> Iterator[Lake]:
     """The lake. Afterwards, whatever the session has cached of it is read again."""
     with translate_spark_errors(spark):
         yield (lake := spark_lake(spark, name))
-    if isinstance(lake, FolderLake | MixedLake) and not is_url(lake.location):
-        spark.catalog.refreshByPath(hadoop_url(spark, lake.location))
+    if isinstance(lake, MixedLake) and not is_url(lake.location):
+        with suppress(PySparkException):  # serverless compute has no cache
+            spark.catalog.refreshByPath(hadoop_url(spark, lake.location))
 
 
 def ingest(
@@ -42,10 +46,10 @@ def ingest(
     `table:NAME`; or pass one DataFrame of samples. The lake is a path, a URL or `catalog:SCHEMA`.
     With no `config`, the lake's own is used, or for a new lake the defaults.
     """
-    if isinstance(sources, DataFrame):
+    if is_frame(sources):
         engine, names = SparkEngine(spark, sources), [DATAFRAME]
     else:
-        engine, names = SparkEngine(spark), source_names(sources)
+        engine, names = SparkEngine(spark), source_names(cast("Iterable[StrPath]", sources))
     with opened_to_write(spark, lake) as opened:
         return pipeline.ingest(engine, names, opened, config)
 

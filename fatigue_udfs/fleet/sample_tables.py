@@ -15,7 +15,8 @@ from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as F
 
 from fatigue_udfs.errors import ConfigError, DataError
-from fatigue_udfs.fleet.catalog import hadoop_url, quoted
+from fatigue_udfs.fleet.sql import hadoop_url, quoted
+from fatigue_udfs.fleet.versions import arrow_schema, from_arrow
 from fatigue_udfs.ingestion.count_task import CountOutcome, CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME, TABLE
 from fatigue_udfs.ingestion.jobs import Job
@@ -94,7 +95,7 @@ class SparkSampleTable:
         self._frame = frame
         self._per_day = 86_400 * 10**9 // NANOSECONDS[counter.config.units.time]
         try:
-            self._columns = counter.sample_columns(frame.limit(0).toArrow().schema)
+            self._columns = counter.sample_columns(arrow_schema(frame))
         except DataError as error:
             raise ConfigError(f"{name}: {error}") from None
         self._kind = frame.schema[self._columns.time].dataType
@@ -134,7 +135,7 @@ class SparkSampleTable:
         chosen = pa.table(
             [pa.array(vehicles, STRING), days, pa.array(jobs, INT64)], [_VEHICLE, _DAY, _JOB]
         )
-        wanted = F.broadcast(frame.sparkSession.createDataFrame(chosen))
+        wanted = F.broadcast(from_arrow(frame.sparkSession, chosen))
         return self._keyed(frame).join(wanted, [_VEHICLE, _DAY], "inner")
 
     def _describe(self, rows: DataFrame) -> list[RecordingVersion]:

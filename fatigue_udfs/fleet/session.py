@@ -11,10 +11,11 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyspark import SparkConf, SparkContext
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from fatigue_udfs.errors import SetupError
@@ -38,21 +39,35 @@ _settings_lock, _settings_users = threading.Lock(), Counter[tuple[int, str]]()
 _settings_before: dict[tuple[int, str], str | None] = {}
 
 
+def setting(spark: SparkSession, key: str) -> str | None:
+    """A setting's value; None if it has none, or if the platform hides it."""
+    try:
+        return spark.conf.get(key, None)
+    except PySparkException:
+        return None
+
+
 @contextmanager
-def settings(spark: SparkSession, values: Mapping[str, str]) -> Iterator[None]:
-    """Settings for the block, on a session that may be the user's and that threads share."""
+def settings(spark: SparkSession, values: Mapping[str, str]) -> Iterator[set[str]]:
+    """Settings for the block, on a session that may be the user's and that threads share.
+
+    It gives the names of those that are in force: serverless compute refuses most.
+    """
     keys = [(id(spark), key) for key in values]
     with _settings_lock:
         for key in (key for key in keys if not _settings_users[key]):
-            _settings_before[key] = spark.conf.get(key[1], None)
-            spark.conf.set(key[1], values[key[1]])
+            with suppress(PySparkException):
+                before = spark.conf.get(key[1], None)
+                spark.conf.set(key[1], values[key[1]])
+                _settings_before[key] = before
         _settings_users.update(keys)
+        in_force = {key[1] for key in keys if key in _settings_before}
     try:
-        yield
+        yield in_force
     finally:
         with _settings_lock:
             _settings_users.subtract(keys)
-            for key in (key for key in keys if not _settings_users[key]):
+            for key in (key for key in keys if key[1] in in_force and not _settings_users[key]):
                 if (before := _settings_before.pop(key)) is None:
                     spark.conf.unset(key[1])
                 else:
@@ -160,10 +175,15 @@ def spark_session() -> SparkSession:
 
     Only a local session gets Delta's JARs from here. It listens on loopback alone.
     """
+    if "SPARK_REMOTE" in os.environ:
+        try:
+            return _build({})
+        except ImportError as error:
+            raise SetupError(
+                f"Spark Connect lacks a package ({error}): pip install 'fleet-fatigue[connect]'."
+            ) from None
     if active := SparkSession.getActiveSession():
         return active
-    if "SPARK_REMOTE" in os.environ:
-        return _build({})
     if "PYSPARK_GATEWAY_PORT" not in os.environ:
         return _local_session()
     SparkContext._ensure_initialized()  # connect to spark-submit's JVM, to see its settings

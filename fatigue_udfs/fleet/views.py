@@ -6,12 +6,13 @@ import re
 from pyspark.sql import SparkSession
 
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.fleet.catalog import SparkLake, conform, spark_lake
-from fatigue_udfs.fleet.session import OLD_VERSIONS, STRICT_READS, settings
+from fatigue_udfs.fleet.catalog import SparkLake, spark_lake
+from fatigue_udfs.fleet.session import OLD_VERSIONS, STRICT_READS, setting, settings
+from fatigue_udfs.fleet.sql import conform
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.schemas.runs import RUNS
 from fatigue_udfs.lake.snapshot import AsOf, Snapshot, existing_lake
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ def register_views(
             "A run has not finished. The views show the lake before it, until you call this again."
         )
     for key, strict in STRICT_READS.items():
-        if str(spark.conf.get(key, strict)).lower() != strict:
+        if (setting(spark, key) or strict).lower() != strict:
             log.warning("Setting %s to false: the views would leave out a damaged file.", key)
             spark.conf.set(key, strict)
     with settings(spark, OLD_VERSIONS):

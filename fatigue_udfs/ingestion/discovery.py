@@ -25,7 +25,7 @@ from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.runs import COUNTING_COMMANDS, Run, config_of
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.lake.snapshot import Snapshot
-from fatigue_udfs.storage import StrPath, locate
+from fatigue_udfs.storage.locations import StrPath, locate
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,7 @@ from fatigue_udfs.recordings.names import Column, name_key
 from fatigue_udfs.recordings.paths import date_folders, hive_label
 from fatigue_udfs.recordings.readers import reader_of
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.storage import is_url, locate
+from fatigue_udfs.storage.locations import is_url, locate
 
 MARK = "DECIDE"
 

@@ -16,7 +16,8 @@ from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import Units
 from fatigue_udfs.recordings.archives import member_sizes, split_member
 from fatigue_udfs.recordings.findings import Finding
-from fatigue_udfs.storage import file_info, is_url
+from fatigue_udfs.storage.files import file_info
+from fatigue_udfs.storage.locations import is_url
 from fatigue_udfs.survey.profiles import Profile
 from fatigue_udfs.survey.spans import Span, Window, outside
 

@@ -14,7 +14,8 @@ from fatigue_udfs.ingestion.ledger import RecordingVersion, current, whole_secon
 from fatigue_udfs.recordings.archives import split_member
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.readers import recordings_in
-from fatigue_udfs.storage import entries, file_info, is_url
+from fatigue_udfs.storage.files import entries, file_info
+from fatigue_udfs.storage.locations import is_url
 
 _HIDDEN, _DELTA = "name starts with . or _", "a Delta table, to be named itself"
 UNREADABLE = "a folder that cannot be read"

@@ -6,10 +6,12 @@ import re
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 from deltalake import CommitProperties, DeltaTable, Schema, Transaction, write_deltalake
 from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
@@ -19,19 +21,16 @@ from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import FILE_BYTES, DataFile, read_file, rewrite_without, write_files
 from fatigue_udfs.lake.protocol import APPLICATION, Change, Commit, RunTasks, run_in_process
 from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, Table, with_columns
-from fatigue_udfs.storage import (
-    StrPath,
-    copy_file,
-    entries,
-    file_info,
-    filesystem,
-    locate,
-    open_file,
-    s3_endpoint,
-)
+from fatigue_udfs.storage.files import copy_file, entries, file_info, filesystem, open_file
+from fatigue_udfs.storage.locations import StrPath, is_url, locate
+from fatigue_udfs.storage.mounts import has_hard_links
+from fatigue_udfs.storage.stores import delta_options
 
 DRIVER_BYTES = 32 << 20
 """The driver rewrites so much in less time than a Spark job takes."""
+
+_READABLE = {"deletionVectors", "columnMapping", "timestampNtz", "vacuumProtocolCheck"}
+"""The features with which delta-rs is known to read a table rightly."""
 
 _Files = dict[str, dict[str, Any]]
 """By name, each file's `size_bytes`, `modification_time` and statistics."""
@@ -40,33 +39,44 @@ _Files = dict[str, dict[str, Any]]
 def lake_location(path: StrPath) -> str:
     """The lake's absolute path or URL, if every Delta reader can open tables there."""
     location = locate(path)
-    if odd := re.search(r"[][\\|^*?{}`\x00-\x1f]|%[0-9A-Fa-f]{2}", location):
+    if odd := re.search(r"[][\\|^*?{}`\x00-\x1f]|%[0-9A-Fa-f]{2}|(?<![:/])//", location):
         raise ConfigError(
             f"{location}: Delta readers fail on {odd[0]!r} in a lake's path. Choose another folder."
         )
     return location
 
 
+def _delete_unused_sidecars(log: str, last_checkpoint: Iterable[str]) -> None:
+    """A clustered table keeps its checkpoints' statistics in `_sidecars`."""
+    if not (sidecars := entries(f"{log}/_sidecars")):
+        return
+    used = ""
+    for name in (name for name in last_checkpoint if re.match(r"\d+\.checkpoint", name)):
+        with open_file(f"{log}/{name}") as file:
+            used += str(
+                pq.read_table(file).to_pylist() if name.endswith("parquet") else file.read()
+            )
+    store, path = filesystem(f"{log}/_sidecars")
+    for name in (name for name in sidecars if name.lstrip(".").removesuffix(".crc") not in used):
+        store.delete_file(f"{path}/{name}")
+
+
 def delete_log_before_checkpoint(location: str) -> None:
     """Delete a table's log up to its last checkpoint: statistics and predicates there hold ids."""
     log = f"{location}/_delta_log"
     try:
+        log = locate(log)
         store, path = filesystem(log)
         versions = {n: int(m[1]) for n in entries(log) if (m := re.match(r"\.?(\d{20})\.", n))}
         checkpoint = max(version for name, version in versions.items() if ".checkpoint" in name)
         for name in sorted(name for name, version in versions.items() if version < checkpoint):
             store.delete_file(f"{path}/{name}")
+        _delete_unused_sidecars(log, [name for name in versions if versions[name] == checkpoint])
     except (OSError, ValueError) as error:
         raise SetupError(
             f"The vehicle's rows and files are gone, but its id may stay in {log} ({error}) "
             "until the log expires. Run this again with the right to delete there."
         ) from None
-
-
-def _storage_options() -> dict[str, str]:
-    """pyarrow takes an http:// endpoint as it is given, and delta-rs has to be told."""
-    endpoint = s3_endpoint()
-    return {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": "true"} if endpoint else {}
 
 
 def _plain_files(stored: DeltaTable, table: Table) -> _Files | None:
@@ -121,7 +131,7 @@ class FolderLake:
         if version is None and not self._log(table):
             return None
         try:
-            return DeltaTable(self._folder(table), version, _storage_options())
+            return DeltaTable(self._folder(table), version, delta_options(self.location))
         except (DeltaError, FileNotFoundError) as error:
             remedy = "" if version is None else f" Version {version} may be gone: try a later one."
             raise DataError(f"{self}: {table.name} cannot be read ({error}).{remedy}") from None
@@ -151,13 +161,31 @@ class FolderLake:
         if (files := self._files_at(table)) is None:
             raise SetupError(
                 f"{self}: {table.name} has columns or Delta features that only Spark can write. "
-                "Run `fleet-fatigue ingest` with --engine spark."
+                "Use --engine spark, or in Python `fleet.spark_lake`."
             )
         return files
 
     def is_plain(self, table: Table) -> bool:
         """Whether this class can make every kind of change to the table."""
         return self._files_at(table) is not None
+
+    def can_read(self, table: Table) -> bool:
+        """Whether this class can read the table, which it can with some features that it cannot write."""
+        stored = None if self.is_plain(table) else self._open(table)
+        return not stored or set(stored.protocol().reader_features or ()) <= _READABLE
+
+    @cached_property
+    def can_commit(self) -> bool:
+        """Whether delta-rs can commit here at all. In a folder it needs hard links."""
+        return is_url(self.location) or has_hard_links(self.location)
+
+    def check_writable(self) -> None:
+        if not self.can_commit:
+            raise SetupError(
+                f"{self} is on a mount with no hard links, where only Spark can commit. Use "
+                "--engine spark, or in Python `fleet.spark_lake`; or put the lake on a disk or at "
+                "a URL."
+            )
 
     @property
     def work_folder(self) -> str:
@@ -183,6 +211,11 @@ class FolderLake:
             return
         stored = self._open(table, version)
         assert stored
+        if unread := set(stored.protocol().reader_features or ()) - _READABLE:
+            raise SetupError(
+                f"{self}: only Spark reads {table.name}, which has {', '.join(sorted(unread))}. "
+                "Pass `fleet.spark_lake(spark, lake)` in place of the path."
+            )
         present = [column.name for column in stored.schema().fields]
         try:
             batches = stored.scan([name for name in schema.names if name in present] or present[:1])
@@ -253,22 +286,29 @@ class FolderLake:
     ) -> None:  # fmt: skip
         now = time.time_ns() // 10**6
         adds = [AddAction(f.name, f.size_bytes, {}, now, changes_data, f.statistics) for f in added]
-        if stored:
-            gone = [
-                RemoveAction(n, changes_data, now, f["size_bytes"], {}) for n, f in removed.items()
-            ]
-            stored.create_write_transaction(
-                [*adds, *gone], "append", stored.schema(), commit_properties=mark
-            )
-        else:
-            create_table_with_add_actions(
-                self._folder(table),
-                Schema.from_arrow(table.schema),
-                adds,
-                configuration=PROPERTIES | LOG_PROPERTIES,
-                storage_options=_storage_options(),
-                commit_properties=mark,
-            )
+        gone = [RemoveAction(n, changes_data, now, f["size_bytes"], {}) for n, f in removed.items()]
+        try:
+            if stored:
+                stored.create_write_transaction(
+                    [*adds, *gone], "append", stored.schema(), commit_properties=mark
+                )
+            else:
+                create_table_with_add_actions(
+                    self._folder(table),
+                    Schema.from_arrow(table.schema),
+                    adds,
+                    configuration=PROPERTIES | LOG_PROPERTIES,
+                    storage_options=delta_options(self.location),
+                    commit_properties=mark,
+                )
+        except (DeltaError, OSError) as error:
+            # If the store's reply is lost, delta-rs tries again and meets its own commit.
+            files = self._files(table).keys()
+            if not (self._log(table) and {a.path for a in adds} <= files and not files & removed):
+                raise SetupError(
+                    f"{self}: cannot commit to {table.name} ({error}). Nothing is lost: run the "
+                    "command again."
+                ) from None
 
     def _add_columns(self, stored: DeltaTable, table: Table) -> None:
         present = {column.name for column in stored.schema().fields}
@@ -282,7 +322,7 @@ class FolderLake:
 
     def restore(self, table: Table, version: int) -> None:
         try:
-            DeltaTable(self._folder(table), None, _storage_options()).restore(version)
+            DeltaTable(self._folder(table), None, delta_options(self.location)).restore(version)
         except (DeltaError, FileNotFoundError) as error:
             raise DataError(f"{self}: {table.name} has lost version {version} ({error}).") from None
 

@@ -11,8 +11,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from fatigue_udfs.errors import SetupError
-from fatigue_udfs.storage import entries, filesystem, is_url, locate, make_folder
+from fatigue_udfs.errors import ConfigError, SetupError
+from fatigue_udfs.storage.files import entries, filesystem, make_folder
+from fatigue_udfs.storage.locations import is_url, locate
+from fatigue_udfs.storage.mounts import has_file_locks
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +91,7 @@ class _Lease:
 @contextmanager
 def leased(folder: str, lease_s: float = LEASE_S) -> Iterator[Check]:
     """A lock for stores that have none: announce this run, then look for any other."""
-    lease, ended = _Lease(folder, lease_s), threading.Event()
+    ended = threading.Event()
 
     def keep() -> None:
         while not ended.wait(lease_s / 12):
@@ -97,11 +99,12 @@ def leased(folder: str, lease_s: float = LEASE_S) -> Iterator[Check]:
                 lease.renew()
 
     try:
+        lease = _Lease(folder, lease_s)
         lease.wait_for_the_dead()
         make_folder(folder)
         lease.renewed = time.monotonic()
         lease.renew()
-    except OSError as error:
+    except (OSError, ConfigError) as error:
         raise SetupError(
             f"Cannot write the lake's lock in {folder} ({error}). Check the credentials, or set "
             "FLEET_FATIGUE_LOCKS to a folder or URL that every run of this lake can write to."
@@ -125,20 +128,23 @@ def folder_elsewhere(location: str) -> str | None:
     return f"{locate(elsewhere)}/{uuid.uuid5(uuid.NAMESPACE_URL, location)}" if elsewhere else None
 
 
+def _lease_folder(location: str) -> str | None:
+    """Where the lake's lease is; None if a file lock will do."""
+    has_none = is_url(location) or not has_file_locks(location)
+    return folder_elsewhere(location) or (f"{location}/_locks" if has_none else None)
+
+
 @contextmanager
 def locked(location: str) -> Iterator[Check]:
     """Refuse a second writer of the lake at this location."""
-    if elsewhere := folder_elsewhere(location):
-        lock = leased(elsewhere)
-    else:
-        lock = leased(f"{location}/_locks") if is_url(location) else _file_lock(Path(location))
-    with lock as check:
+    folder = _lease_folder(location)
+    with leased(folder) if folder else _file_lock(Path(location)) as check:
         yield check
 
 
 def is_held(location: str) -> bool | None:
     """Whether a run holds the lake's lock; None if that cannot be seen at once."""
-    if is_url(location) or os.environ.get("FLEET_FATIGUE_LOCKS"):
+    if _lease_folder(location):
         return None
     try:
         with FileLock(Path(location, ".lock"), blocking=False):

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from fatigue_udfs.errors import DataError, SetupError
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.schemas.columns import CODED, with_columns
-from fatigue_udfs.storage import filesystem, is_storage_error, open_file
+from fatigue_udfs.storage.files import filesystem, is_storage_error, open_file
 
 Row = Mapping[str, Any]
 

@@ -68,6 +68,9 @@ class Lake(Protocol):
     def work_folder(self) -> str:
         """A folder or URL for staged files, which the driver and every executor can write to."""
 
+    def check_writable(self) -> None:
+        """Refuse, before any work, a lake to which no commit could be made."""
+
     def commits(self, table: Table) -> Iterator[Commit]:
         """The table's commits, the newest first; none if it has not been written."""
 

@@ -1,21 +1,20 @@
 """A lake's tables as pandas frames, filtered as they are read."""
 
-import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fatigue_udfs.errors import ConfigError, suggestion
-from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.lake.schemas import TABLES
-from fatigue_udfs.lake.schemas.columns import INT64, STRING, TIME, Table
+from fatigue_udfs.lake.schemas.columns import INT64, Table
+from fatigue_udfs.lake.selection import ClusterLake, RowTask, Selection, listed
 from fatigue_udfs.lake.snapshot import AnyLake, AsOf, Snapshot, existing_lake
+
+ROWS = "rows"
 
 
 def _check_names(names: Iterable[str], known: Sequence[str], missing: str) -> None:
@@ -36,76 +35,80 @@ def check_columns(table: Table, names: Iterable[str]) -> None:
     _check_names(names, table.schema.names, f"{table.name} has no column")
 
 
-def _listed(wanted: Any) -> list[Any]:
-    return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-
-
-def _typed(field: pa.Field, values: list[Any]) -> pa.Array:
-    if field.type == TIME:
-        return pa.array(pd.to_datetime(values, utc=True, format="ISO8601")).cast(TIME)
-    if field.type == pa.date32():
-        return pa.array(pd.to_datetime(values, format="ISO8601")).cast(field.type)
-    given = pa.array(values)
-    if field.type == STRING and given.type not in (STRING, pa.null()):
-        raise TypeError  # 7 would match "7" and silently miss "007"
-    return given.cast(field.type)
-
-
-def _condition(field: pa.Field, wanted: Any) -> pc.Expression:
-    column = pc.field(field.name)
-    try:
-        if not isinstance(wanted, slice):
-            return column.isin(_typed(field, _listed(wanted)))
-        bounds = ((operator.ge, wanted.start), (operator.lt, wanted.stop))
-        limits = (side(column, _typed(field, [at])[0]) for side, at in bounds if at is not None)
-        return reduce(operator.and_, limits, column.is_valid())
-    except (pa.ArrowException, TypeError, ValueError):
-        raise ConfigError(
-            f"{field.name} holds {field.type}, so {wanted!r} cannot filter it: give a value of "
-            "that type, a list of them, or a slice."
-        ) from None
-
-
-def _pushed_down(table: Table, filters: Mapping[str, Any]) -> KeyFilter | None:
-    """A filter on text by which whole files are skipped: that on the vehicle, if there is one."""
-    for name in sorted(filters, key=lambda name: name != "vehicle_id"):
-        values = _listed(filters[name])
-        if table.schema.field(name).type == STRING and all(isinstance(v, str) for v in values):
-            return KeyFilter.of(name, values)
-    return None
-
-
 def scan(
     snapshot: Snapshot,
     table: Table,
     columns: Sequence[str],
     filters: Mapping[str, Any],
     version: int | None = None,
+    *,
+    coded: bool = False,
 ) -> Iterator[pa.RecordBatch]:
-    """The matching rows, a batch at a time. A column that was added since is null."""
+    """The matching rows, a batch at a time. A column that was added since is null.
+
+    If `coded`, text may come as dictionaries.
+    """
+    selection = Selection.of(table, columns, filters)
+    if (version := snapshot.version(table) if version is None else version) is None:
+        return
+    if isinstance(snapshot.lake, ClusterLake):
+        yield from snapshot.lake.select(selection, version).to_batches()
+        return
     names = list(dict.fromkeys([*columns, *filters]))
-    conditions = [_condition(table.schema.field(name), wanted) for name, wanted in filters.items()]
-    for rows in snapshot.scan(table, names, _pushed_down(table, filters), version):
-        chosen = rows.filter(reduce(operator.and_, conditions)) if conditions else rows
-        yield from chosen.select(columns).to_batches()
+    for rows in snapshot.scan(table, names, selection.keys, version, coded=coded):
+        yield from selection.apply(rows).to_batches()
 
 
-def summed(batches: Iterable[pa.RecordBatch], keys: list[str], values: list[str]) -> pd.DataFrame:
-    """Sums by key, in memory that follows the keys and not the rows. A null key is left out."""
-    sums, parts = [(name, "sum") for name in values], list[pa.Table]()
+def reduced(
+    snapshot: Snapshot, table: Table, columns: Sequence[str], filters: Mapping[str, Any],
+    task: RowTask, *, by: str | None = None, coded: bool = False,
+) -> Iterable[Any]:  # fmt: skip
+    """All that a task yields from the matching rows. For a lake in a catalog, it runs in Spark.
 
-    def grouped(rows: pa.Table) -> pa.Table:
-        found = rows.group_by(keys, use_threads=False).aggregate(sums)
+    There each task gets a share of the rows, and all of those that have one value of `by`.
+    """
+    if isinstance(snapshot.lake, ClusterLake) and (version := snapshot.version(table)) is not None:
+        return snapshot.lake.reduce(Selection.of(table, columns, filters), version, task, by)
+    return task(scan(snapshot, table, columns, filters, coded=coded))
+
+
+def _grouped(
+    keys: list[str], values: list[str], parts: Iterable[pa.RecordBatch | pa.Table]
+) -> list[pa.Table]:
+    """Sums by key, in memory that follows the keys and not the rows; no table if there are none."""
+    totals, waiting = [(name, "sum") for name in values], list[pa.Table]()
+
+    def summed(rows: pa.Table) -> pa.Table:
+        if ROWS in values and ROWS not in rows.schema.names:
+            rows = rows.append_column(ROWS, pa.repeat(1, len(rows)))
+        found = rows.group_by(keys, use_threads=False).aggregate(totals)
         return found.rename_columns([name.removesuffix("_sum") for name in found.schema.names])
 
-    for batch in batches:
-        parts.append(grouped(pa.table(batch)))
-        if len(parts) > 16 and sum(map(len, parts)) > 2 * len(parts[0]):
-            parts = [grouped(pa.concat_tables(parts))]
-    if not parts:
-        return pd.DataFrame(columns=[*keys, *values]).set_index(keys)
-    rows: pd.DataFrame = pa.concat_tables(parts).to_pandas()
-    return rows.groupby(keys).sum()
+    for part in parts:
+        waiting.append(summed(pa.table(part)))
+        if len(waiting) > 16 and sum(map(len, waiting)) > 2 * len(waiting[0]):
+            waiting = [summed(pa.concat_tables(waiting))]
+    return [summed(pa.concat_tables(waiting))] if waiting else []
+
+
+def sums(
+    snapshot: Snapshot, table: Table, keys: list[str], values: list[str],
+    filters: Mapping[str, Any] | None = None, *, columns: Sequence[str] | None = None,
+    derive: RowTask = iter, null_keys: bool = False,
+) -> pd.DataFrame:  # fmt: skip
+    """Sums of the matching rows by key, taken where the rows lie. The value `ROWS` counts them.
+
+    `derive` makes batches with the keys and values out of batches with `columns`. A null key is
+    left out, unless `null_keys` is set.
+    """
+    names = columns or [name for name in (*keys, *values) if name != ROWS]
+    shares = reduced(
+        snapshot, table, names, filters or {}, lambda rows: _grouped(keys, values, derive(rows))
+    )
+    for whole in _grouped(keys, values, shares):
+        rows: pd.DataFrame = whole.to_pandas()
+        return rows.groupby(keys, dropna=not null_keys)[values].sum()
+    return pd.DataFrame(columns=[*keys, *values]).set_index(keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +139,7 @@ class LakeTables:
     ) -> pa.Table:
         """`read`, as an Arrow table for DuckDB or Polars."""
         table = table_named(name)
-        names = _listed(columns) if columns else table.schema.names
+        names = listed(columns) if columns else table.schema.names
         check_columns(table, [*names, *filters])
         schema = pa.schema(map(table.schema.field, names))
         lake = self._lake

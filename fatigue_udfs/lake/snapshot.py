@@ -18,7 +18,7 @@ from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import CATALOG, Lake
 from fatigue_udfs.lake.schemas.columns import CODED, Table, with_text
 from fatigue_udfs.lake.schemas.runs import RUNS
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 AsOf = str | date
 """A run's id, or a time. One with no zone is UTC, and a date is its first instant."""

@@ -1,12 +1,12 @@
 """A lake's state, for an operator or a monitor."""
 
-from collections import Counter
 from typing import Any
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.lock import is_held
 from fatigue_udfs.lake.protocol import CATALOG
+from fatigue_udfs.lake.query import ROWS, scan, sums
 from fatigue_udfs.lake.schemas.counts import CHANNELS, VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import OBJECTIVES
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
@@ -24,14 +24,16 @@ def _state(snapshot: Snapshot) -> str:
 
 
 def _contents(snapshot: Snapshot) -> dict[str, Any]:
-    files = snapshot.read(RECORDINGS, ["path", "status", "reason", "repeated_samples"]).to_pandas()
+    files = sums(snapshot, RECORDINGS, ["status"], [ROWS, "repeated_samples"])
+    waiting = {"status": ["quarantined", "deferred"]}
+    troubled = scan(snapshot, RECORDINGS, ["path", "status", "reason"], waiting)
+    findings = sums(snapshot, FINDINGS, ["kind"], [ROWS])[ROWS]
     damage = snapshot.read(VEHICLE_DAMAGE, ["vehicle_id", "distance_km", "samples"]).to_pandas()
     vehicles = damage.groupby("vehicle_id").max()
     model_ids = snapshot.read(OBJECTIVES, ["model_id"])["model_id"].to_pylist()
     changes = [
         r["command"] for r in snapshot.history if r["status"] == "succeeded" and r["vehicles"]
     ]
-    troubled = files[files["status"].isin(["quarantined", "deferred"])].sort_values("path")
     channels, notes = snapshot.read(CHANNELS).to_pylist(), []
     if len(vehicles) and not channels:
         notes.append("The lake has no days, journeys or units yet. The next `ingest` adds them.")
@@ -43,11 +45,11 @@ def _contents(snapshot: Snapshot) -> dict[str, Any]:
         "distance_km": float(vehicles["distance_km"].sum()),
         "samples": int(vehicles["samples"].sum()),
         "repeated_samples": int(files["repeated_samples"].sum()),
-        "files": dict.fromkeys(_STATUSES, 0) | dict(Counter(files["status"])),
-        "not_counted": troubled[["path", "status", "reason"]].to_dict("records"),
-        "findings": dict(
-            Counter(snapshot.read(FINDINGS, ["kind"])["kind"].to_pylist()).most_common()
+        "files": dict.fromkeys(_STATUSES, 0) | files[ROWS].to_dict(),
+        "not_counted": sorted(
+            (row for rows in troubled for row in rows.to_pylist()), key=lambda row: row["path"]
         ),
+        "findings": findings.sort_values(ascending=False, kind="stable").to_dict(),
         "model": model,
         "notes": notes,
     }
@@ -72,6 +74,7 @@ def lake_status(snapshot: Snapshot, last_runs: int = 10) -> dict[str, Any]:
         **contents,
         "runs": [
             {name: value for name, value in run.items() if name != "config"}
+            | {"stage_seconds": dict(run["stage_seconds"] or ())}
             for run in history[::-1][:last_runs]
         ],
     }

@@ -27,7 +27,7 @@ from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.runs import RUNS
 from fatigue_udfs.lake.snapshot import Snapshot
-from fatigue_udfs.storage import delete_folder, entries, make_folder, open_file, write_bytes
+from fatigue_udfs.storage.files import delete_folder, entries, make_folder, open_file, write_bytes
 
 log = logging.getLogger(__name__)
 
@@ -192,6 +192,7 @@ class Writer:
 @contextmanager
 def writing(lake: Lake) -> Iterator[Writer]:
     """Lock the lake, and put right what a dead run or an earlier release left."""
+    lake.check_writable()
     with locked(lake.location) as check_lock:
         writer = Writer(lake, check_lock)
         writer.recover()

@@ -15,7 +15,7 @@ from fatigue_udfs.pieces.standalone import named_reader
 from fatigue_udfs.recordings.channel_map import Layout, match_layout
 from fatigue_udfs.recordings.formats.reader import Header, Reader
 from fatigue_udfs.recordings.required_channels import Plan, plan_for
-from fatigue_udfs.storage import locate
+from fatigue_udfs.storage.locations import locate
 
 log = logging.getLogger(__name__)
 

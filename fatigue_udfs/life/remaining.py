@@ -35,7 +35,7 @@ from fatigue_udfs.life.sn_curve import (
     corrects_twice,
     miner_sum,
 )
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
 from fatigue_udfs.life.sn_curve import TWO_CORRECTIONS, Curve, MeanStress, SNCurve, corrects_twice
 from fatigue_udfs.simulation.quarter_vehicle import Suspension
 from fatigue_udfs.simulation.sampling import Sampling
-from fatigue_udfs.storage import StrPath, is_url
+from fatigue_udfs.storage.locations import StrPath, is_url
 
 NotNegative = Annotated[float, Field(ge=0)]
 Cov = Annotated[float, Field(ge=0, le=0.15)]  # any more, and a normal variable goes negative

@@ -21,7 +21,7 @@ from fatigue_udfs.simulation.expansions import Circulant, Expansion, KarhunenLoe
 from fatigue_udfs.simulation.hermite import Hermite, fit_hermite
 from fatigue_udfs.simulation.quarter_vehicle import modes
 from fatigue_udfs.simulation.sampling import Normals
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,13 @@ from hashlib import sha256
 import pandas as pd
 
 from fatigue_udfs.errors import DataError, first_few
+from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.runs import ERASED, VEHICLES
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake
 from fatigue_udfs.lake.transaction import writing
 from fatigue_udfs.spreadsheets import read_sheet
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 
@@ -108,11 +109,7 @@ def store_attributes(
             )
             transaction.stage(VEHICLES, VEHICLES.from_rows(rows), "all")
             transaction.run["vehicles"] = len(given)
-        driven = {
-            v
-            for p in snapshot.scan(VEHICLE_DAMAGE, ["vehicle_id"])
-            for v in p[0].unique().to_pylist()
-        }
+        driven = set(sums(snapshot, VEHICLE_DAMAGE, ["vehicle_id"], [ROWS]).index)
     counts = {name: dict(Counter(table[name].dropna()).most_common()) for name in table.columns}
     return LoadedAttributes(
         counts, sorted({*given.index} - driven), sorted(driven - {*table.index})

@@ -1,6 +1,7 @@
 """Fitting a lake's fleet, and keeping the result there."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import CATALOG, Lake
+from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
     OPEN_COUNTS,
@@ -38,7 +40,11 @@ from fatigue_udfs.objectives.study import context_channels
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
 from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
-from fatigue_udfs.severity.journeys import JOURNEY_COLUMNS, journey_sums
+from fatigue_udfs.severity.journeys import (
+    JOURNEY_COLUMNS,
+    joined_shares,
+    journey_shares,
+)
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.road_mix import FleetUsage, driving
 from fatigue_udfs.severity.segments import PIECE_COLUMNS, piece_speed_sums, speed_statistics
@@ -62,8 +68,11 @@ def _driving(lake: Snapshot, config: Config) -> FleetUsage:
 def _evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
     sums = None
     if config.severity.corrects or config.objectives.service_years:
-        parts = lake.scan(JOURNEY_DAMAGE, JOURNEY_COLUMNS, coded=True)
-        sums = journey_sums(parts, fleet.vehicles, fleet.exponents)
+        task = partial(journey_shares, fleet.vehicles, fleet.exponents)
+        shares = reduced(
+            lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
+        )
+        sums = joined_shares(shares, fleet.vehicles, fleet.exponents)
     channels = context_channels(fleet.exponents.index, lake.config)
     return Evidence(channels, sums, stored_attributes(lake))
 

@@ -9,7 +9,7 @@ from scipy import special
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
 from fatigue_udfs.optimisation.correlation import Correlation
 from fatigue_udfs.optimisation.variables import Space, Variable
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 
 class Model(Section):

@@ -25,7 +25,7 @@ from fatigue_udfs.optimisation.sqp import Candidate, Iteration, Optimiser, unit_
 from fatigue_udfs.optimisation.surface import Quadratic, SurfaceError, nested_plans
 from fatigue_udfs.optimisation.table import read_runs
 from fatigue_udfs.optimisation.variables import Space
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,7 @@ from fatigue_udfs.pieces.standalone import count_files, named_reader
 from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.channel_map import match_layout
 from fatigue_udfs.recordings.required_channels import Plan
-from fatigue_udfs.storage import locate
+from fatigue_udfs.storage.locations import locate
 
 _TRAINING_ROWS, _ROWS_PER_FEATURE = 60_000, 10
 _PENALTY = 1e-5  # per row, on standardised features

@@ -24,7 +24,8 @@ from fatigue_udfs.recordings.raw import RawRecording, open_raw
 from fatigue_udfs.recordings.readers import reader_of, recordings_in
 from fatigue_udfs.recordings.required_channels import Plan, plan_for
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.storage import file_info, locate
+from fatigue_udfs.storage.files import file_info
+from fatigue_udfs.storage.locations import locate
 from fatigue_udfs.survey.profiles import Profiled, between_recordings, unstated_units
 
 log = logging.getLogger(__name__)

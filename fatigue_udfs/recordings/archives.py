@@ -14,7 +14,7 @@ import pyarrow as pa
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
-from fatigue_udfs.storage import open_file
+from fatigue_udfs.storage.files import open_file
 
 
 def split_member(path: str) -> tuple[str, str | None]:

@@ -15,7 +15,7 @@ from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.formats.unit_columns import apply_unit_columns
 from fatigue_udfs.recordings.paths import natural_key
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.storage import file_info
+from fatigue_udfs.storage.files import file_info
 
 
 def recordings_in(path: str) -> list[str]:

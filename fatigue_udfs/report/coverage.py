@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.report.charts import BLUE, Chart, NothingToShowError, blank, label, number, panel
 from fatigue_udfs.report.source import Fleet, Source
@@ -30,11 +30,9 @@ def distance_over_time(lake: Source) -> Chart:
     fleet, known = Fleet.of(lake), slice(None)
     if fleet.lake.version(DAILY_DAMAGE) is None:
         raise NothingToShowError("The lake has no days yet: run `fleet-fatigue ingest`.")
-    keys = ["day", "context"]
-    batches = scan(
-        fleet.lake, DAILY_DAMAGE, [*keys, "distance_km"], {"day": known, "distance_km": known}
-    )
-    km = summed(batches, keys, ["distance_km"])["distance_km"].groupby("day").max()
+    dated = {"day": known, "distance_km": known}
+    by_context = sums(fleet.lake, DAILY_DAMAGE, ["day", "context"], ["distance_km"], dated)
+    km = by_context["distance_km"].groupby("day").max()
     if km.empty:
         raise NothingToShowError("No recording has both a date and a distance.")
     days = pd.DatetimeIndex(km.index)

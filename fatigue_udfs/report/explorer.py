@@ -7,6 +7,7 @@ import base64
 import gzip
 import json
 from collections.abc import Iterator
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -15,9 +16,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fatigue_udfs.arrays import IntArray
 from fatigue_udfs.explore.events import TOP_EVENTS
 from fatigue_udfs.explore.places import outline
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.breakdown import PLACE_DAMAGE
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.objectives.attributes import stored_attributes
@@ -37,6 +39,17 @@ def _packed(content: bytes) -> str:
 def _plain(values: Any) -> list[Any]:
     """As a list, with None for what is missing."""
     return [None if pd.isna(value) else value for value in pd.Series(values).astype(object)]
+
+
+def _by_cohort(
+    ids: pa.Array, codes: list[IntArray], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """The rows once for the fleet, and once for each attribute, whose `codes` follow `ids`."""
+    groups = [pa.array(k * _MOST_COHORTS + own, mask=own < 0) for k, own in enumerate(codes)]
+    for rows in batches:
+        yield rows.append_column("group", pa.repeat(-1, len(rows)))
+        places = pc.index_in(rows["vehicle_id"], ids) if groups else None
+        yield from (rows.append_column("group", own.take(places)) for own in groups)
 
 
 def _steps(table: pd.DataFrame, step: float = _FINE_STEP) -> dict[str, Any]:
@@ -60,10 +73,10 @@ class _Explorer:
         few = attributes.columns[attributes.nunique().between(1, most)]
         self.attributes = attributes[few[:_MOST_ATTRIBUTES]].astype("category")
 
-    def _intensities(self, sums: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[float]"]:
+    def _intensities(self, totals: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[float]"]:
         """From sums whose last key is the context: a column per context, and the distance."""
         km, damage = (
-            pd.DataFrame(sums[n].unstack()).reindex(columns=self.contexts).astype(float)
+            pd.DataFrame(totals[n].unstack()).reindex(columns=self.contexts).astype(float)
             for n in _SUMS
         )
         exponents = self.fleet.contexts["exponent"][self.contexts]
@@ -95,33 +108,29 @@ class _Explorer:
             ],
         }
 
-    def _days_by_cohort(self) -> Iterator[pa.RecordBatch]:
-        """Rows of `daily_damage`, once for the fleet and once for each attribute."""
-        ids, names = pa.array(self.ids, pa.string()), ["vehicle_id", "day", "context", *_SUMS]
-        for rows in scan(
-            self.fleet.lake, DAILY_DAMAGE, names, {"day": slice(None), "pseudo_damage": slice(None)}
-        ):
-            yield rows.append_column("group", pa.repeat(-1, len(rows)))
-            places = pc.index_in(rows["vehicle_id"], ids) if len(self.attributes.columns) else None
-            for k, (_, own) in enumerate(self.attributes.items()):
-                codes = own.cat.codes.to_numpy(np.int64)
-                groups = pa.array(k * _MOST_COHORTS + codes, mask=codes < 0)
-                yield rows.append_column("group", groups.take(places))
-
     def trend(self) -> dict[str, Any] | None:
         """Intensity over time, by day or by a longer period if there are many."""
-        days = summed(self._days_by_cohort(), ["group", "day", "context"], _SUMS).reset_index()
+        codes = [own.cat.codes.to_numpy(np.int64) for _, own in self.attributes.items()]
+        days = sums(
+            self.fleet.lake,
+            DAILY_DAMAGE,
+            ["group", "day", "context"],
+            _SUMS,
+            {"day": slice(None), "pseudo_damage": slice(None)},
+            columns=["vehicle_id", "day", "context", *_SUMS],
+            derive=partial(_by_cohort, pa.array(self.ids, pa.string()), codes),
+        ).reset_index()
         if days.empty:
             return None
         for period in ("day", "week", "month", "year"):
             periods = pd.DatetimeIndex(days["day"]).to_period(period[0].upper())
             starts = periods.start_time.strftime("%Y-%m-%d")
             if (
-                len(sums := days.groupby(["group", starts, "context"])[_SUMS].sum())
+                len(totals := days.groupby(["group", starts, "context"])[_SUMS].sum())
                 <= _MOST_TREND_VALUES
             ):
                 break
-        intensities, km = self._intensities(sums)
+        intensities, km = self._intensities(totals)
         groups, dates = (list(km.index.get_level_values(k)) for k in (0, 1))
         own = {"groups": list(map(int, groups)), "dates": dates, "km": _plain(km)}
         return {
@@ -137,18 +146,14 @@ class _Explorer:
         if lake.version(PLACE_DAMAGE) is None:
             return None
         keys, first = ["cell", "vehicle_id"], {"context": self.contexts[0]}
-        visits = summed(
-            scan(lake, PLACE_DAMAGE, [*keys, "distance_km"], first), keys, ["distance_km"]
-        )
+        visits = sums(lake, PLACE_DAMAGE, keys, ["distance_km"], first)
         cells = visits["distance_km"].astype(float).groupby("cell").agg(["sum", "size"])
         shown = cells[cells["size"] >= least].nlargest(_MOST_CELLS, "sum").sort_index()
         found = {"least": least, "hidden": int((cells["size"] < least).sum()), "of": len(cells)}
         if shown.empty:
             return found | {"outlines": []}
         keys, chosen = ["cell", "context"], {"cell": list(shown.index)}
-        intensities, km = self._intensities(
-            summed(scan(lake, PLACE_DAMAGE, [*keys, *_SUMS], chosen), keys, _SUMS)
-        )
+        intensities, km = self._intensities(sums(lake, PLACE_DAMAGE, keys, _SUMS, chosen))
         return found | {
             "outlines": [outline(cell) for cell in shown.index],
             "vehicles": shown["size"].tolist(),
@@ -160,9 +165,9 @@ class _Explorer:
         """One vehicle's latest days, or its most damaging journeys."""
         if rows.empty:
             return None
-        sums = rows.groupby([key, "context"])[_SUMS].sum(min_count=1)
-        intensities, km = self._intensities(sums)
-        damage = pd.DataFrame(sums["pseudo_damage"].unstack())
+        totals = rows.groupby([key, "context"])[_SUMS].sum(min_count=1)
+        intensities, km = self._intensities(totals)
+        damage = pd.DataFrame(totals["pseudo_damage"].unstack())
         hardest = (damage / damage.sum()).mean(axis="columns").nlargest(most).index
         kept = km.index[-most:] if key == "day" else hardest
         own = _steps(intensities.loc[kept])

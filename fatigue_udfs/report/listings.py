@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.breakdown import worst_directions
-from fatigue_udfs.lake.query import scan
+from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.objectives.trust import trust_statement
 from fatigue_udfs.report.charts import NothingToShowError, number
@@ -138,10 +139,11 @@ def roads(fleet: Fleet) -> Listing:
 
 
 def _warned(fleet: Fleet) -> int:
-    lengths = (
-        pc.list_value_length(b["warnings"]) for b in scan(fleet.lake, RECORDINGS, ["warnings"], {})
-    )
-    return sum(pc.sum(pc.greater(each, 0)).as_py() or 0 for each in lengths)
+    def count(batches: Iterable[pa.RecordBatch]) -> list[int]:
+        lengths = (pc.list_value_length(rows["warnings"]) for rows in batches)
+        return [sum(pc.sum(pc.greater(each, 0)).as_py() or 0 for each in lengths)]
+
+    return sum(reduced(fleet.lake, RECORDINGS, ["warnings"], {}, count))
 
 
 def quality(fleet: Fleet, status: dict[str, Any]) -> Listing:

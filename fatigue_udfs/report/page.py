@@ -19,7 +19,7 @@ from fatigue_udfs.report.charts import Chart, NothingToShowError, number
 from fatigue_udfs.report.explorer import explorer_parts
 from fatigue_udfs.report.listings import Listing
 from fatigue_udfs.report.source import Fleet
-from fatigue_udfs.storage import StrPath, is_url
+from fatigue_udfs.storage.locations import StrPath, is_url
 
 _Block = Markup | Listing | str
 

@@ -13,7 +13,7 @@ from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.report.charts import number
 from fatigue_udfs.report.listings import Listing, listing
 from fatigue_udfs.report.page import check_page_path, write_page
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import percent_down
 from fatigue_udfs.validation.plans.result import Shown, rounded_up
 from fatigue_udfs.validation.plans.sign_off import SignOff

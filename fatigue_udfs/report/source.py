@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.lake import open_tables
-from fatigue_udfs.lake.query import scan, summed
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.counts import SEGMENT_DAMAGE, VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 from fatigue_udfs.lake.units import channel_units
@@ -117,8 +116,8 @@ class Fleet:
     def by_road(self) -> pd.DataFrame:
         """The fleet's `pseudo_damage` and `distance_km` by segment and context."""
         keys, values = ["segment", "context"], ["pseudo_damage", "distance_km"]
-        batches = scan(self.lake, SEGMENT_DAMAGE, [*keys, *values], {})
-        return summed((b.filter(pc.field("distance_km") > 0) for b in batches), keys, values)
+        driven = {"distance_km": slice(np.finfo(float).tiny, None)}
+        return sums(self.lake, SEGMENT_DAMAGE, keys, values, driven)
 
     @cached_property
     def roads(self) -> "pd.Series[float]":

@@ -4,7 +4,7 @@ A journey's start time puts it into one of two halves, whose difference shows ho
 vehicle's damage is chance. No sum depends on the order of the rows.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -152,17 +152,33 @@ class _Places:
         return np.asarray(self._found[coded.indices.fill_null(-1).to_numpy()], np.int64)
 
 
-def journey_sums(
-    parts: Iterable[pa.Table], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
-) -> JourneySums | None:
-    """Sum rows of `journey_damage` for these vehicles, and the contexts that index `exponents`.
+def _no_sums(vehicles: int, contexts: int) -> tuple[FloatArray, IntArray]:
+    no_span = np.tile([np.iinfo(np.int64).max, _UNDATED], (vehicles, 1))
+    return np.zeros((vehicles, contexts, _SECOND + 1)), no_span
 
-    Other rows, and those with no distance, are passed over. None if no damage is left.
+
+class Share(NamedTuple):
+    """The sums of the vehicles at these places in the fleet."""
+
+    places: IntArray
+    sums: FloatArray
+    span_us: IntArray
+
+
+def journey_shares(
+    vehicles: "pd.Index[str]",
+    exponents: "pd.Series[float]",
+    parts: Iterable[pa.Table | pa.RecordBatch],
+) -> Iterator[Share]:
+    """Sum rows of `journey_damage` that hold all the journeys of their vehicles.
+
+    Rows of other vehicles than these, of other contexts than those that index `exponents`, and
+    with no distance are passed over.
     """
-    sums = np.zeros((len(vehicles), len(exponents), _SECOND + 1))
-    span_us = np.tile([np.iinfo(np.int64).max, _UNDATED], (len(vehicles), 1))
+    sums, span_us = _no_sums(len(vehicles), len(exponents))
+    seen = np.zeros(len(vehicles) + 1, bool)
     vehicle_of, context_of = _Places(vehicles), _Places(exponents.index)
-    for rows in (batch for part in parts for batch in part.to_batches()):
+    for rows in (batch for part in parts for batch in pa.table(part).to_batches()):
         km, damages = (
             np.array(rows[name].cast(pa.float64()).to_numpy(zero_copy_only=False))
             for name in ("distance_km", "pseudo_damage")
@@ -175,4 +191,26 @@ def journey_sums(
             keys = np.where(times == _UNDATED, logs.astype(np.float32).view(np.int32), times)
         places = vehicle_of(rows["vehicle_id"]), context_of(rows["context"])
         _add(*places, times, keys, km, damages, logs, sums, span_us)
+        seen[places[0]] = True
+    own = slice(None) if seen[:-1].all() else seen[:-1]
+    yield Share(np.flatnonzero(seen[:-1]), sums[own], span_us[own])
+
+
+def joined_shares(
+    shares: Iterable[Share], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
+) -> JourneySums | None:
+    """The whole fleet's sums; None if there is no damage in them."""
+    sums, span_us = _no_sums(len(vehicles), len(exponents))
+    for share in shares:
+        if len(share.places) == len(vehicles):
+            _, sums, span_us = share
+        else:
+            sums[share.places], span_us[share.places] = share.sums, share.span_us
     return JourneySums(vehicles, exponents, sums, span_us) if sums[..., _COUNT].any() else None
+
+
+def journey_sums(
+    parts: Iterable[pa.Table], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
+) -> JourneySums | None:
+    """The sums of all these rows of `journey_damage`, taken in this process."""
+    return joined_shares(journey_shares(vehicles, exponents, parts), vehicles, exponents)

@@ -4,15 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import first_few
-from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.counts import RAINFLOW_MATRICES, VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 
@@ -53,36 +50,19 @@ class FleetLoad:
     per_km: RangeSpectrum | None = None
 
 
-def _cells(lake: Snapshot, names: Iterable[str]) -> pd.DataFrame:
-    """The fleet's cycles by load case, range and mean, summed as the table streams by."""
-
-    def summed(rows: pa.Table) -> pa.Table:
-        sums = rows.group_by(_CELL).aggregate([("cycles", "sum")])
-        return sums.select([*_CELL, "cycles_sum"]).rename_columns([*_CELL, "cycles"])
-
-    parts: list[pa.Table] = []
-    for rows in lake.scan(RAINFLOW_MATRICES, [*_CELL, "cycles"], KeyFilter.of("load_case", names)):
-        parts.append(summed(rows))
-        if len(parts) > 16:
-            parts = [summed(pa.concat_tables(parts))]
-    if not parts:
-        return pd.DataFrame(columns=[*_CELL, "cycles"])
-    cells: pd.DataFrame = summed(pa.concat_tables(parts)).to_pandas()
-    return cells
-
-
 def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, FleetLoad]:
     """The fleet's load in each of these contexts. One with no counted cycles is left out."""
     known, wanted = resolve_contexts(lake.config), set(contexts)
     cases = {c: case.name for case in load_cases(known) for c in case.contexts if c in wanted}
-    cells, loads = _cells(lake, cases.values()), {}
-    driven = lake.read(VEHICLE_DAMAGE, ["context", "distance_km"], KeyFilter.of("context", cases))
+    chosen, loads = {"load_case": list(cases.values())}, {}
+    cells = sums(lake, RAINFLOW_MATRICES, _CELL, ["cycles"], chosen).reset_index()
+    driven = sums(lake, VEHICLE_DAMAGE, ["context"], ["distance_km"], {"context": list(cases)})
     for context, name in cases.items():
         own = cells[cells["load_case"] == name]
         if own.empty:
             continue
         ranges, means, cycles = own[[*_CELL[1:], "cycles"]].to_numpy(float).T
-        km = pc.sum(driven.filter(pc.field("context") == context)["distance_km"]).as_py()
+        km = driven["distance_km"].get(context)
         damages = cycles * (ranges / ranges.max()) ** known[context].exponent
         loads[context] = FleetLoad(
             float(ranges.max()),

@@ -14,7 +14,7 @@ import pyarrow.csv
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.spreadsheets import safe_text
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 _RPC_SUFFIXES = (".rsp", ".drv", ".rpc", ".tim")
 _GROUP, _FULL_SCALE = 2048, 32752

@@ -14,7 +14,7 @@ from fatigue_udfs.config.root import Config, configured_unit, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, channels_of, load_case_name, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.spreadsheets import read_sheet
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import UPPER_BOUND, Claim
 from fatigue_udfs.validation.fleet_loads import FleetLoad
 from fatigue_udfs.validation.lake_model import exponent_in_name

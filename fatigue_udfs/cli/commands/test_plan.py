@@ -131,7 +131,7 @@ def _as_json(plan: "ReliabilityPlan") -> dict[str, Any]:
 
 def _finished(stated: "Finished | None", folder: Path, **flags: Any) -> "Finished | None":
     """The study's result, or the flags'. A recording in the study is named from its folder."""
-    from fatigue_udfs.storage import is_url
+    from fatigue_udfs.storage.locations import is_url
     from fatigue_udfs.validation.flags import with_flags
     from fatigue_udfs.validation.plans.study import Finished
 

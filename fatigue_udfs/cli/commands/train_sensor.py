@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Train a virtual sensor that predicts the contexts' channels, such as wheel forces."""
     from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
-    from fatigue_udfs.storage import locate
+    from fatigue_udfs.storage.locations import locate
 
     settings, held_out = optional_config(config) or Config(), hold_out or []
     if locate(out) in map(locate, [*files, *held_out]):

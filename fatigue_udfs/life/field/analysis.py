@@ -30,7 +30,7 @@ from fatigue_udfs.life.field.result import (
 )
 from fatigue_udfs.life.field.table import Report, read_reports
 from fatigue_udfs.life.recent_use import RECENT_DAYS
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -62,11 +63,9 @@ class Histories:
         self._whole = np.zeros((len(self.vehicles), len(pairs), 3))
         at = _places(rows["vehicle_id"], self.vehicles), _places(rows["context"], self._contexts)
         self._whole[at] = np.nan_to_num(_numbers(rows, "pseudo_damage"))
-        days, self._rows = list[date | None](), 0
-        for part in lake.scan(DAILY_DAMAGE, ["day"]):
-            days.append(pc.max(part["day"]).as_py())
-            self._rows += len(part)
-        self.last_day = max(filter(None, days), default=None)
+        days = sums(lake, DAILY_DAMAGE, ["day"], [ROWS], null_keys=True)[ROWS]
+        self._rows = int(days.sum())
+        self.last_day: date | None = max(days.index.dropna(), default=None)
 
     def _history(self, k: int, days: NDArray[np.datetime64], daily: FloatArray) -> History:
         """`daily` has the shape (days, contexts, 3), with NaN where nothing is known."""

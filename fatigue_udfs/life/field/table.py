@@ -11,7 +11,7 @@ import pyarrow as pa
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.recordings.dates import DateParser
 from fatigue_udfs.spreadsheets import Sheet, read_sheet
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

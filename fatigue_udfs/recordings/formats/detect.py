@@ -24,7 +24,7 @@ from fatigue_udfs.recordings.formats.sheets import sheet_reader
 from fatigue_udfs.recordings.formats.tdms import TdmsReader
 from fatigue_udfs.recordings.formats.uff import uff_reader
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.storage import is_storage_error, open_file
+from fatigue_udfs.storage.files import is_storage_error, open_file
 
 _TEXT, _ASC, _ZIP = "delimited text", "Vector ASC", "zip"
 _SUFFIXES = {

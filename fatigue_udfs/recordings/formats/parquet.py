@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats.reader import Reader, arrow_header, batch_rows
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.storage import drop_from_cache
+from fatigue_udfs.storage.files import drop_from_cache
 
 # Columns are read side by side, so with small buffers the disk jumps between them.
 _ALL_BUFFERS_BYTES = 128 << 20

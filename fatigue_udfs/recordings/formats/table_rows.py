@@ -17,7 +17,7 @@ from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats import workbook
 from fatigue_udfs.recordings.formats.text_blocks import text_blocks
 from fatigue_udfs.recordings.formats.text_cells import EMPTY, is_data, is_number, trimmed
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 
 log = logging.getLogger(__name__)
 

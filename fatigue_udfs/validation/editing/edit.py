@@ -17,7 +17,7 @@ from fatigue_udfs.counting.cycles import rainflow
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.recordings.names import split_unit
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.editing.joins import STEP_ALLOWANCE, Joiner, bridged, largest_steps
 from fatigue_udfs.validation.editing.recording import Recording, read_recording
 from fatigue_udfs.validation.editing.windows import Mask, choose_windows, window_shares

@@ -14,7 +14,8 @@ from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, MODELS, VEHICLE_SEVER
 from fatigue_udfs.lake.schemas.plans import TEST_PLANS, TEST_RESULTS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import writing
-from fatigue_udfs.storage import locate, open_file
+from fatigue_udfs.storage.files import open_file
+from fatigue_udfs.storage.locations import locate
 from fatigue_udfs.validation.plans.result import ReliabilityPlan, Shown
 from fatigue_udfs.validation.plans.study import Finished, PlanStudy
 from fatigue_udfs.validation.schedules.store import schedule_run_id

@@ -12,7 +12,7 @@ from fatigue_udfs.config.fit import StrengthDistribution
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.spreadsheets import Sheet, write_csv
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import Claim, Objective, Sample
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 

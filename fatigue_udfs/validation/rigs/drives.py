@@ -10,7 +10,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.rigs.programmes import RigProgramme
 from fatigue_udfs.validation.rigs.sines import stretches
 from fatigue_udfs.validation.sequence import OpenCount, Sequencer

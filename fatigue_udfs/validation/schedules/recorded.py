@@ -17,7 +17,8 @@ from fatigue_udfs.recordings.channel_map import counted_units, match_layout
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.paths import natural_key
 from fatigue_udfs.recordings.required_channels import plan_for
-from fatigue_udfs.storage import StrPath, entries, file_info, locate
+from fatigue_udfs.storage.files import entries, file_info
+from fatigue_udfs.storage.locations import StrPath, locate
 from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import OpenCount

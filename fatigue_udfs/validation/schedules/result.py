@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fatigue_udfs.spreadsheets import write_csv
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import Evidence
 from fatigue_udfs.validation.schedules.order import driving_order
 from fatigue_udfs.validation.targets import Gap

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.spreadsheets import read_sheet
-from fatigue_udfs.storage import StrPath
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.sequence import OpenCount
 

@@ -1,67 +1,24 @@
-"""Locations: absolute paths on this machine, or URLs in an object store."""
+"""Reading, writing and listing files, wherever they are."""
 
 import os
 import re
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
 from pyarrow import fs
 
-from fatigue_udfs.errors import ConfigError, SetupError
-
-StrPath = str | os.PathLike[str]
-
-_SCHEMES = {"s3a": "s3", "s3n": "s3", "gcs": "gs"}
-
-
-def is_url(location: str) -> bool:
-    """Whether the location names a store other than this machine's file system."""
-    return re.match(r"[A-Za-z][\w+.-]+://", location) is not None
-
-
-def locate(path: StrPath) -> str:
-    """The one spelling of a location. What follows a URL's bucket is taken literally."""
-    text = os.fspath(path)
-    if text.startswith("file:"):
-        text = unquote(urlsplit(text).path)
-    if not is_url(text):
-        return os.path.normpath(Path(text).expanduser().absolute())
-    scheme, rest = text.split("://", 1)
-    if re.match(r"[^/]*:[^/]*@", rest):
-        raise ConfigError("A URL has a login in it, which would be stored: use the environment.")
-    return f"{_SCHEMES.get(scheme.lower(), scheme.lower())}://{rest.rstrip('/')}"
-
-
-def s3_endpoint() -> str | None:
-    """The address of the S3-compatible store that the environment names, if any."""
-    return os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-
-
-@cache
-def _store(root: str) -> tuple[fs.FileSystem, str]:
-    try:
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        endpoint = s3_endpoint()
-        if root.startswith("s3://") and (region or endpoint):  # or Arrow asks AWS for the region
-            store = fs.S3FileSystem(region=region or "us-east-1", endpoint_override=endpoint)
-            return store, root.removeprefix("s3://")
-        if not root.startswith(("s3://", "gs://", "abfs://", "abfss://", "hdfs://")):
-            raise ConfigError(f"{root}: give a path, or an s3, gs, abfss or hdfs URL.")
-        store, base = fs.FileSystem.from_uri(root)
-        return store, base.rstrip("/")
-    except (OSError, pa.ArrowException) as error:
-        raise SetupError(f"{root}: {error}. Check the URL and the store's credentials.") from None
+from fatigue_udfs.storage import s3
+from fatigue_udfs.storage.locations import is_url, locate
+from fatigue_udfs.storage.stores import connect
 
 
 def filesystem(location: str) -> tuple[fs.FileSystem, str]:
     """The location's file system, and its path there."""
     if not is_url(location):
         return fs.LocalFileSystem(), location
-    scheme, _, bucket, *key = location.split("/", 3)
-    store, base = _store(f"{scheme}//{bucket}")
+    scheme, _, bucket, *key = locate(location).split("/", 3)
+    store, base = connect(f"{scheme}//{bucket}")
     return store, "/".join([base, *key])
 
 
@@ -73,6 +30,8 @@ def is_storage_error(error: BaseException) -> bool:
 
 def open_file(location: str) -> pa.NativeFile:
     """A seekable binary file."""
+    if s3.has_empty_part(location):
+        return s3.open_file(location)
     store, path = filesystem(location)
     return store.open_input_file(path)
 
@@ -123,6 +82,8 @@ def drop_from_cache(location: str, span: range) -> None:
 
 def file_info(location: str) -> fs.FileInfo:
     """The kind, size and modification time of what is there."""
+    if s3.has_empty_part(location):
+        return s3.file_info(location)
     store, path = filesystem(location)
     return store.get_file_info(path)
 
@@ -130,5 +91,11 @@ def file_info(location: str) -> fs.FileInfo:
 def entries(location: str, *, recursive: bool = False) -> dict[str, fs.FileInfo]:
     """What a folder holds, by path relative to it; nothing if there is no such folder."""
     store, path = filesystem(location)
-    found = store.get_file_info(fs.FileSelector(path, allow_not_found=True, recursive=recursive))
-    return {info.path[len(path) :].lstrip("/"): info for info in found}
+    selector = fs.FileSelector(path, allow_not_found=True, recursive=recursive)
+    try:
+        found = store.get_file_info(selector)
+    except pa.ArrowInvalid:
+        if not (recursive and location.startswith("s3://")):
+            raise
+        found = s3.objects_below(location)  # some key has a // in it
+    return {info.path[len(path) :].removeprefix("/"): info for info in found}

@@ -1,6 +1,6 @@
 """A lake at a path in which only some tables need Spark's Delta."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,11 +13,14 @@ from fatigue_udfs.lake.schemas.columns import Table
 
 @dataclass(frozen=True)
 class MixedLake:
-    """A `Lake` that hands the tables named in `for_spark` to `spark`, and others to `folder`."""
+    """A `Lake` that does what it can in `folder`, and calls `spark` for the rest.
+
+    Unless `has_session`, that call starts a JVM, so it is put off for as long as possible.
+    """
 
     folder: FolderLake
-    spark: Lake
-    for_spark: frozenset[str]
+    spark: Callable[[], Lake]
+    has_session: bool = True
 
     def __str__(self) -> str:
         return self.location
@@ -31,7 +34,18 @@ class MixedLake:
         return self.folder.work_folder
 
     def _of(self, table: Table) -> Lake:
-        return self.spark if table.name in self.for_spark else self.folder
+        """The one that writes the table."""
+        return (
+            self.folder if self.folder.can_commit and self.folder.is_plain(table) else self.spark()
+        )
+
+    def _reader(self, table: Table) -> Lake:
+        suffices = self.folder.is_plain if self.has_session else self.folder.can_read
+        return self.folder if suffices(table) else self.spark()
+
+    def check_writable(self) -> None:
+        if not self.folder.can_commit:
+            self.spark().check_writable()
 
     def commits(self, table: Table) -> Iterator[Commit]:
         return self.folder.commits(table)
@@ -39,10 +53,10 @@ class MixedLake:
     def scan(
         self, table: Table, schema: pa.Schema, version: int, where: KeyFilter | None
     ) -> Iterator[pa.Table]:
-        return self._of(table).scan(table, schema, version, where)
+        return self._reader(table).scan(table, schema, version, where)
 
     def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
-        return self._of(table).files(table, where, scratch)
+        return self._reader(table).files(table, where, scratch)
 
     def prepare(self, table: Table, change: Change, folder: str, run_tasks: RunTasks) -> Change:
         return self._of(table).prepare(table, change, folder, run_tasks)

@@ -1,0 +1,1 @@
+"""Files by location: absolute paths on this machine, or URLs in an object store."""
