@@ -44,7 +44,8 @@ def _root(
 ) -> None:
     """From a vehicle fleet's load signals to reliability targets and the tests that prove them.
 
-    Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 some files quarantined.
+    Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 some files quarantined,
+    4 a check of `status --check` failed.
     """
 
 

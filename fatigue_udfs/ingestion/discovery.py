@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from os import PathLike
+from os.path import commonprefix
 
 from fatigue_udfs.config.root import Config, counting_differences
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.ingestion.counts import Counts
-from fatigue_udfs.ingestion.ledger import LedgerEntry, RecordingVersion, read_ledger
+from fatigue_udfs.ingestion.ledger import FinishedFiles, LedgerEntry, RecordingVersion, read_ledger
 from fatigue_udfs.ingestion.listing import (
     UNREADABLE,
     check_exists,
@@ -31,6 +32,13 @@ log = logging.getLogger(__name__)
 
 TABLE, DATAFRAME = "table:", "DataFrame"
 """What the name of a catalog's table of samples starts with, and the name of a caller's frame."""
+
+RECOUNT = "recount the lake with `fleet-fatigue reprocess --config`"
+
+
+def is_table(name: str) -> bool:
+    """Whether a source is a table of samples, which only Spark reads."""
+    return name == DATAFRAME or name.startswith(TABLE) or is_delta_table(name)
 
 
 def source_names(sources: Iterable[StrPath] | StrPath) -> list[str]:
@@ -160,8 +168,10 @@ def discover(snapshot: Snapshot, counts: Counts, sources: Sequence[str]) -> Disc
     """List the sources, and look again at what waits in the ledger, wherever it lies."""
     config, history = counts.config, snapshot.history
     names = list(dict.fromkeys([*sources, *_left_undone(history, sources)]))
-    tables = [n for n in names if n == DATAFRAME or n.startswith(TABLE) or is_delta_table(n)]
-    listing = list_recordings([name for name in names if name not in tables], config.exclude)
+    tables = list(filter(is_table, names))
+    locations = [name for name in names if name not in tables]
+    finished = FinishedFiles(snapshot if locations else None, commonprefix(locations))  # noqa: RUF071 (URLs too)
+    listing = list_recordings(locations, config.exclude, finished)
     for reason, skipped in listing.skipped.items():
         level = logging.WARNING if reason == UNREADABLE else logging.INFO
         log.log(level, "Skipped %d (%s): %s", len(skipped), reason, first_few(skipped, 2))
@@ -169,7 +179,7 @@ def discover(snapshot: Snapshot, counts: Counts, sources: Sequence[str]) -> Disc
     for table in map(counts.table, tables):
         listed += table.listed(partial(version_read, history))
         versions |= table.version
-    if not listed and not tables:
+    if not (listed or tables or finished.met):
         log.warning("Found no recording to count.")
     paths = {recording.path for recording in listed}
     waiting = read_ledger(snapshot, KeyFilter.of("status", ["quarantined", "deferred"]))
@@ -183,7 +193,7 @@ def discover(snapshot: Snapshot, counts: Counts, sources: Sequence[str]) -> Disc
     return Discovery(
         pending,
         known,
-        unchanged=len(paths - {recording.path for recording in pending}),
+        unchanged=finished.met + len(paths - {recording.path for recording in pending}),
         skipped=sum(map(len, listing.skipped.values())),
         run_columns={
             "sources": [n for n in names if n != DATAFRAME],

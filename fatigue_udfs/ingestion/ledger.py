@@ -156,6 +156,33 @@ def read_ledger(snapshot: Snapshot, where: KeyFilter | None = None) -> dict[str,
     return {row["path"]: LedgerEntry.from_row(row) for row in rows}
 
 
+class FinishedFiles:
+    """The files below `prefix` that are counted or are copies, as they were when they were read.
+
+    A landing zone of years holds millions, so each costs one short string and one look-up.
+    """
+
+    def __init__(self, snapshot: Snapshot | None = None, prefix: str = "") -> None:
+        self._met: dict[str, bool] = {}
+        columns = ["size_bytes", "modified_ns", "path"]
+        where = KeyFilter.of("status", ["counted", "duplicate"])
+        for part in snapshot.scan(RECORDINGS, columns, where) if snapshot else ():
+            rows = part.filter(pc.starts_with(part["path"], prefix))
+            keys = pc.binary_join_element_wise(*(rows[c].cast(pa.string()) for c in columns), " ")
+            self._met.update(dict.fromkeys(keys.drop_null().to_pylist(), False))
+
+    def meet(self, path: str, size_bytes: int, modified_ns: int) -> bool:
+        """Whether this is one of them, unchanged. If so, it is added to `met`."""
+        if found := (key := f"{size_bytes} {modified_ns} {path}") in self._met:
+            self._met[key] = True
+        return found
+
+    @property
+    def met(self) -> int:
+        """How many of them were met."""
+        return sum(self._met.values())
+
+
 def ending_since(time_ns: int) -> KeyFilter:
     """The ledger's rows whose last sample is at or after that time."""
     return KeyFilter("status", dict.fromkeys(get_args(Status), time_ns), "last_ns")

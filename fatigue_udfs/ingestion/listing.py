@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from pyarrow.fs import FileType
 
 from fatigue_udfs.errors import ConfigError, SetupError
-from fatigue_udfs.ingestion.ledger import RecordingVersion, current, whole_seconds
+from fatigue_udfs.ingestion.ledger import FinishedFiles, RecordingVersion, current, whole_seconds
 from fatigue_udfs.recordings.archives import split_member
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.readers import recordings_in
@@ -46,11 +46,24 @@ def check_exists(location: str) -> None:
         raise SetupError(f"{location}: {error}. Check the permissions or credentials.") from None
 
 
-def _walk_folder(folder: Path, seen: set[Path]) -> Iterator[tuple[str, RecordingVersion | str]]:
-    """Every entry below `folder`, as a recording or the reason to pass it over."""
+_Found = Iterator[tuple[str, RecordingVersion | str]]
+"""Paths, each with its recording or the reason to pass it over."""
+
+
+def _is_finished(entry: os.DirEntry[str], finished: FinishedFiles) -> bool:
+    try:
+        status = entry.stat()
+    except OSError:
+        return False
+    return finished.meet(entry.path, status.st_size, status.st_mtime_ns)
+
+
+def _walk_folder(folder: Path, seen: set[Path], finished: FinishedFiles) -> _Found:
+    """Every entry below `folder` that is not a finished file."""
     seen.add(folder.resolve())
     try:
-        found = sorted(folder.iterdir())
+        with os.scandir(folder) as listed:
+            found = sorted(Path(each) for each in listed if not _is_finished(each, finished))
     except OSError as error:
         if len(seen) == 1:
             raise SetupError(f"{folder}: {error.strerror}. Make the folder readable.") from None
@@ -69,29 +82,29 @@ def _walk_folder(folder: Path, seen: set[Path]) -> Iterator[tuple[str, Recording
         elif entry.resolve() in seen:
             yield name, "a link to a folder already listed"
         else:
-            yield from _walk_folder(entry, seen)
+            yield from _walk_folder(entry, seen, finished)
 
 
-def _walk_store(root: str) -> Iterator[tuple[str, RecordingVersion | str]]:
-    """The same for an object store, from one listing."""
+def _walk_store(root: str, finished: FinishedFiles) -> _Found:
+    """Every object below `root` that is not a finished file, from one listing."""
     files = {key: info for key, info in entries(root, recursive=True).items() if info.is_file}
     tables = tuple({key.split("_delta_log/")[0] for key in files if "/_delta_log/" in key})
     for key, info in files.items():
-        name = f"{root}/{key}"
+        name, modified_ns = f"{root}/{key}", whole_seconds(info.mtime_ns)
+        if finished.meet(name, info.size, modified_ns):
+            continue
         if key.startswith(tables):
             yield name, _DELTA
         elif any(part.startswith((".", "_")) for part in key.split("/")):
             yield name, _HIDDEN
         elif is_recording(key):
-            yield name, RecordingVersion(name, info.size, whole_seconds(info.mtime_ns))
+            yield name, RecordingVersion(name, info.size, modified_ns)
         else:
             yield name, _UNKNOWN
 
 
-def _unpacked(
-    found: Iterable[tuple[str, RecordingVersion | str]],
-) -> Iterator[tuple[str, RecordingVersion | str]]:
-    """The same, with an archive of several recordings replaced by those."""
+def _unpacked(found: Iterable[tuple[str, RecordingVersion | str]]) -> _Found:
+    """The entries, with an archive of several recordings replaced by those."""
     for name, entry in found:
         paths = [name]
         with suppress(OSError):  # reading it will say what is wrong
@@ -106,19 +119,26 @@ def is_excluded(path: str, exclude: Sequence[str]) -> bool:
     return any(each.match(pattern) for pattern in exclude for each in paths)
 
 
-def list_recordings(locations: Iterable[str], exclude: Sequence[str] = ()) -> Listing:
-    """Files, and the recordings below folders, less those that match `exclude`."""
+def list_recordings(
+    locations: Iterable[str], exclude: Sequence[str] = (), finished: FinishedFiles | None = None
+) -> Listing:
+    """Files, and the recordings below folders, less those that match `exclude` or are finished."""
+    finished = finished or FinishedFiles()
     found, skipped = {}, defaultdict(list)
     for root in locations:
         check_exists(root)
         if is_delta_table(root):
             raise ConfigError(f"{root} is a Delta table, not a folder of files: use `ingest`.")
-        walk = _walk_store(root) if is_url(root) else _walk_folder(Path(root), set())
+        walk = (
+            _walk_store(root, finished)
+            if is_url(root)
+            else _walk_folder(Path(root), set(), finished)
+        )
         for name, entry in _unpacked([(root, file)] if (file := current(root)) else walk):
             if is_excluded(name, exclude):
                 skipped["matches `exclude`"].append(name)
             elif isinstance(entry, str):
                 skipped[entry].append(name)
-            else:
+            elif not finished.meet(name, entry.size_bytes, entry.modified_ns):
                 found[name] = entry
     return Listing([found[name] for name in sorted(found)], dict(skipped))

@@ -107,6 +107,7 @@ def reprocess(
         with writer.transaction("reprocess", config, engine.run) as transaction:
             counts, others = staged_counts(engine, transaction, config), {} if afresh else ledger
             fresh, missing = _count_again(counts, known, afresh=afresh, allow_loss=allow_loss)
+            transaction.end_stage("count")
             units = agreed_units(config, [], (others | fresh).values())
             fresh = in_units(fresh, units)
             stored = None if afresh else snapshot
@@ -123,7 +124,9 @@ def reprocess(
                 e.samples and e.units is None for e in (others | changes.entries).values()
             )
             channels = channel_rows(config, units, has_format_1=has_format_1)
+            transaction.end_stage("resolve")
             stage_changes(transaction, counts, changes, channels, afresh=afresh)
+            transaction.end_stage("merge")
             result = result_of(transaction.run["run_id"], changes)
             kept = [path for path in missing if known[path].samples and not afresh]
             stays = dict.fromkeys(kept, f"{_MISSING}. Its count stays as it was.")

@@ -170,7 +170,7 @@ class FolderLake:
         return self._files_at(table) is not None
 
     def can_read(self, table: Table) -> bool:
-        """Whether this class can read the table, which it can with some features that it cannot write."""
+        """Whether this class can read the table. It reads more features than it writes."""
         stored = None if self.is_plain(table) else self._open(table)
         return not stored or set(stored.protocol().reader_features or ()) <= _READABLE
 

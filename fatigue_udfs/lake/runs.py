@@ -29,6 +29,13 @@ def started(command: str, config: Config) -> Run:
     }
 
 
+def end_stage(run: Run, stage: str) -> None:
+    """Give this stage the run's time that no earlier stage has."""
+    stages = dict(run.get("stage_seconds") or ())
+    seconds = (datetime.now(UTC) - run["started_at"]).total_seconds() - sum(stages.values())
+    run["stage_seconds"] = [*(stages | {stage: stages.get(stage, 0) + seconds}).items()]
+
+
 def finished(run: Run, status: str, **columns: Any) -> Run:
     """The same row at the run's end."""
     return {**run, "status": status, "finished_at": datetime.now(UTC), **columns}

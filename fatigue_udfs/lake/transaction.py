@@ -56,6 +56,10 @@ class Transaction:
     changes: dict[str, Change] = field(default_factory=dict)
     erases: bool = False
 
+    def end_stage(self, stage: str) -> None:
+        """Record the time since the last stage ended, or since the run began."""
+        runs.end_stage(self.run, stage)
+
     def folder(self, table: Table) -> str:
         """Where the table's new files are to be written."""
         return make_folder(f"{self.staging}/{table.name}")
@@ -158,6 +162,7 @@ class Writer:
         run_concurrently(publish, manifest["changes"])
         if manifest["erases"]:
             run_concurrently(self.lake.forget, TABLES.values())
+        runs.end_stage(run, "publish")
         self._record(runs.finished(run, "succeeded"))
 
     @contextmanager
@@ -172,9 +177,13 @@ class Writer:
         self._record(run)
         try:
             yield transaction
+            if not transaction.run.get("stage_seconds"):
+                transaction.end_stage(command)
             if transaction.changes:
                 self._write_manifest(transaction, run_tasks)
+                transaction.end_stage("prepare")
         except (Exception, KeyboardInterrupt) as error:
+            run["stage_seconds"] = transaction.run.get("stage_seconds")
             if isinstance(error, ConfigError | KeyboardInterrupt):  # not to be taken up again
                 run["sources"] = None
             with suppress(Exception):  # the first error is the one to report

@@ -1,4 +1,4 @@
-"""The one spelling of a location. A scheme is understood or refused, and never taken for a folder."""
+"""The one spelling of a location. A scheme is understood or refused, never taken for a folder."""
 
 import os
 import re

@@ -10,6 +10,7 @@ from fatigue_udfs.cli.options import (
     ConfigOption,
     JsonOption,
     OptionalLake,
+    any_lake,
     open_lake,
     optional_config,
 )
@@ -20,7 +21,6 @@ from fatigue_udfs.errors import ConfigError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fatigue_udfs.lake.snapshot import AnyLake
     from fatigue_udfs.objectives import Fit
 
 _SHOWN, _ENDS = 5, ("", "_lower", "_upper")
@@ -118,17 +118,6 @@ def print_fit(fit: "Fit", roses: Mapping[str, Rose] | None = None) -> None:
     _print_doubts(fit)
 
 
-def _lake_to_write(name: str) -> "AnyLake":
-    """The lake, which need not exist yet. Only one in a catalog starts Spark."""
-    from fatigue_udfs.lake.protocol import CATALOG
-
-    if not name.startswith(CATALOG):
-        return name
-    from fatigue_udfs.fleet import spark_lake, spark_session
-
-    return spark_lake(spark_session(), name)
-
-
 def command(
     lake: OptionalLake = None,
     magnitudes: Annotated[
@@ -144,7 +133,7 @@ def command(
     settings = optional_config(config)
     roses = settings.roses if settings else {}
     if lake and magnitudes:
-        fit = fit_lake(_lake_to_write(lake), settings, magnitudes=read_magnitudes(magnitudes))
+        fit = fit_lake(any_lake(lake), settings, magnitudes=read_magnitudes(magnitudes))
     elif lake:
         fit = fit_lake(opened := open_lake(lake), settings)
         roses = opened.config.roses

@@ -13,12 +13,15 @@ from fatigue_udfs.cli.options import (
     EngineOption,
     JsonOption,
     LakeOption,
+    any_lake,
     optional_config,
     started,
 )
 from fatigue_udfs.cli.output import print_json, tally
+from fatigue_udfs.errors import first_few
 
 if TYPE_CHECKING:
+    from fatigue_udfs.ingestion.dry_run import DryRun
     from fatigue_udfs.ingestion.result import IngestResult
 
 
@@ -60,6 +63,28 @@ def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
         raise typer.Exit(3)
 
 
+def _print_dry_run(found: "DryRun", as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(found))
+        return
+    kinds = {"new": found.new, "changed": found.changed, "retried": found.retried}
+    others = {
+        "deferred": len(found.deferred),
+        "unchanged": found.unchanged,
+        "skipped": found.skipped,
+    }
+    print(
+        f"{sum(map(len, kinds.values())):,} recordings would be read "
+        f"({found.size_bytes / 1e6:,.1f} MB)",
+        *(f"{number:,} {kind}" for kind, number in others.items() if number),
+        sep="; ",
+    )
+    for kind, paths in kinds.items():
+        if paths:
+            print(f"{len(paths):,} {kind}: {first_few(paths, 3)}")
+    print("Nothing was written. Next: the same command without --dry-run.")
+
+
 def command(
     paths: Annotated[
         list[str],
@@ -68,13 +93,26 @@ def command(
     lake: LakeOption,
     config: ConfigOption = None,
     engine: EngineOption = EngineName.SPARK,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be read, and write nothing.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Count new recordings into the lake's Delta tables."""
-    from fatigue_udfs.ingestion.discovery import source_names
+    from fatigue_udfs.ingestion.discovery import is_table, source_names
+    from fatigue_udfs.ingestion.dry_run import dry_run as discover_only
+    from fatigue_udfs.ingestion.engine import LocalEngine
     from fatigue_udfs.ingestion.pipeline import ingest
 
     settings, sources = optional_config(config), source_names(paths)  # before Spark's slow start
+    if dry_run:
+        if any(map(is_table, sources)):
+            with started(engine, lake, exists=False) as (runner, opened):
+                found = discover_only(runner, sources, opened, settings)
+        else:
+            found = discover_only(LocalEngine(), sources, any_lake(lake), settings)
+        _print_dry_run(found, as_json)
+        return
     with started(engine, lake, exists=False) as (runner, opened):
         result = ingest(runner, sources, opened, settings)
     print_ingestion(result, as_json)

@@ -1,6 +1,8 @@
 """`fleet-fatigue status`."""
 
-from typing import Annotated
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -16,18 +18,14 @@ _STATES = {
 }
 
 
-def command(
-    lake: LakeOption,
-    runs: Annotated[int, typer.Option(min=0, help="How many runs to show.")] = 10,
-    as_json: JsonOption = False,
-) -> None:
-    """Show what the lake holds, its latest runs, and the files that are not counted."""
-    from fatigue_udfs.lake.status import lake_status
+_CHECKS = "Limits of --check"
 
-    status = lake_status(open_lake(lake), runs)
-    if as_json:
-        print_json(status)
-        return
+
+def _limit(meaning: str) -> Any:
+    return typer.Option(min=0, help=meaning, rich_help_panel=_CHECKS)
+
+
+def _print_status(status: dict[str, Any]) -> None:
     print(f"{status['lake']}: {_STATES[status['state']]}")
     if status["files"]:
         print(
@@ -60,3 +58,43 @@ def command(
         print(f"\n{file['status'].capitalize()}: {file['path']}: {file['reason']}")
     if (more := len(status["not_counted"]) - _MOST_LISTED) > 0:
         print(f"\n{more:,} more: see --json.")
+
+
+def command(
+    lake: LakeOption,
+    runs: Annotated[int, typer.Option(min=0, help="How many runs to show.")] = 10,
+    check: Annotated[
+        bool, typer.Option("--check", help="Check the lake's health. Exit with 4 if that fails.")
+    ] = False,
+    prometheus: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write metrics here, as Prometheus text.")
+    ] = None,
+    max_age_hours: Annotated[float, _limit("Time since an `ingest` succeeded.")] = 36.0,
+    silent_days: Annotated[float, _limit("A vehicle is silent after so long.")] = 7.0,
+    max_silent_share: Annotated[float, _limit("Share of vehicles that are silent.")] = 0.05,
+    max_jump: Annotated[float, _limit("Quarantined files or findings, times the usual.")] = 3.0,
+    max_model_age_days: Annotated[float, _limit("Age of driving that the model lacks.")] = 7.0,
+    as_json: JsonOption = False,
+) -> None:
+    """Show what the lake holds, its latest runs, and the files that are not counted."""
+    from fatigue_udfs.lake.health import Limits, health_checks, write_metrics
+    from fatigue_udfs.lake.status import lake_status
+
+    status = lake_status(snapshot := open_lake(lake), runs)
+    limits = Limits(max_age_hours, silent_days, max_silent_share, max_jump, max_model_age_days)
+    checks = health_checks(snapshot, status["state"], limits) if check or prometheus else {}
+    failed = [name for name, found in checks.items() if not found.passed]
+    if prometheus:
+        write_metrics(prometheus, snapshot, status, checks)
+    if as_json:
+        print_json(
+            status | ({"checks": {n: asdict(c) for n, c in checks.items()}} if check else {})
+        )
+    elif check:
+        print(f"{status['lake']}: {len(failed)} of {len(checks)} checks failed")
+        for name, found in checks.items():
+            print(f"{'ok' if found.passed else 'FAILED':<7}{name:<16}{found.message}")
+    else:
+        _print_status(status)
+    if check and failed:
+        raise typer.Exit(4)

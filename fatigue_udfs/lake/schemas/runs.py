@@ -105,6 +105,7 @@ RUNS = table(
     column("vehicles_remerged", INT64, "Vehicles merged again, for late or replaced data"),
     column("vehicles", INT64, "Vehicles updated or fitted"),
     column("sequence", INT64, "Its place among the runs, which its Delta commits carry"),
+    column("stage_seconds", pa.map_(STRING, FLOAT64), "Time by stage, such as count", "s"),
 )
 
 RUN_TABLES = (RECORDINGS, FINDINGS, RUNS, ERASED, VEHICLES)
