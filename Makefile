@@ -18,7 +18,7 @@ test: setup
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 test-fast: setup
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not spark and not slow"
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not spark and not slow and not platform"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,10 +1,15 @@
 """From a vehicle fleet's load signals to reliability targets."""
 
-from fatigue_udfs.config.root import Config, load_config
-from fatigue_udfs.counting.channels import pseudo_damages
-from fatigue_udfs.counting.contexts import Context, default_contexts
-from fatigue_udfs.counting.cycles import RainflowCount, rainflow
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from fatigue_udfs.errors import ConfigError, DataError, FleetFatigueError, SetupError
+
+if TYPE_CHECKING:
+    from fatigue_udfs.config.root import Config, load_config
+    from fatigue_udfs.counting.channels import pseudo_damages
+    from fatigue_udfs.counting.contexts import Context, default_contexts
+    from fatigue_udfs.counting.cycles import RainflowCount, rainflow
 
 __version__ = "0.2.0"
 
@@ -21,3 +26,22 @@ __all__ = [
     "pseudo_damages",
     "rainflow",
 ]
+
+_MODULES = {
+    "config.root": ("Config", "load_config"),
+    "counting.channels": ("pseudo_damages",),
+    "counting.contexts": ("Context", "default_contexts"),
+    "counting.cycles": ("RainflowCount", "rainflow"),
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def __getattr__(name: str) -> Any:
+    """Import a name on first use, so that the command line's help does not wait for NumPy."""
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,6 +12,7 @@ import typer
 
 from fatigue_udfs import __version__
 from fatigue_udfs.cli import commands
+from fatigue_udfs.cli.arguments import Command, Group, with_local_paths
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
 
 _COMMANDS = {
@@ -44,14 +45,14 @@ def _root(
 ) -> None:
     """From a vehicle fleet's load signals to reliability targets and the tests that prove them.
 
-    Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 some files quarantined,
-    4 a check of `status --check` failed.
+    Exit status: 0 done, 1 failed, 2 wrong usage, 3 some files quarantined, 4 a check failed.
     """
 
 
 def _app() -> typer.Typer:
     app = typer.Typer(
         callback=_root,
+        cls=Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -60,7 +61,7 @@ def _app() -> typer.Typer:
     for panel, names in _COMMANDS.items():
         for name in names:
             module = import_module(f"{commands.__name__}.{name.replace('-', '_')}")
-            app.command(name, rich_help_panel=panel)(module.command)
+            app.command(name, cls=Command, rich_help_panel=panel)(with_local_paths(module.command))
     return app
 
 

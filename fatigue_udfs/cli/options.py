@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fatigue_udfs.config.root import Config, load_config
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
+    from fatigue_udfs.config.root import Config
     from fatigue_udfs.ingestion.engine import Engine
     from fatigue_udfs.lake.protocol import Lake
     from fatigue_udfs.lake.snapshot import Snapshot
@@ -55,9 +55,18 @@ PlotOption = Annotated[
 ]
 
 
-def optional_config(path: Path | None) -> Config | None:
+def optional_config(path: Path | None) -> "Config | None":
     """The file's configuration, if one is named."""
+    from fatigue_udfs.config.root import load_config
+
     return load_config(path) if path else None
+
+
+def config_or_defaults(path: Path | None) -> "Config":
+    """The file's configuration, or with no file the default one."""
+    from fatigue_udfs.config.root import Config
+
+    return optional_config(path) or Config()
 
 
 def open_lake(name: str) -> "Snapshot":

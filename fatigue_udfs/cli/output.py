@@ -4,19 +4,19 @@ import json
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from fatigue_udfs.config.breakdown import Rose, worst_directions
+if TYPE_CHECKING:
+    from fatigue_udfs.config.breakdown import Rose
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
+    if type(value).__module__ == "numpy":  # which help must not wait for
         value = value.tolist()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
@@ -80,9 +80,11 @@ def tally(counts: Mapping[str, int]) -> str:
 
 
 def print_roses(
-    roses: Mapping[str, Rose], magnitudes: Mapping[str, float | None], what: str
+    roses: Mapping[str, "Rose"], magnitudes: Mapping[str, float | None], what: str
 ) -> None:
     """Each load rose's worst direction, if there are any."""
+    from fatigue_udfs.config.breakdown import worst_directions
+
     if found := worst_directions(roses, magnitudes):
         print()
         print_table(["rose", "worst direction (°)", "context", what], found)

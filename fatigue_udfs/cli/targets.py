@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import optional_config
+from fatigue_udfs.cli.options import config_or_defaults, optional_config
 from fatigue_udfs.cli.output import print_table
-from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
+    from fatigue_udfs.config.root import Config
     from fatigue_udfs.lake.snapshot import Snapshot
     from fatigue_udfs.validation import Target
     from fatigue_udfs.validation.evidence import Evidence
@@ -52,14 +52,13 @@ def chosen_target(
     contexts: Sequence[str] | None,
     parts: int | None,
     confidence: float | None,
-) -> tuple["Target", Config]:
+) -> tuple["Target", "Config"]:
     """The target that the flags name, and the configuration that defines its contexts."""
     from fatigue_udfs.validation import lake_target, read_targets, with_fleet_loads
     from fatigue_udfs.validation.flags import with_flags
     from fatigue_udfs.validation.lake_targets import config_for, table_in_lake
 
-    own = optional_config(config)
-    settings = config_for(lake, own) if lake else own or Config()
+    settings = config_for(lake, optional_config(config)) if lake else config_or_defaults(config)
     if table and mission is None and vehicle is None:
         target = read_targets(table, settings, bound=bound)
         target = table_in_lake(target, lake, bound) if lake else target

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from fatigue_udfs import DataError
-from fatigue_udfs.fleet import catalog, ingest, maintain, spark_lake
+from fatigue_udfs.fleet import ingest, maintain, sql
 from tests.drives import START_S, drive
 from tests.lakes import assert_erased, assert_holds, assert_periods, read, write
 
@@ -21,12 +21,11 @@ def lake(spark, copy_of_whole):
 def test_rows_under_deletion_vectors_stay_deleted_and_are_erased(
     spark, lake, fleet, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(catalog, "MOST_LITERALS", 1)
+    monkeypatch.setattr(sql, "MOST_LITERALS", 1)
     spark.sql(
         f"DELETE FROM delta.`{lake}/pieces` WHERE vehicle_id = '7' AND start_ns < {START_S + 60}e9"
     )
     assert list(lake.glob("pieces/deletion_vector*"))
-    assert spark_lake(spark, lake).for_spark == {"pieces"}
     new = pd.concat([drive("7", 50, 9, START_S - 500), drive("007", 50, 8, START_S + 86_400)])
     ingest(spark, write(tmp_path, "late.csv", pd.concat([new, drive("Zq-secret-9")])), lake)
     maintain(spark, lake, erase_vehicle="Zq-secret-9")

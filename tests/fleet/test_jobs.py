@@ -98,7 +98,7 @@ def test_spark_skips_files_by_their_statistics_and_a_cache_follows(spark, copy_o
     ingest(spark, write(tmp_path, "new.csv", drive("zz", 50)), copy_of_whole)
     assert vehicles.count() == 4
     new = pieces.unpersist().where("vehicle_id = 'zz'")
-    (own,) = new.toArrow().to_pylist()
+    (own,) = new.collect()
     assert len(new.inputFiles()) == 1
     for name in ("samples", "distance_km", "start_time", "end_ns"):
         new = new.where(new[name] == own[name])

@@ -4,9 +4,13 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import ConfigOption, JsonOption, PlotOption, optional_config
+from fatigue_udfs.cli.options import (
+    ConfigOption,
+    JsonOption,
+    PlotOption,
+    config_or_defaults,
+)
 from fatigue_udfs.cli.output import print_json, print_roses, print_table
-from fatigue_udfs.config.root import Config
 
 
 def command(
@@ -21,7 +25,7 @@ def command(
     """Rainflow-count files as one signal, with no Spark."""
     from fatigue_udfs.pieces.standalone import count_files
 
-    settings = optional_config(config) or Config()
+    settings = config_or_defaults(config)
     result = count_files(files, settings, exponent or (), matrices=bool(plot))
     if plot:
         from fatigue_udfs.report.cycles import plot_count

@@ -8,7 +8,6 @@ import typer
 from fatigue_udfs.cli.commands.fit import print_fit
 from fatigue_udfs.cli.commands.ingest import print_ingestion
 from fatigue_udfs.cli.commands.schedule import print_schedule
-from fatigue_udfs.config.root import Config
 
 _VEHICLES = 44
 _TRIPS = {
@@ -42,6 +41,7 @@ def command(
     out: Annotated[Path, typer.Option(help="Folder to write to.", file_okay=False)] = Path("demo"),
 ) -> None:
     """Simulate a fleet, ingest it, derive its objectives and their schedule, and report on it."""
+    from fatigue_udfs.config.root import Config
     from fatigue_udfs.fleet import ingest, spark_session
     from fatigue_udfs.lake.delta import lake_location
     from fatigue_udfs.objectives import fit_lake

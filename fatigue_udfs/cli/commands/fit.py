@@ -15,12 +15,12 @@ from fatigue_udfs.cli.options import (
     optional_config,
 )
 from fatigue_udfs.cli.output import print_json, print_point, print_roses, print_table
-from fatigue_udfs.config.breakdown import Rose
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fatigue_udfs.config.breakdown import Rose
     from fatigue_udfs.objectives import Fit
 
 _SHOWN, _ENDS = 5, ("", "_lower", "_upper")
@@ -80,7 +80,7 @@ def _print_doubts(fit: "Fit") -> None:
         print_point(sentence)
 
 
-def print_fit(fit: "Fit", roses: Mapping[str, Rose] | None = None) -> None:
+def print_fit(fit: "Fit", roses: Mapping[str, "Rose"] | None = None) -> None:
     """The objectives, with what they rest on."""
     required, shares = fit.objectives.iloc[0], fit.model.mixture.weights
     axes = ", ".join(name or "unnamed" for name in fit.model.components.names)

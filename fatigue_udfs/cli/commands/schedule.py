@@ -22,7 +22,6 @@ from fatigue_udfs.cli.targets import (
     print_evidence,
     target_json,
 )
-from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.errors import ConfigError, DataError
 
 if TYPE_CHECKING:
@@ -166,6 +165,7 @@ def command(
     Example: fleet-fatigue schedule demo/tracks --lake demo/lake --bound --plot spectra.png
     """
     from fatigue_udfs import validation
+    from fatigue_udfs.config.section import load_yaml
     from fatigue_udfs.validation.flags import with_flags
     from fatigue_udfs.validation.schedules.spectrum import export_comparisons
     from fatigue_udfs.validation.targets import units_by_context

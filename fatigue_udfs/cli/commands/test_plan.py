@@ -19,7 +19,6 @@ from fatigue_udfs.cli.options import (
 )
 from fatigue_udfs.cli.output import print_json, print_table
 from fatigue_udfs.cli.targets import BoundOption
-from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.errors import ConfigError, SetupError
 
 if TYPE_CHECKING:
@@ -199,6 +198,7 @@ def command(
 
     Example: fleet-fatigue test-plan conf/demo_knuckle.yaml --lake demo/lake --bound
     """
+    from fatigue_udfs.config.section import load_yaml
     from fatigue_udfs.validation import PlanStudy, plan_test, write_targets
     from fatigue_udfs.validation.evidence import UPPER_BOUND
     from fatigue_udfs.validation.flags import with_flags

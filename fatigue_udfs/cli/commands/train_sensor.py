@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import ConfigOption, JsonOption, optional_config
+from fatigue_udfs.cli.options import ConfigOption, JsonOption, config_or_defaults
 from fatigue_udfs.cli.output import print_json, print_table
-from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError
 
 
@@ -31,7 +30,7 @@ def command(
     from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
     from fatigue_udfs.storage.locations import locate
 
-    settings, held_out = optional_config(config) or Config(), hold_out or []
+    settings, held_out = config_or_defaults(config), hold_out or []
     if locate(out) in map(locate, [*files, *held_out]):
         raise ConfigError(f"{out} is one of the runs: give --out another name.")
     training = [path for path in files if locate(path) not in map(locate, held_out)]
