@@ -96,7 +96,8 @@ def _schema_keys(schema, definitions, path):
     for key, inner in schema.get("properties", {}).items():
         yield f"{path}.{key}"
         yield from _schema_keys(inner, definitions, f"{path}.{key}")
-    inside = [schema.get("items"), schema.get("additionalProperties"), *schema.get("anyOf", ())]
+    inside = [schema.get("items"), schema.get("additionalProperties")]
+    inside += [*schema.get("anyOf", ()), *schema.get("oneOf", ())]
     for inner in (inner for inner in inside if isinstance(inner, dict)):
         yield from _schema_keys(inner, definitions, path)
 
