@@ -23,6 +23,12 @@ from usual_script import CLEANING
 
 MINUTE_ROWS, TARGET = 60 * RATE_HZ, 5
 LOAD_ROWS = 4_000_000
+BREAKDOWNS = {
+    "columns": {"latitude": "lat", "longitude": "lon"},
+    "events": {"per_day": 3},
+    "histograms": {"load_by_speed": {"fz_fl": 250, "speed": 10}, "speeds": {"speed": 5}},
+}
+BREAKDOWN_COST = 0.25
 
 
 @cache
@@ -43,10 +49,12 @@ def write_minute(folder, vehicle, day, minute, minutes):
         "time": pa.array(START_US + steps * (10**6 // RATE_HZ), pa.timestamp("us", "UTC")),
         "vehicle_id": vehicle_ids,
         "speed": (60 + 20 * np.sin(steps / 20_000)).astype(np.float32),
+        "lat": (45 + steps // RATE_HZ % 86_400 * 1.5e-4).astype(np.float32),
+        "lon": np.full(len(steps), -30, np.float32),
         **{name: values[offset : offset + MINUTE_ROWS] for name, values in _load().items()},
     })  # fmt: skip
     path.parent.mkdir(parents=True, exist_ok=True)
-    pq.write_table(table, path.with_suffix(".part"), use_dictionary=["vehicle_id"])
+    pq.write_table(table, path.with_suffix(".part"), use_dictionary=["vehicle_id", "lat", "lon"])
     path.with_suffix(".part").rename(path)
 
 
@@ -64,15 +72,31 @@ def last_days_damage(table):
     return frame.set_index(["vehicle_id", "context"])["pseudo_damage"].sort_index()
 
 
+def cost_of_breakdowns(before, tonight, out):
+    """The share by which events, places and two histograms lengthen the night."""
+    seconds = []
+    for name, settings in {"plain": {}, "breakdowns": BREAKDOWNS}.items():
+        (config := Path(out, name)).write_text(json.dumps({"cleaning": CLEANING} | settings))
+        timed_ingest([before], f"{config}-lake", "--config", config)
+        lakes = [shutil.copytree(f"{config}-lake", f"{config}-{turn}") for turn in range(2)]
+        seconds.append(min(timed_ingest([tonight], lake).seconds for lake in lakes))
+    cost = seconds[1] / seconds[0] - 1
+    print(f"{seconds[0]:.1f} s, and {seconds[1]:.1f} s with breakdowns: {cost:+.0%}.")
+    return cost
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="folder for the recordings: 13 GB")
     parser.add_argument("--vehicles", type=int, default=200)
     parser.add_argument("--minutes", type=int, default=9, help="of driving a day")
+    parser.add_argument("--breakdowns", action="store_true", help="time their cost instead")
     options = parser.parse_args()
     before, tonight = write_nights(options.data.absolute(), options.vehicles, options.minutes)
     files = sorted(tonight.rglob("*.parquet"))
     with tempfile.TemporaryDirectory(dir=options.data.absolute()) as out:
+        if options.breakdowns:
+            return int(cost_of_breakdowns(before, tonight, out) > BREAKDOWN_COST)
         (config := Path(out, "fleet.yaml")).write_text(json.dumps({"cleaning": CLEANING}))
         timed_ingest([before], f"{out}/before", "--config", config)
         lakes = [shutil.copytree(f"{out}/before", f"{out}/lake-{turn}") for turn in range(3)]

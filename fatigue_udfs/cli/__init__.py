@@ -16,10 +16,17 @@ from fatigue_udfs.cli.arguments import Command, Group, with_local_paths
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
 
 _COMMANDS = {
-    "Getting started": ("demo", "simulate", "init", "count", "train-sensor"),
+    "Getting started": ("demo", "simulate", "init", "schema", "count", "train-sensor"),
     "Running a lake": ("ingest", "status", "vehicles", "reprocess", "maintain", "jars"),
-    "Looking at a lake": ("report", "events", "places", "histogram", "export"),
-    "Targets and tests": ("fit", "place", "schedule", "rig", "edit", "test-plan", "sign-off"),
+    "Objectives, and what lies behind them": (
+        "fit",
+        "report",
+        "events",
+        "places",
+        "histogram",
+        "export",
+    ),
+    "Tests that prove them": ("test-plan", "rig", "schedule", "place", "edit", "sign-off"),
     "Design studies": ("remaining", "life", "rbdo"),
     "Back from the field": ("failures",),
 }

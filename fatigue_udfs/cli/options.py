@@ -24,6 +24,7 @@ LakeOption = Annotated[str, typer.Option("--lake", metavar="DIR", help=LAKE_HELP
 OptionalLake = Annotated[str | None, typer.Option("--lake", metavar="DIR", help=LAKE_HELP)]
 ConfigOption = Annotated[Path | None, typer.Option("--config", help="YAML configuration file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+FullOption = Annotated[bool, typer.Option("--full", help="Print every table and row.")]
 
 
 class EngineName(StrEnum):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -66,8 +67,15 @@ def print_point(text: str) -> None:
     print(
         textwrap.fill(
             plain, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-        )
+        ),
+        flush=True,
     )
+
+
+def print_next(step: str) -> None:
+    """End with what to do next. It goes to standard error, since it is no part of the result."""
+    sys.stdout.flush()
+    print(f"\nNext: {step}", file=sys.stderr)
 
 
 def tally(counts: Mapping[str, int]) -> str:

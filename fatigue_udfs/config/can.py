@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from fatigue_udfs.config.recording import OneOrMany
 from fatigue_udfs.config.section import Name, Section, from_file_folder
+from fatigue_udfs.config.short_forms import TEXT, OneOrMany, or_else
 
 DBC_BYTES = 64 << 20
 
@@ -84,7 +84,7 @@ class Database(Section):
 class Can(Section):
     """How raw CAN frames become channels."""
 
-    databases: Annotated[tuple[Database, ...], OneOrMany] = ()
+    databases: Annotated[tuple[Annotated[Database, or_else(TEXT)], ...], OneOrMany] = ()
 
     def differences(self, old: "Can") -> list[str]:
         """The databases that were added, changed or removed, as phrases for a message."""

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fatigue_udfs.config.recording import Names, OneOrMany
+from fatigue_udfs.config.recording import Names
 from fatigue_udfs.config.section import Name, Positive, Section
+from fatigue_udfs.config.short_forms import OneOrMany
 
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 

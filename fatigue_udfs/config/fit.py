@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Probability, Section
+from fatigue_udfs.config.short_forms import TEXT, TEXTS, ShortForms
 
 StrengthDistribution = Literal["normal", "lognormal", "weibull"]
 Extrapolation = Literal["direct", "heuler", "pareto"]
@@ -24,7 +25,13 @@ def _by_vehicle(value: Any) -> Any:
     return value
 
 
-Overruled = Annotated[dict[Name, tuple[Name, ...]], BeforeValidator(_by_vehicle)]
+Overruled = Annotated[
+    dict[Name, tuple[Name, ...]],
+    ShortForms(
+        _by_vehicle,
+        lambda _: [TEXTS, {"type": "object", "additionalProperties": {"anyOf": [TEXT, TEXTS]}}],
+    ),
+]
 """Channels or contexts by vehicle."""
 
 REFERENCE_TRIP = "reference"

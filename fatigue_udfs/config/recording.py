@@ -4,15 +4,13 @@ import codecs
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from fatigue_udfs.config.formula import checked_formula
 from fatigue_udfs.config.section import Name, Positive, Section
+from fatigue_udfs.config.short_forms import TEXT, TEXTS, OneOrMany, ShortForms
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.residual import ResidualPolicy
-
-OneOrMany = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
-"""Lets a list of one be written without its brackets."""
 
 Names = Annotated[tuple[Name, ...], OneOrMany]
 
@@ -138,7 +136,10 @@ class Channel(Section):
 
 ChannelOrAliases = Annotated[
     Channel,
-    BeforeValidator(lambda given: {"aliases": given} if isinstance(given, str | list) else given),
+    ShortForms(
+        lambda given: {"aliases": given} if isinstance(given, str | list) else given,
+        lambda _: [TEXT, TEXTS],
+    ),
 ]
 
 

@@ -23,10 +23,18 @@ YAML_BYTES, YAML_DEPTH, YAML_ALIASES, YAML_VALUES = 16 << 20, 50, 10_000, 500_00
 """The limits of a YAML file. Values are counted with each alias written out."""
 
 
+def _for_editors(schema: dict[str, Any]) -> None:
+    """An editor should mark an unknown key, and show a docstring's first paragraph alone."""
+    schema["additionalProperties"] = False
+    schema["description"] = schema.get("description", "").partition("\n\n")[0]
+
+
 class Section(BaseModel):
     """A mapping in the file. An unknown key is an error that suggests the nearest known one."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, json_schema_extra=_for_editors
+    )
 
     @model_validator(mode="before")
     @classmethod

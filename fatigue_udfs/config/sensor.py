@@ -6,9 +6,10 @@ import os
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Section, from_file_folder
+from fatigue_udfs.config.short_forms import TEXT, ShortForms
 
 log = logging.getLogger(__name__)
 
@@ -63,4 +64,4 @@ def _content(given: Any) -> Any:
     return content
 
 
-SensorOrPath = Annotated[VirtualSensor, BeforeValidator(_content)]
+SensorOrPath = Annotated[VirtualSensor, ShortForms(_content, lambda _: [TEXT])]

@@ -20,10 +20,10 @@ from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME
 from fatigue_udfs.ingestion.engine import MergeKey, MergeRows, ReadTask, SampleTable
 from fatigue_udfs.lake.parquet import GROUP_BYTES
+from fatigue_udfs.progress import Progress
 
 log = logging.getLogger(__name__)
 
-_PROGRESS_EVERY_S = 5.0
 _SHUFFLED = "task int, vehicle_id string, rank int, sequence string, start_ns long, row binary"
 
 
@@ -39,20 +39,18 @@ def freeze_libraries() -> None:
 
 @contextmanager
 def _logged_progress(spark: SparkSession) -> Iterator[None]:
-    """Log the progress of the running stages, a tenth at a time at most."""
+    """Log the progress of the running stages."""
     if not hasattr(spark, "_jsc") or not log.isEnabledFor(logging.INFO):
         yield  # Spark Connect has no status tracker
         return
     tracker, ended = spark.sparkContext.statusTracker(), threading.Event()
 
     def watch() -> None:
-        shown: dict[int, int] = {}
-        while not ended.wait(_PROGRESS_EVERY_S):
+        stages: dict[int, Progress] = {}
+        while not ended.wait(1):
             for stage in filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())):
-                done, tasks = stage.numCompletedTasks, max(stage.numTasks, 1)
-                if 10 * done // tasks > shown.get(stage.stageId, 0):
-                    shown[stage.stageId] = 10 * done // tasks
-                    log.info("  %d%% (%d of %d tasks)", 100 * done // tasks, done, tasks)
+                progress = stages.setdefault(stage.stageId, Progress(stage.numTasks, "tasks"))
+                progress.reach(stage.numCompletedTasks)
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

@@ -20,7 +20,14 @@ from fatigue_udfs.errors import ConfigError, DataError, SetupError
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import FILE_BYTES, DataFile, read_file, rewrite_without, write_files
 from fatigue_udfs.lake.protocol import APPLICATION, Change, Commit, RunTasks, run_in_process
-from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, Table, with_columns
+from fatigue_udfs.lake.schemas.columns import (
+    LOG_PROPERTIES,
+    PROPERTIES,
+    STRING,
+    Table,
+    with_columns,
+    with_text,
+)
 from fatigue_udfs.storage.files import copy_file, entries, file_info, filesystem, open_file
 from fatigue_udfs.storage.locations import StrPath, is_url, locate
 from fatigue_udfs.storage.mounts import has_hard_links
@@ -220,7 +227,7 @@ class FolderLake:
         try:
             batches = stored.scan([name for name in schema.names if name in present] or present[:1])
             for batch in pa.RecordBatchReader.from_stream(batches):
-                rows = with_columns(pa.table(batch), schema)
+                rows = with_columns(pa.table(batch), with_text(schema, STRING)).cast(schema)
                 yield rows.filter(where.mask(rows)) if where else rows
         except (DeltaError, pa.ArrowException, OSError) as error:
             raise DataError(f"{self}: {table.name} cannot be read ({error}).") from None

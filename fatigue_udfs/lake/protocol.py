@@ -10,6 +10,7 @@ import pyarrow as pa
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import DataFile
 from fatigue_udfs.lake.schemas.columns import Table
+from fatigue_udfs.progress import with_progress
 
 CATALOG = "catalog:"
 """What a lake's name starts with if it is a schema in Spark's catalog."""
@@ -26,7 +27,8 @@ RunTasks = Callable[[Callable[[Any], Iterable[Any]], Sequence[Any]], list[Any]]
 
 def run_in_process(task: Callable[[Any], Iterable[Any]], inputs: Sequence[Any]) -> list[Any]:
     """The `RunTasks` that needs no cluster."""
-    return [result for each in inputs for result in task(each)]
+    done = with_progress((list(task(each)) for each in inputs), len(inputs), "tasks")
+    return [result for results in done for result in results]
 
 
 class Commit(NamedTuple):

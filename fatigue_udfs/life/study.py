@@ -17,6 +17,7 @@ from fatigue_udfs.life.paths import Batch, counted_life_h, run_paths
 from fatigue_udfs.life.saddlepoint import Saddlepoint, saddlepoint
 from fatigue_udfs.life.settings import LifeStudy, load_study
 from fatigue_udfs.life.sn_curve import breaking_stress_mpa
+from fatigue_udfs.progress import with_progress
 from fatigue_udfs.simulation.expansions import Circulant, Expansion, KarhunenLoeve
 from fatigue_udfs.simulation.hermite import Hermite, fit_hermite
 from fatigue_udfs.simulation.quarter_vehicle import modes
@@ -105,7 +106,8 @@ def _batches(
 
     threads = min(threads, max(_SAMPLES_IN_FLIGHT // (size * settings.points), 1))
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(batch, range(0, settings.paths, size)))
+        starts = range(0, settings.paths, size)
+        return list(with_progress(pool.map(batch, starts), len(starts), "batches of paths"))
 
 
 def _empirical(lives_h: FloatArray, probabilities: list[float]) -> FloatArray:

@@ -38,13 +38,15 @@ class Doubts:
     """What a bound covers besides the sampling of vehicles. Contexts go by their positions.
 
     `chance` is the standard error that short records add to each log design strength. In the
-    `cautious` contexts, the bound is at least that of the `plain` records.
+    `cautious` contexts, the bound is at least that of the `plain` records. The design
+    follows `tails`, and only the bound covers `possible_tails`.
     """
 
     chance: FloatArray | None = None
     tails: Mapping[int, FittedTail] = field(default_factory=dict)
     plain: "Bounds | None" = None
     cautious: BoolArray | None = None
+    possible_tails: Mapping[int, FittedTail] = field(default_factory=dict)
 
 
 class Bounds:
@@ -95,11 +97,13 @@ class Bounds:
             found = self._solved(replicates, probability, contexts).reshape(2, -1, len(contexts))
             (low, _), highs = np.quantile(found, [1 - confidence, confidence], 1, method="weibull")
             bounds += [*highs, strengths[model] / low * strengths[model]]
-        if doubts.tails:
+        if doubts.tails or doubts.possible_tails:
             own = self._fitted[: self._count] * 2
             for k, fitted in doubts.tails.items():
                 own[k] = replace(own[k], tail=fitted.tail)
                 own[k + self._count] = replace(own[k], tail=fitted.upper(confidence))
+            for k, fitted in doubts.possible_tails.items():
+                own[k + self._count] = replace(own[k], tail=fitted.tail)
             designs, heaviest = self._solved(own, probability, contexts)
             bounds.append(heaviest)
         chance = 0 * designs if doubts.chance is None else doubts.chance[list(contexts)]

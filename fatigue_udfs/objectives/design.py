@@ -105,16 +105,16 @@ def _in_use(drivers: Drivers, study: Study, config: Config) -> Drivers:
 
 def _models(
     found: Population, study: Study, config: Config
-) -> tuple[Drivers, list[SeverityModel], dict[int, FittedTail]]:
-    """The drivers in use, their plausible models with the best first, and the heavy tails."""
+) -> tuple[Drivers, list[SeverityModel], dict[int, FittedTail], dict[int, FittedTail]]:
+    """The drivers in use, their models with the best first, and tails found and possible."""
     settings, drivers = config.severity, _in_use(found.drivers, study, config)
     models = plausible_models(found.drivers, settings)
     clear = np.flatnonzero(found.chance["treatment"] != TOO_SHORT).tolist()
-    heavy = heavy_tails(models[0], found.drivers, clear) if settings.corrects else {}
+    heavy = heavy_tails(models[0], found.drivers, clear if settings.corrects else [])
     if study.usage:
         models = plausible_models(drivers, settings)
-    tails = {k: pareto_tail(drivers, k, family) for k, family in heavy.items()}
-    return drivers, models, tails
+    tails, possible = ({k: pareto_tail(drivers, k, law) for k, law in own.items()} for own in heavy)
+    return drivers, models, tails, possible
 
 
 def _with_tails(model: SeverityModel, tails: dict[int, FittedTail]) -> SeverityModel:
@@ -132,7 +132,7 @@ def _strengths(model: SeverityModel, required: Objectives) -> "pd.Series[float]"
 
 def strengths_alone(study: Study, config: Config) -> "pd.Series[float]":
     """The design strengths by context, without the work of bounding them."""
-    _, models, tails = _models(_population(study, config), study, config)
+    _, models, tails, _ = _models(_population(study, config), study, config)
     return _strengths(_with_tails(models[0], tails), config.objectives)
 
 
@@ -141,7 +141,7 @@ def design(study: Study, config: Config) -> Design:
     required, settings = config.objectives, config.severity
     check_attainable(required.failure_probability, strength_of(required))
     found = _population(study, config)
-    drivers, models, tails = _models(found, study, config)
+    drivers, models, tails, possible = _models(found, study, config)
     model, chance, plain = _with_tails(models[0], tails), found.chance, None
     if found.plain:
         recorded = _in_use(found.plain, study, config)
@@ -151,6 +151,7 @@ def design(study: Study, config: Config) -> Design:
         tails,
         plain,
         chance["treatment"].isin([CAUTIOUS_BOUND, TOO_SHORT]).to_numpy(),
+        possible,
     )
     bounds, strengths = Bounds(models, drivers, config, doubts), _strengths(model, required)
     upper = bounds.upper(required.failure_probability, range(len(strengths)))

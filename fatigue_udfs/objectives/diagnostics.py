@@ -84,7 +84,7 @@ def _of_the_model(found: Design, config: Config) -> Iterator[FitWarning]:
             "the most severe vehicles for faulty signals, and fit different uses as cohorts."
         )
         yield "heavy_tail", message
-    elif not config.severity.corrects and heavy_tails(model, drivers, list(range(contexts))):
+    elif not config.severity.corrects and heavy_tails(model, drivers, [*range(contexts)]).found:
         message = (
             "A heavy tail, or the noise of short records, fits better than the model does. With "
             "a heavy tail neither the design nor its bound is safe: use the default estimator."

@@ -13,7 +13,7 @@ from fatigue_udfs.severity.population import CAUTIOUS_BOUND, CORRECTED, TOO_SHOR
 MORE = 4
 """The forecasts are for so many times the vehicles, or the distance."""
 
-_TAIL_SHOWS = 300  # effective vehicles from which a log-logistic tail is found more often than not
+_TAIL_SHOWS = 1000  # effective vehicles from which a log-logistic tail is nearly always found
 
 
 def forecast(found: Design, required: Objectives) -> pd.DataFrame:
@@ -78,7 +78,10 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
             "design follows a Pareto tail there. A tail that grows heavier still is not covered."
         )
     elif rows["effective_vehicles"].iloc[0] < _TAIL_SHOWS:
-        yield "So few vehicles cannot rule out a heavy tail of drivers. The bound assumes none."
+        yield (
+            "So few vehicles cannot rule out a heavy tail of drivers. The bound allows for one "
+            "only where the fleet shows signs of it."
+        )
 
 
 def _next_steps(rows: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.optimisation.cache import Cache
 from fatigue_udfs.optimisation.models import Runner
+from fatigue_udfs.progress import with_progress
 
 
 def _number(value: Any) -> float:
@@ -74,11 +75,12 @@ class TrueModel:
         self, points: list[tuple[float, ...]]
     ) -> Generator[tuple[tuple[float, ...], dict[str, float]], None, None]:
         if self._runner.workers == 1:
-            yield from map(self._run, points)
+            yield from with_progress(map(self._run, points), len(points), "runs")
             return
         with ThreadPoolExecutor(self._runner.workers) as pool:
             try:
-                for done in as_completed([pool.submit(self._run, point) for point in points]):
+                runs = as_completed([pool.submit(self._run, point) for point in points])
+                for done in with_progress(runs, len(points), "runs"):
                     yield done.result()
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from scipy import special
 
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
+from fatigue_udfs.config.short_forms import TEXT, or_else
 from fatigue_udfs.optimisation.correlation import Correlation
 from fatigue_udfs.optimisation.variables import Space, Variable
 from fatigue_udfs.storage.locations import StrPath
@@ -122,7 +123,7 @@ class DesignStudy(Section):
 
     variables: Annotated[dict[Name, Variable], Field(min_length=1)]
     model: Model | None = None
-    minimise: dict[Name, float] = Field(default_factory=dict)
+    minimise: Annotated[dict[Name, float], or_else(TEXT)] = Field(default_factory=dict)
     constraints: Annotated[list[Constraint], Field(min_length=1)]
     surface: SurfaceSettings | None = None
     search: Search = Search()

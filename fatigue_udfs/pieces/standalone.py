@@ -143,12 +143,18 @@ def _matrix(summary: CountSummary, case: LoadCase, config: Config) -> dict[str, 
 
 
 def count_files(
-    paths: Sequence[str], config: Config, exponents: Sequence[float], *, matrices: bool = False
+    paths: Sequence[str],
+    config: Config,
+    exponents: Sequence[float],
+    *,
+    matrices: bool = False,
+    binned: bool = True,
 ) -> dict[str, Any]:
     """Count one vehicle's files, joined in the order given, as `count --json` prints them.
 
     `exponents`, if any, replace those of the contexts. `matrices` adds that key, with each load
-    case's unit and the columns of its range-mean matrix.
+    case's unit and the columns of its range-mean matrix. Unless `binned` damage is used, class
+    widths raise no warning.
     """
     given, paths = paths, [each for path in paths for each in _with_members(path)]
     with named_reader(paths[0], config) as reader:
@@ -169,7 +175,8 @@ def count_files(
         log.warning("%s", warning)
     by_segment = merge_vehicle(pieces, cases, config.counting)
     merged = by_segment.pop(None)
-    warn_of_unsuitable_widths(cases, largest_ranges(merged.summaries))
+    if binned:
+        warn_of_unsuitable_widths(cases, largest_ranges(merged.summaries))
     damages = damage_by_context(merged, cases, config.counting.residual)
     context_units = {name: case.unit(units) for case in cases for name in case.contexts}
     drawn = {

@@ -110,7 +110,7 @@ class _Explorer:
 
     def trend(self) -> dict[str, Any] | None:
         """Intensity over time, by day or by a longer period if there are many."""
-        codes = [own.cat.codes.to_numpy(np.int64) for _, own in self.attributes.items()]
+        codes = [np.asarray(own.cat.codes, np.int64) for _, own in self.attributes.items()]
         days = sums(
             self.fleet.lake,
             DAILY_DAMAGE,

@@ -1,7 +1,7 @@
 """Finding vehicles whose signals are faulty, without losing the drivers who are truly severe.
 
-A severe driver is severe in every channel, or has company. A fault is in one channel, or lies far
-beyond anyone. What could be either stays in, and is reported.
+A severe driver is severe in related channels, or has company. A fault is in one channel, or lies
+far beyond anyone. What could be either stays in, and is reported.
 """
 
 from collections.abc import Iterator, Mapping
@@ -28,6 +28,7 @@ _GAP, _WIDE_GAP = log(1.2), log(1.6)
 _GROUP_SHARE, _SMALLEST_GROUP = 0.03, 4
 _SPIKE, _SPIKE_KM = log(2), 5000.0
 _UNSTEADY, _STEADY_JOURNEYS = log(1.8), 6
+_ALIKE, _PEER = 0.5, 0.85  # a rank correlation, and a share of the highest
 _IDLE_SHARE = 0.2
 _MEDIAN_SQUARE = 0.455  # of a standard normal value
 _UNITS = {9.81: "g and m/s², or kgf and N", 1000: "kN and N", 4.448: "lbf and N", 10: "daN and N"}
@@ -153,10 +154,19 @@ class _Screen:
         weight = np.nan_to_num(_median(ratios)).clip(least_noise, 2) * 2
         return np.asarray(np.abs(values) > self.limit * np.sqrt(spread**2 + weight * own))
 
+    def _peers(self) -> BoolArray:
+        """For each context, those on other channels that follow it most closely across the fleet.
+
+        A driver may be severe in braking and cornering, and like anyone else on bumps.
+        """
+        likeness = np.nan_to_num(pd.DataFrame(self.deviation).rank().corr()) * self.unrelated
+        best = likeness.max(axis=1, keepdims=True)
+        return np.asarray(self.unrelated & ((likeness >= _PEER * best) | (best < _ALIKE)))
+
     def gains(self) -> tuple[FloatArray, FloatArray]:
         """The log factors of wrong gains, and of those that may be a driver's own."""
         own, spread = self.deviation, _spread(self.deviation)
-        others = np.column_stack([_median((own / spread)[:, row], 1) for row in self.unrelated])
+        others = np.column_stack([_median((own / spread)[:, row], 1) for row in self._peers()])
         beside = own - others * spread
         beside = np.where(beside * own > 0, np.sign(own) * np.minimum(abs(own), abs(beside)), 0)
         # A hard journey loads all channels, so most noise cancels between them. A rare event does

@@ -16,7 +16,9 @@ from fatigue_udfs.severity.model_selection import marginal_parameters
 Survival = Callable[[FloatArray, FloatArray], FloatArray]
 
 _FALSE_ALARM = 0.002  # for a whole fleet, over all its contexts
-_CLEARLY_BETTER = 4.0  # in BIC, on average over the contexts
+# Leads in BIC, on average over the contexts. A small fleet needs the first.
+_CLEARLY_BETTER, _BETTER, _NEARLY_AS_GOOD = 4.0, 2.0, -1.0
+_SMALL_FLEET = 100
 _LOGISTIC = "logistic"
 
 
@@ -120,23 +122,39 @@ def _leads(classes: _Classes, stress: Stress, parameters: int) -> dict[str, floa
     return {n: light - classes.fitted(n)[0] if tried[n] else -_CLEARLY_BETTER for n in _FAMILIES}
 
 
-def heavy_tails(model: SeverityModel, drivers: Drivers, among: list[int]) -> dict[int, str]:
-    """Of the contexts at these positions, those that a heavy-tailed law fits best, with its name.
+class HeavyTails(NamedTuple):
+    """By a context's position, the heavy-tailed law that fits best, or that fits about as well."""
+
+    found: dict[int, str]
+    possible: dict[int, str]
+
+
+def heavy_tails(model: SeverityModel, drivers: Drivers, among: list[int]) -> HeavyTails:
+    """Which of the contexts at these positions have a heavy tail, or may have.
 
     Extra cores can mimic a heavy tail as far as the data go, and not beyond, so BIC sets the laws
     against the model. Contexts share their drivers: what they show on average counts for each.
     """
     parameters, names = marginal_parameters(model.mixture), list(_FAMILIES)
-    found = [_leads(_Classes(drivers, k), model.stress.marginal(k), parameters) for k in among]
-    if not found:
-        return {}
-    leads = np.array([list(own.values()) for own in found])
+    rows = [_leads(_Classes(drivers, k), model.stress.marginal(k), parameters) for k in among]
+    if not rows:
+        return HeavyTails({}, {})
+    leads = np.array([list(own.values()) for own in rows])
     shared, alone = leads.mean(axis=0), special.ndtri(_FALSE_ALARM / len(among)) ** 2
-    return {
-        k: names[(own if own.max() > shared.max() + alone else shared).argmax()]
-        for k, own in zip(among, leads, strict=True)
-        if own.max() > alone or (shared.max() > _CLEARLY_BETTER and own.max() > -_CLEARLY_BETTER)
-    }
+
+    def leading_by(least: float) -> dict[int, str]:
+        return {
+            k: names[(own if own.max() > shared.max() + alone else shared).argmax()]
+            for k, own in zip(among, leads, strict=True)
+            if own.max() > alone or (shared.max() > least and own.max() > -_CLEARLY_BETTER)
+        }
+
+    if drivers.size < _SMALL_FLEET:
+        return HeavyTails(leading_by(_CLEARLY_BETTER), {})
+    found = leading_by(_BETTER)
+    return HeavyTails(
+        found, {k: v for k, v in leading_by(_NEARLY_AS_GOOD).items() if k not in found}
+    )
 
 
 class FittedTail(NamedTuple):

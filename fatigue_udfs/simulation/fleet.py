@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.progress import with_progress
 from fatigue_udfs.simulation.car import wheel_forces
 from fatigue_udfs.simulation.driving import ENVIRONMENTS, RATE_HZ, Driver, draw_route, drive
 from fatigue_udfs.simulation.network import Defect, Network, draw_network
@@ -29,7 +30,8 @@ POPULATIONS = {
 ROAD_MIX = {"city": 0.27, "country": 0.33, "highway": 0.30, "rough": 0.10}
 TRUTH_FILE, DEFECTS_FILE = "_drivers.csv", "_defects.csv"
 
-_FIRST_DAY = datetime(2025, 3, 3, 7, 30, tzinfo=UTC)
+_NOISE_N = 3.0
+FIRST_DAY = datetime(2025, 3, 3, 7, 30, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ def simulate_day(
     forces = wheel_forces(route.tracks_m, motion, vehicle.mass_kg)
     fixes = {}
     if network:
+        # Every journey starts on the same level road, where only its sensors' noise is its own.
+        forces = {name: force + rng.normal(0, _NOISE_N, rows) for name, force in forces.items()}
         at = motion.distance_m[np.arange(rows) // RATE_HZ * RATE_HZ].astype(int)
         fixes = dict(
             zip(("lat", "lon"), positions.take(at, 0, mode="clip").round(6).T, strict=True)
@@ -99,7 +103,14 @@ def simulate_day(
     )
 
 
-def _write_truth(out: Path, vehicles: list[Vehicle]) -> None:
+def write_recording(table: pa.Table, path: Path) -> None:
+    """Save a simulated recording as compact Parquet."""
+    encodings = {"time": "DELTA_BINARY_PACKED"}
+    pq.write_table(table, path, use_dictionary=table.column_names[1:], column_encoding=encodings)
+
+
+def write_truth(out: Path, vehicles: list[Vehicle]) -> None:
+    """Write each driver's sub-population and habits in the folder."""
     with (out / TRUTH_FILE).open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["vehicle_id", "population", "mass_kg", *vars(vehicles[0].driver)])
@@ -123,7 +134,7 @@ def simulate_fleet(
     all drive one network, whose planted defects are written too.
     """
     fleet = draw_vehicles(vehicles, seed)
-    starts = [_FIRST_DAY + timedelta(days=day) for day in range(days)]
+    starts = [FIRST_DAY + timedelta(days=day) for day in range(days)]
     folders = [out / f"{start:%Y-%m-%d}" for start in starts]
     paths = {
         folders[day] / f"{fleet[k].vehicle_id}.parquet": (day, k)
@@ -134,7 +145,7 @@ def simulate_fleet(
         raise ConfigError(f"{out} already holds {other.name}: simulate into an empty folder.")
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
-    _write_truth(out, fleet)
+    write_truth(out, fleet)
     network = draw_network(seed) if shared_roads else None
     if network:
         with (out / DEFECTS_FILE).open("w", newline="") as file:
@@ -143,15 +154,9 @@ def simulate_fleet(
     def write(path: Path) -> None:
         day, k = paths[path]
         rng = np.random.default_rng([seed, day, k + 1])
-        table = simulate_day(fleet[k], starts[day], km_per_day, rng, network)
-        pq.write_table(
-            table,
-            path,
-            use_dictionary=table.column_names[1:],
-            column_encoding={"time": "DELTA_BINARY_PACKED"},
-        )
+        write_recording(simulate_day(fleet[k], starts[day], km_per_day, rng, network), path)
 
     log.info("Simulating %d vehicles for %d days", vehicles, days)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(write, paths))
+        list(with_progress(pool.map(write, paths), len(paths), "recordings"))
     return folders

@@ -19,7 +19,8 @@ _LOOPS = (
     ("rough", "highway"),
 )
 _CITY_M, _LEG_M = 600, 1200
-_POTHOLE_M, _POTHOLE_DEPTH_M = 0.8, 0.07
+_POTHOLE_M, _POTHOLE_DEPTH_M = 1.6, 0.04
+LOOP_KM, LOOPS = (_CITY_M + 2 * _LEG_M) / 1000, len(_LOOPS)
 _ROUGH_M, _ROUGH_FACTOR = 400, 4.0
 
 

@@ -103,7 +103,7 @@ class Placer:
     def recordings(self, path: str, repeats: float | None, own: Config | None) -> Placement:
         """A file, or a folder's files joined, repeated so many times or over the lifetime."""
         config = config_for(self._lake, own).model_copy(update={"path_pattern": None})
-        counted = count_files(recordings_in(path), config, ())
+        counted = count_files(recordings_in(path), config, (), binned=False)
         rows: Mapping[str, Mapping[str, float]] = counted["contexts"]
         units = context_units(lake_settings(self._lake), channel_units(self._lake))
         for context, row in counted["contexts"].items():

@@ -2,6 +2,9 @@ import subprocess
 import sys
 
 import pytest
+import typer
+
+from fatigue_udfs.cli import _app
 
 
 def test_help_loads_no_heavy_library():
@@ -28,3 +31,10 @@ def test_wrong_usage_exits_with_2_and_leaves_nothing(
     outcome = cli(*arguments)
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
     assert message in outcome.err
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(_app()).commands)
+def test_help_has_an_example_and_no_type_beside_a_switch(cli, name):
+    shown = cli(name, "--help").out
+    assert f"Example: fleet-fatigue {name}" in shown
+    assert "<bool>" not in shown

@@ -263,3 +263,29 @@ def test_a_user_screens_overrules_compares_and_erases_in_a_lake(cli, tmp_path):
     maintain(lake, erase_vehicle="car-33")
     assert_erased(lake, "car-33")
     assert stored_model(lake).contexts == tuple(CONTEXTS)
+
+
+@pytest.mark.parametrize(("gain", "left_out"), [(1, []), (2, [0])])
+def test_a_driver_who_is_severe_in_bends_alone_is_told_from_a_wrong_gain(gain, left_out):
+    """Two lateral channels follow the driver, and four vertical ones the road."""
+    rng, cornering = np.random.default_rng(0), np.append(0.62, ideal_sample(43, 0, 0.1))
+    logs = {f"y{k}": cornering + rng.normal(0, 0.02, 44) for k in range(2)}
+    logs |= {f"z{k}": rng.normal(0, 0.03, 44) for k in range(4)}
+    table = np.exp(pd.DataFrame(logs))
+    table.loc[0, "y0"] *= gain
+    config = Config(contexts={c: {"weights": {c: 1}, "exponent": 4} for c in table})
+    rows = (
+        table.rename_axis("vehicle_id").melt(var_name="context", ignore_index=False).reset_index()
+    )
+    damage = rows.assign(pseudo_damage=rows["value"] ** 4, exponent=4.0, distance_km=250_000.0)
+    found = fit_damage(damage.astype({"vehicle_id": str}), config).findings
+    assert list(found["vehicle_id"][found["left_out"].astype(bool)].astype(int)) == left_out
+
+
+def test_the_bound_covers_a_heavy_tail_that_the_fleet_only_hints_at():
+    law = stats.fisk(12)
+    found = fit_magnitudes(pd.DataFrame({"c": law.ppf((np.arange(130) + 0.5) / 130)})).objectives
+    assert found["tail_exponent"].isna().all()
+    assert (
+        found["design_strength"]["c"] < needed(law.sf) < 1.02 * found["design_strength_upper"]["c"]
+    )

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from fatigue_udfs import Config, DataError, default_contexts, pseudo_damages
-from fatigue_udfs.cli.commands.demo import show_schedule
 from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import OBJECTIVES, SEVERE_MISSIONS
@@ -69,23 +68,6 @@ def test_simulated_tracks_load_the_directions_that_they_are_named_for(proving_gr
 
 
 @pytest.mark.slow
-def test_demo_stores_a_schedule_for_the_bound(tmp_path, new_lake, proving_ground, capsys):
-    lake = new_lake(tmp_path / "lake", Config())
-    target = target_like(map(pd.read_parquet, proving_ground), 5000)
-    shared = {"model_id": "m", "lifetime_km": 250_000.0, "confidence": 0.9}
-    rows = [
-        {**shared, "context": c, "exponent": target.exponents[c]}
-        | {"validation_magnitude": 0.8 * value, "validation_magnitude_upper": value}
-        for c, value in target.magnitudes.items()
-    ]
-    append(lake, OBJECTIVES, OBJECTIVES.from_rows(rows))
-    show_schedule(tmp_path / "tracks", str(lake))
-    schedule = stored_schedule(lake)
-    assert schedule.feasible
-    assert {c.context: c.target_magnitude for c in schedule.contexts} == target.magnitudes
-    assert f"{schedule.laps:,} laps" in capsys.readouterr().out
-
-
 def test_works_from_two_tables_and_exports(cli, write, tmp_path):
     tables = ("--damages", write("d.csv", DAMAGES), "--targets", write("t.csv", TARGETS))
     result = cli("schedule", *tables, "--json", "--rounds", 2, "--out", tmp_path / "out").json

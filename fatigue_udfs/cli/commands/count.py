@@ -10,7 +10,7 @@ from fatigue_udfs.cli.options import (
     PlotOption,
     config_or_defaults,
 )
-from fatigue_udfs.cli.output import print_json, print_roses, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_roses, print_table
 
 
 def command(
@@ -22,7 +22,10 @@ def command(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Rainflow-count files as one signal, with no Spark."""
+    """Rainflow-count files as one signal, with no Spark.
+
+    Example: fleet-fatigue count demo/tracks/gravel.parquet
+    """
     from fatigue_udfs.pieces.standalone import count_files
 
     settings = config_or_defaults(config)
@@ -50,3 +53,4 @@ def command(
             ["segment", "samples", "distance_km"],
             ([name, *row.values()] for name, row in segments.items()),
         )
+    print_next("`ingest` counts a whole fleet's recordings into a lake, with the same settings.")

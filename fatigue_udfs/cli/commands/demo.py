@@ -1,62 +1,203 @@
 """`fleet-fatigue demo`."""
 
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fatigue_udfs.cli.commands.fit import print_fit
-from fatigue_udfs.cli.commands.ingest import print_ingestion
-from fatigue_udfs.cli.commands.schedule import print_schedule
+from fatigue_udfs.cli.output import print_next, print_point, print_table, tally
+from fatigue_udfs.errors import ConfigError
 
-_VEHICLES = 44
-_TRIPS = {
-    "urban": {"segments": {"city": 80, "country": 15, "rough": 5}},
-    "long_distance": {"segments": {"highway": 75, "country": 20, "city": 5}},
+if TYPE_CHECKING:
+    from fatigue_udfs.config.root import Config
+    from fatigue_udfs.ingestion.result import IngestResult
+    from fatigue_udfs.objectives import Fit
+    from fatigue_udfs.simulation.demo import DemoFleet
+
+_SETTINGS = """\
+# The settings of the demo's simulated fleet. With no `contexts`, the default 26 are counted.
+columns: {latitude: lat, longitude: lon}
+cleaning:
+  stuck: {duration_s: 2}
+  spikes: {height: 30000}
+events: {per_day: 3}
+histograms:
+  load_by_speed: {fz_fl: 500, speed: 20}
+severity:
+  cohorts: [model]
+  trips:
+    urban: {segments: {city: 80, country: 15, rough: 5}}
+    long_distance: {segments: {highway: 75, country: 20, city: 5}}
+"""
+_LOADS = {
+    "b4_FZ_f45": "bumps",
+    "b4_FZ_f135": "roll",
+    "b4_FX_f45": "braking",
+    "b4_FY_f45": "cornering",
 }
+"""The front axle's main contexts, and what loads them. The first two load the demo's part."""
+_FOLDERS = ("landing", "lake", "tracks")
 
 
-def show_schedule(tracks: Path, lake: str) -> None:
-    """Simulate a proving ground in `tracks`, and store the schedule for the objectives' bound."""
-    from fatigue_udfs import validation
-    from fatigue_udfs.simulation.tracks import simulate_tracks
+def _make_room(out: Path) -> None:
+    """Clear away an earlier demo, which its settings file marks, and nobody else's data."""
+    settings, taken = out / "fleet.yaml", [out / name for name in _FOLDERS if (out / name).exists()]
+    if settings.exists() and settings.read_bytes().startswith(_SETTINGS[:44].encode()):
+        for folder in taken:
+            shutil.rmtree(folder)
+    elif taken := [*taken, *filter(Path.exists, [settings, out / "vehicles.csv"])]:
+        raise ConfigError(f"{taken[0]} exists, and is not this demo's: remove it, or give --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    settings.write_text(_SETTINGS)
 
-    target = validation.with_fleet_loads(validation.lake_target(lake, bound=True), lake)
-    laps = validation.count_tracks(simulate_tracks(tracks), target)
-    options = validation.overshoot_trade_off(laps, target)
-    # The least overshoot is dear, so take the least that is within twice the shortest test.
-    enough_s = 2 * (options[-1].duration_s or 0)
-    limit = next(row.max_overshoot for row in options if (row.duration_s or 0) <= enough_s)
-    settings = validation.ScheduleSettings(max_overshoot=limit)
-    schedule = validation.plan_schedule(laps, target, settings)
-    validation.store_schedule(lake, schedule)
-    print(
-        f"\nThe shortest schedule on simulated tracks that reaches {target.name}, with an "
-        f"overshoot limit of {limit:.0%}:\n"
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """The demo tells its own story. The report holds every warning."""
+    log = logging.getLogger("fatigue_udfs")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+def _print_arrivals(when: str, result: "IngestResult") -> None:
+    mishaps = {
+        "late": result.vehicles_remerged,
+        "duplicate": len(result.duplicates),
+        "quarantined": len(result.quarantined),
+    }
+    others = tally({kind: number for kind, number in mishaps.items() if number})
+    counted = f"{len(result.counted)} recordings, {result.samples / 1e6:.1f} million samples"
+    print_point(f"{when}: {counted}{f'; {others}' if others else ''}.")
+
+
+def _print_findings(fit: "Fit", results: list["IngestResult"]) -> None:
+    print("\nWhat was found")
+    for result in results:
+        for path, reason in (result.duplicates | result.quarantined).items():
+            plain = reason.replace(f"{Path(path).parents[1]}/", "")
+            print_point(f"{'/'.join(Path(path).parts[-2:])}: {plain}")
+        if result.findings:
+            print_point(f"Doubts about recordings: {tally(result.findings)}.")
+    for vehicle_id, message in fit.findings[["vehicle_id", "message"]].to_numpy():
+        print_point(f"{vehicle_id}: {message}")
+    cohorts = fit.tables["cohort_objectives"].set_index(["cohort", "context"])
+    ratios = (
+        f"{cohorts['median_ratio']['van', c] - 1:+.0%} in {load}" for c, load in _LOADS.items()
     )
-    print_schedule(schedule)
+    print_point(f"The median van against the median saloon: {', '.join(ratios)}.")
+
+
+def _print_objectives(fit: "Fit", fleet: "DemoFleet", config: "Config") -> None:
+    import numpy as np
+    from scipy.optimize import brentq
+
+    from fatigue_udfs.counting.contexts import default_contexts
+    from fatigue_udfs.reliability.strength import Strength
+    from fatigue_udfs.simulation.demo import TRUTH_KM
+
+    wanted, contexts = config.objectives, default_contexts()
+    truth = fleet.true_magnitudes({name: contexts[name] for name in _LOADS}, wanted.lifetime_km)
+    strength = Strength(wanted.strength_cov, wanted.strength_distribution)
+
+    def excess_risk(mean_strength: float, context: str) -> float:
+        return (
+            float(strength.cdf(truth[context] / mean_strength).mean()) - wanted.failure_probability
+        )
+
+    rows = []
+    for context, load in _LOADS.items():
+        own, largest = fit.objectives.loc[context], truth[context].max()
+        needed = brentq(excess_risk, largest / 10, largest * 10, (context,))
+        true = {"median_magnitude": np.median(truth[context])}
+        true |= dict.fromkeys(("design_strength", "design_strength_upper"), needed)
+        cells = (f"{own[name] / 1000:,.0f} ({own[name] / x - 1:+.0%})" for name, x in true.items())
+        rows.append([context, load, *cells])
+    print(
+        f"\nObjectives of the front axle, for a failure probability of "
+        f"{wanted.failure_probability:g} in {wanted.lifetime_km:,.0f} km\n"
+        "Ranges of one cycle, in kN. "
+        f"In brackets, against the truth: each driver for {TRUTH_KM:.0f} km on all roads."
+    )
+    bound = f"{wanted.confidence:.0%} upper bound"
+    print_table(["context", "load", "median driver", "design strength", bound], rows)
+    print("Where a few severe drivers set the design, so small a fleet leaves a wide bound.")
+
+
+def _plan_the_proof(out: Path, lake: str) -> None:
+    from fatigue_udfs import validation
+    from fatigue_udfs.lake.snapshot import snapshot_of
+    from fatigue_udfs.simulation.tracks import simulate_tracks
+    from fatigue_udfs.validation.lake_targets import table_in_lake
+
+    modes = {_LOADS[c]: {"context": c, "strength": {"cov": 0.1}} for c in list(_LOADS)[:2]}
+    study = validation.PlanStudy.model_validate(
+        {"name": "strut", "failure_probability": 1e-6, "confidence": 0.9, "rule": "classical"}
+        | {"parts": 12, "bound": True, "modes": modes, "test": {"cycles": 2e6}}
+    )
+    validation.store_test_plan(lake, study, plan := validation.plan_test(study, lake))
+    validation.write_targets(plan, out / "targets.csv")
+    target = table_in_lake(validation.read_targets(out / "targets.csv"), snapshot_of(lake), False)
+    target = validation.with_fleet_loads(target, lake)
+    schedule = validation.plan_schedule(
+        validation.count_tracks(simulate_tracks(out / "tracks"), target), target
+    )
+    validation.store_schedule(lake, schedule)
+    laps = ", ".join(
+        f"{t.repetitions:,} laps of {t.track}" for t in schedule.tracks if t.repetitions
+    )
+    print("\nThe test that proves a front strut, which bumps and roll load")
+    print_point(f"On a rig: {plan.instruction}.")
+    hours = (schedule.duration_s or 0) / 3600
+    print_point(f"Or on a simulated proving ground, in {hours:,.0f} h: {laps}.")
+    print_point(schedule.evidence.summary if schedule.evidence else "It proves nothing.")
 
 
 def command(
     out: Annotated[Path, typer.Option(help="Folder to write to.", file_okay=False)] = Path("demo"),
 ) -> None:
-    """Simulate a fleet, ingest it, derive its objectives and their schedule, and report on it."""
-    from fatigue_udfs.config.root import Config
+    """Simulate a fleet, and take it from recordings to the test that proves a part.
+
+    Example: fleet-fatigue demo --out demo
+    """
+    from fatigue_udfs.config.root import load_config
     from fatigue_udfs.fleet import ingest, spark_session
     from fatigue_udfs.lake.delta import lake_location
     from fatigue_udfs.objectives import fit_lake
+    from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
     from fatigue_udfs.report import write_report
-    from fatigue_udfs.simulation.fleet import simulate_fleet
+    from fatigue_udfs.simulation.demo import DAYS, DemoFleet
 
-    lake, spark = lake_location(out / "lake"), spark_session()
-    for night, folder in enumerate(simulate_fleet(out / "landing", _VEHICLES), 1):
-        result = ingest(spark, folder, lake)
-        print(f"Night {night}: ", end="")
-        print_ingestion(result)
-    fit = fit_lake(lake, Config.model_validate({"severity": {"trips": _TRIPS}}))
-    print("\nObjectives of the simulated fleet, over 250,000 km.")
-    print_fit(fit)
-    show_schedule(out / "tracks", lake)
-    print(f"\nSimulated recordings: {out / 'landing'}\nSimulated tracks:     {out / 'tracks'}")
-    print(f"Delta tables:         {out / 'lake'}")
-    print(f"Report:               {write_report(lake, out / 'report.html')}")
+    lake, fleet, results = lake_location(out / "lake"), DemoFleet(), []
+    _make_room(out)
+    config = load_config(out / "fleet.yaml")
+    km = [
+        sum(j.distance_km for j in fleet.journeys if j.vehicle == k)
+        for k in range(len(fleet.vehicles))
+    ]
+    print(
+        f"A simulated fleet: {len(km)} saloons and vans drive {min(km):.0f} to {max(km):.0f} km "
+        f"each in {DAYS} days, on shared roads.\n"
+        "Counting it on a local Spark takes about two minutes.\n\nWhat arrived",
+        flush=True,
+    )
+    with _without_log():
+        spark = spark_session()
+        for when, is_last in (("Weeks 1 and 2", False), ("Week 3", True)):
+            fleet.deliver(out / "landing", last_week=is_last)
+            results.append(ingest(spark, out / "landing", lake, config))
+            _print_arrivals(when, results[-1])
+        fleet.write_attributes(out / "vehicles.csv")
+        store_attributes(lake, read_attributes(out / "vehicles.csv"))
+        _print_findings(fit := fit_lake(lake), results)
+        _print_objectives(fit, fleet, config)
+        _plan_the_proof(out, lake)
+        report = write_report(lake, out / "report.html")
+    print_next(f"open {report}, which has all 26 contexts and how far to trust them.")

@@ -13,7 +13,7 @@ from fatigue_udfs.cli.options import (
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import ContextOption
 from fatigue_udfs.errors import ConfigError
 
@@ -78,4 +78,6 @@ def command(
         f"takes {(1 - edit.time_saved) / least:.1%} of the time.\n"
     )
     print_table(["context", "damage kept"], ([c, f"{s:7.1%}"] for c, s in edit.retained.items()))
-    print(f"\nWrote {' and '.join(map(str, out))}." if out else "\n--out writes the edit.")
+    if out:
+        print(f"\nWrote {' and '.join(map(str, out))}.")
+    print_next("play it on the rig, or `count` it." if out else "--out writes the edit.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, PlotOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError, DataError
 
 
@@ -23,7 +23,10 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List the largest load cycles, and plot or export the signal around one."""
+    """List the largest load cycles, and plot or export the signal around one.
+
+    Example: fleet-fatigue events FZ_f0 --lake demo/lake --plot event.png
+    """
     from fatigue_udfs.explore import event_shares, largest_events, signal_around
     from fatigue_udfs.explore.lookups import warn_of_earlier_days
     from fatigue_udfs.lake.schemas.breakdown import EVENTS
@@ -65,4 +68,6 @@ def command(
     print(f"\nThe share of a vehicle's damage in {shares.name} that its ten largest events did:\n")
     print_table(["vehicle", "share"], ([v, f"{share:.1%}"] for v, share in shares[:top].items()))
     saved = " and ".join(str(path) for path in (plot, out) if path)
-    print(f"\nEvent {event} is in {saved}." if saved else "\nNext: --event N --plot event.png.")
+    if saved:
+        print(f"\nEvent {event} is in {saved}.")
+    print_next("--event N --plot event.png shows the signal around one.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from fatigue_udfs.cli.options import LakeOption, open_lake
+from fatigue_udfs.cli.output import print_next
 from fatigue_udfs.errors import ConfigError
 
 
@@ -35,7 +36,10 @@ def command(
     ] = None,
     as_of: Annotated[str | None, typer.Option(help="An earlier time, or a run's id.")] = None,
 ) -> None:
-    """Write a table as a CSV file that a spreadsheet opens safely."""
+    """Write a table as a CSV file that a spreadsheet opens safely.
+
+    Example: fleet-fatigue export objectives --lake demo/lake --where context=b4_FZ_f45
+    """
     from fatigue_udfs.lake import open_tables
     from fatigue_udfs.lake.query import check_columns, table_named
     from fatigue_udfs.lake.schemas.columns import BREAKDOWN, COUNTS
@@ -55,3 +59,4 @@ def command(
     )
     write_csv(path, columns, cells)
     print(f"{path}: {len(rows):,} rows")
+    print_next("open it in a spreadsheet. The manual's Tables page gives each column's unit.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def _print(result: "FieldResult", top: int, months: int) -> None:
     )
     held = sum(each.risk or 0 for each in first)
     share = f": they hold {held:,.1f} of the expected failures" if result.forecast else ""
-    print(f"\nInspect these {len(first):,} first{share}. --out lists every survivor.")
+    print(f"\nInspect these {len(first):,} first{share}.")
 
 
 def command(
@@ -162,3 +162,4 @@ def command(
         print_json(asdict(result))
     else:
         _print(result, top, months)
+        print_next("--out lists every survivor, with its risk.")

@@ -8,13 +8,14 @@ import typer
 
 from fatigue_udfs.cli.options import (
     ConfigOption,
+    FullOption,
     JsonOption,
     OptionalLake,
     any_lake,
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_point, print_roses, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_point, print_roses, print_table
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.config.breakdown import Rose
     from fatigue_udfs.objectives import Fit
 
-_SHOWN, _ENDS = 5, ("", "_lower", "_upper")
+_SHOWN, _ENDS = 3, ("", "_lower", "_upper")
 
 
 def _print_trips(rows: "pd.DataFrame") -> None:
@@ -80,16 +81,22 @@ def _print_doubts(fit: "Fit") -> None:
         print_point(sentence)
 
 
-def print_fit(fit: "Fit", roses: Mapping[str, "Rose"] | None = None) -> None:
-    """The objectives, with what they rest on."""
-    required, shares = fit.objectives.iloc[0], fit.model.mixture.weights
+def _print_model(fit: "Fit") -> None:
+    shares = ", ".join(f"{share:.0%}" for share in fit.model.mixture.weights)
     axes = ", ".join(name or "unnamed" for name in fit.model.components.names)
+    print(
+        f"\nCores, mildest first: {shares}.\n"
+        f"Scale: power {fit.model.power:.2g} (0 is log, 1 is linear). Axes: {axes}."
+    )
+
+
+def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
+    """The objectives, with what they rest on."""
+    required = fit.objectives.iloc[0]
     units = list(fit.objectives["unit"].unique()) if "unit" in fit.objectives else [None]
     shared = (units[0] or "the signals' unit") if len(units) == 1 else "the units shown"
     print(
-        f"Model {fit.model_id}: {len(fit.vehicles):,} vehicles, {len(fit.left_out):,} left out. "
-        f"Cores, mildest first: {', '.join(f'{share:.0%}' for share in shares)}.\n"
-        f"Scale: power {fit.model.power:.2g} (0 is log, 1 is linear). Axes: {axes}.\n"
+        f"Model {fit.model_id}: {len(fit.vehicles):,} vehicles, {len(fit.left_out):,} left out.\n"
         f"Ranges in {shared}, for a failure probability of "
         f"{required['failure_probability']:g} and a {required['strength_distribution']} strength "
         f"with a CoV of {required['strength_cov']:g}:\n"
@@ -102,20 +109,23 @@ def print_fit(fit: "Fit", roses: Mapping[str, "Rose"] | None = None) -> None:
     }
     if fit.objectives["equivalent_range_upper"].notna().any():
         columns["equivalent_range_upper"] = f"bound at {required['equivalent_cycles']:,.0f} cycles"
-    if fit.objectives["design_strength_unscreened"].notna().any():
+    if full and fit.objectives["design_strength_unscreened"].notna().any():
         columns["design_strength_unscreened"] = "design with faults"
     if fit.objectives["pass_probability"].nunique() > 1:
         columns["pass_probability"] = "pass probability"
     if len(units) > 1:
         columns["unit"] = "unit"
     print_table(["context", *columns.values()], fit.objectives[list(columns)].itertuples())
-    print_roses(roses or {}, dict(fit.objectives["design_strength"]), "design strength")
-    if (trips := fit.tables.get("trip_objectives")) is not None and trips["trip"].nunique() > 1:
-        _print_trips(trips)
-    if (cohorts := fit.tables.get("cohort_objectives")) is not None:
-        _print_cohorts(cohorts)
-    _print_parts(fit.tables["part_risk"])
+    print_roses(roses, dict(fit.objectives["design_strength"]), "design strength")
+    if full:
+        _print_model(fit)
+        if (trips := fit.tables.get("trip_objectives")) is not None and trips["trip"].nunique() > 1:
+            _print_trips(trips)
+        if (cohorts := fit.tables.get("cohort_objectives")) is not None:
+            _print_cohorts(cohorts)
+        _print_parts(fit.tables["part_risk"])
     _print_doubts(fit)
+    print_next("--full adds the model, trips, cohorts and parts. `test-plan` plans the proof.")
 
 
 def command(
@@ -124,9 +134,13 @@ def command(
         Path | None, typer.Option(help="CSV: an id, then a lifetime magnitude per context.")
     ] = None,
     config: ConfigOption = None,
+    full: FullOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit driver severity, and derive design and validation objectives."""
+    """Fit driver severity, and derive design and validation objectives.
+
+    Example: fleet-fatigue fit --lake demo/lake
+    """
     from fatigue_udfs.objectives import fit_lake, fit_magnitudes
     from fatigue_udfs.severity.magnitudes import read_magnitudes
 
@@ -160,4 +174,4 @@ def command(
             }
         )
     else:
-        print_fit(fit, roses)
+        _print_fit(fit, roses, full)

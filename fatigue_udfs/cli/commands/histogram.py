@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError
 
 _SHOWN = 30
@@ -36,7 +36,10 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show lifetime hours at level across the fleet, or range pairs or level crossings."""
+    """Show lifetime hours at level across the fleet, or range pairs or level crossings.
+
+    Example: fleet-fatigue histogram load_by_speed --lake demo/lake
+    """
     from fatigue_udfs.explore import level_crossings, lifetime_hours, range_pairs
     from fatigue_udfs.explore.histograms import fleet_percentiles
     from fatigue_udfs.explore.lookups import known
@@ -73,3 +76,4 @@ def command(
             f"\nAll {len(rows):,} classes "
             + (f"are in {out}." if out else "can be saved with --out.")
         )
+    print_next("--vehicle or --segment narrows it, and a test plan can take its usage from it.")

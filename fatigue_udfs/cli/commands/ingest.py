@@ -17,7 +17,7 @@ from fatigue_udfs.cli.options import (
     optional_config,
     started,
 )
-from fatigue_udfs.cli.output import print_json, tally
+from fatigue_udfs.cli.output import print_json, print_next, tally
 from fatigue_udfs.errors import first_few
 
 if TYPE_CHECKING:
@@ -59,6 +59,8 @@ def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
             sep="; ",
             flush=True,
         )
+        mend = "mend or remove the quarantined files, and run it again. " * bool(result.quarantined)
+        print_next(f"{mend}`fit` derives the objectives from what is counted.")
     if result.quarantined:
         raise typer.Exit(3)
 
@@ -82,7 +84,7 @@ def _print_dry_run(found: "DryRun", as_json: bool) -> None:
     for kind, paths in kinds.items():
         if paths:
             print(f"{len(paths):,} {kind}: {first_few(paths, 3)}")
-    print("Nothing was written. Next: the same command without --dry-run.")
+    print_next("nothing was written. Run it without --dry-run to count them.")
 
 
 def command(
@@ -98,7 +100,10 @@ def command(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Count new recordings into the lake's Delta tables."""
+    """Count new recordings into the lake's Delta tables.
+
+    Example: fleet-fatigue ingest demo/landing --lake demo/lake --dry-run
+    """
     from fatigue_udfs.ingestion.discovery import is_table, source_names
     from fatigue_udfs.ingestion.dry_run import dry_run as discover_only
     from fatigue_udfs.ingestion.engine import LocalEngine

@@ -1,11 +1,11 @@
 """`fleet-fatigue init`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fatigue_udfs.cli.output import print_next
 from fatigue_udfs.errors import ConfigError
 
 
@@ -15,7 +15,10 @@ def command(
         Path | None, typer.Option(help="File to write; by default, standard output.")
     ] = None,
 ) -> None:
-    """Look at some recordings, and write a commented configuration for them."""
+    """Look at some recordings, and write a commented configuration for them.
+
+    Example: fleet-fatigue init demo/tracks/gravel.parquet --out gravel.yaml
+    """
     from fatigue_udfs.ingestion.first_config import MARK, first_config
 
     if out and out.exists():
@@ -27,5 +30,5 @@ def command(
     else:
         print(text, end="")
     marks = text.count(f"# {MARK}")
-    advice = f"Look at the {marks} lines marked {MARK}, and then run" if marks else "Next:"
-    print(f"{advice} `fleet-fatigue ingest ... --config {out or 'FILE'}`.", file=sys.stderr)
+    advice = f"look at the {marks} lines marked {MARK}, and then run " * bool(marks)
+    print_next(f"{advice}`fleet-fatigue ingest ... --config {out or 'FILE'}`.")

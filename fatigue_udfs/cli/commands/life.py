@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, PlotOption
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 if TYPE_CHECKING:
     from fatigue_udfs.life.study import LifeResult, Lives
@@ -32,6 +32,10 @@ def _summary(lives: "Lives") -> dict[str, Any]:
 def _print(result: "LifeResult") -> None:
     given, gaussian, speed_kmh = result.given, result.gaussian, result.study.speed_kmh
     paths = f"{len(given.lives_h):,} simulated paths of {result.study.simulation.duration_s:,.4g} s"
+    lives = (f"{percent:g}% by {hours:,.3g} h" for percent, hours in given.empirical_h.items())
+    print(
+        f"Parts fail: {', '.join(life for life in lives if 'nan' not in life) or 'too few paths'}."
+    )
     print(f"{paths}; {given.method}, {given.terms:,} terms.")
     if result.envelope_window_s:
         print(
@@ -82,7 +86,10 @@ def command(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Simulate a part's life distribution under a non-Gaussian load."""
+    """Simulate a part's life distribution under a non-Gaussian load.
+
+    Example: fleet-fatigue life conf/quarter_vehicle.yaml --paths 100
+    """
     from fatigue_udfs.life import load_study, simulate_life
 
     settings = load_study(study)
@@ -110,3 +117,4 @@ def command(
         )
     else:
         _print(result)
+        print_next("--plot draws the lives, and more --paths steady the low percentiles.")

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import EngineName, EngineOption, LakeOption, started
+from fatigue_udfs.cli.output import print_next
 
 
 def command(
@@ -16,12 +17,18 @@ def command(
     ] = None,
     engine: EngineOption = EngineName.SPARK,
 ) -> None:
-    """Compact and vacuum the tables, or erase a vehicle."""
+    """Compact and vacuum the tables, or erase a vehicle.
+
+    Example: fleet-fatigue maintain --lake demo/lake --engine local
+    """
     from fatigue_udfs.ingestion.maintenance import maintain
 
     with started(engine, lake) as (runner, opened):
         result = maintain(runner, opened, retain_hours=retain_hours, erase_vehicle=erase_vehicle)
     print(f"Compacted and vacuumed {len(result.tables)} tables.")
     if erase_vehicle is not None:
-        print("The vehicle is erased. Run `fit` again, and delete its raw recordings yourself:")
+        print("The vehicle is erased. Its raw recordings are:")
         print(*result.raw_recordings, sep="\n")
+        print_next("delete those recordings yourself, and run `fit` again.")
+    else:
+        print_next("run this again in a week.")

@@ -12,7 +12,7 @@ from fatigue_udfs.cli.options import (
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 
 if TYPE_CHECKING:
@@ -119,3 +119,4 @@ def command(
     print("\nShare of drivers with a higher magnitude:\n")
     lines = ([c, *(row["exceedances"].get(c) for row in rows.values())] for c in model.contexts)
     print_table(["context", *rows], (line for line in lines if {*line[1:]} != {None}))
+    print_next("a share near 0 is harder than any driver. `schedule` aims at the objectives.")

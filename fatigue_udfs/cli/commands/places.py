@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 
 def command(
@@ -20,7 +20,10 @@ def command(
     out: Annotated[Path | None, typer.Option(dir_okay=False, help="Save cells as GeoJSON.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Rank roads by their damage, and tell hard roads from hard drivers."""
+    """Rank roads by their damage, and tell hard roads from hard drivers.
+
+    Example: fleet-fatigue places b8_FZ_f45 --lake demo/lake --out places.geojson
+    """
     from fatigue_udfs.explore.lookups import warn_of_earlier_days
     from fatigue_udfs.explore.places import as_geojson, rank_places
     from fatigue_udfs.lake.schemas.breakdown import PLACE_DAMAGE
@@ -61,4 +64,6 @@ def command(
     print_table(headers, drivers[:top].round(2).itertuples())
     least = min_vehicles or opened.config.places.min_vehicles
     print(f"\nHidden: {hidden:,} cells of under {least} vehicles. No place: {unplaced_km:,.1f} km.")
-    print(f"The cells are in {out}." if out else "Next: --out places.geojson, or the report's map.")
+    if out:
+        print(f"The cells are in {out}.")
+    print_next("`report` draws the cells on a map, and --out saves them as GeoJSON.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, PlotOption
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 if TYPE_CHECKING:
     from fatigue_udfs.optimisation import DesignResult
@@ -117,6 +117,7 @@ def command(
         plot_design(result).save(plot)
     if not as_json:
         _print(result)
+        print_next("--plot draws the search and the responses.")
         return
     plain = asdict(result)
     for response in plain["responses"].values():

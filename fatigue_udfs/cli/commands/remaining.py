@@ -6,22 +6,30 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.output import print_json, print_next, print_table
+
+_SHOWN = 20
 
 
 def command(
     part: Annotated[Path, typer.Argument(help="YAML file: load case, stress per load, S-N curve.")],
     lake: LakeOption,
+    full: FullOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """List each vehicle's consumed life, remaining distance and end date for a part."""
+    """List each vehicle's consumed life, remaining distance and end date for a part.
+
+    Example: fleet-fatigue remaining conf/demo_part.yaml --lake demo/lake
+    """
     from fatigue_udfs.life import remaining_lives
 
     lives = remaining_lives(open_lake(lake), part)
     if as_json:
         print_json({"vehicles": [asdict(life) for life in lives]})
         return
+    shown = lives if full else lives[:_SHOWN]
+    print(f"The {len(shown):,} most worn of {len(lives):,} vehicles:\n")
     print_table(
         [
             "vehicle",
@@ -44,6 +52,7 @@ def command(
                 life.end_date and life.end_date.isoformat(),
                 life.peak_mpa,
             ]
-            for life in lives
+            for life in shown
         ),
     )
+    print_next("inspect the first of them. --full lists every vehicle.")

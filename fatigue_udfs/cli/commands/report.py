@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import LakeOption, open_lake
+from fatigue_udfs.cli.output import print_next
 
 
 def command(
@@ -17,7 +18,11 @@ def command(
         str | None, typer.Option(help="Vehicle whose cycles to show. Default: the most severe.")
     ] = None,
 ) -> None:
-    """Write the objectives, and the figures behind them, as one HTML file."""
+    """Write the objectives, and the figures behind them, as one HTML file.
+
+    Example: fleet-fatigue report --lake demo/lake --out report.html
+    """
     from fatigue_udfs.report import write_report
 
     print(write_report(open_lake(lake), out, context=context, vehicle_id=vehicle))
+    print_next("open it in a browser. `test-plan` turns an objective into a test.")

@@ -33,7 +33,10 @@ def command(
     engine: EngineOption = EngineName.SPARK,
     as_json: JsonOption = False,
 ) -> None:
-    """Count again from the raw recordings, with new settings or for some vehicles or dates."""
+    """Count again from the raw recordings, with new settings or for some vehicles or dates.
+
+    Example: fleet-fatigue reprocess --lake demo/lake --vehicle sim-0002 --engine local
+    """
     from fatigue_udfs.ingestion.reprocess import Choice, reprocess
 
     settings = optional_config(config)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import (
     BoundOption,
     ConfidenceOption,
@@ -53,6 +53,7 @@ def _show_equivalents(target: "Target", settings: "RigSettings", as_json: bool) 
         print_table(["context", "cycles", "range"], map(astuple, loads))
         print()
         print_evidence(evidence)
+        print_next("without --each, `rig` finds blocks that serve several contexts at once.")
 
 
 def _as_json(programme: "RigProgramme") -> dict[str, Any]:
@@ -206,8 +207,10 @@ def command(
     print(f"Sine blocks for {described(target)}. A range is twice the amplitude.\n")
     _print_programme(programme)
     if drive and target.claim.plan_id:
-        print(
-            "\nAfter the test, add to the `test-plan` command: "
+        print_next(
+            "after the test, add to the `test-plan` command: "
             f"--tested {target.claim.sample.parts} "
             f"--failed 0 --recording {drive[0]} --repeats {programme.repeats}"
         )
+    else:
+        print_next("play the drive on the rig." if drive else "--drive writes the rig's signal.")

@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, PlotOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.options import (
+    ConfigOption,
+    FullOption,
+    JsonOption,
+    OptionalLake,
+    PlotOption,
+    open_lake,
+)
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import (
     BoundOption,
     ConfidenceOption,
@@ -29,6 +36,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.validation.schedules.result import Alternative
     from fatigue_udfs.validation.schedules.spectrum import ComparedSpectrum
 
+_FEW_CONTEXTS = 6
 _TOTALS = (
     "laps",
     "duration_s",
@@ -78,7 +86,7 @@ def _hours(seconds: float | None) -> float | None:
     return None if seconds is None else seconds / 3600
 
 
-def print_schedule(schedule: "Schedule") -> None:
+def _print_schedule(schedule: "Schedule", full: bool) -> None:
     """Repetitions, totals, the span of the gaps, and what a pass would show."""
     grouped = any(track.group for track in schedule.tracks)
     print_table(
@@ -88,6 +96,7 @@ def print_schedule(schedule: "Schedule") -> None:
                 : 5 + grouped
             ]
             for t in schedule.tracks
+            if t.repetitions or full
         ),
     )
     sizes = {"h": _hours(schedule.duration_s), "km": schedule.distance_km}
@@ -158,6 +167,7 @@ def command(
     ] = True,
     plot: PlotOption = None,
     config: ConfigOption = None,
+    full: FullOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Find the laps of proving-ground tracks that do a target's damage.
@@ -220,16 +230,17 @@ def command(
         print_json({"run_id": run_id, **_as_json(schedule, spectra), **extra})
     else:
         print(f"Schedule{f' {run_id}' if run_id else ''} for {described(target)}:\n")
-        print_schedule(schedule)
+        _print_schedule(schedule, full)
         if others:
             print()
             _print_trade_off(schedule, others)
-        print()
-        _print_gaps(schedule, spectra)
-        print(
-            f"\nThe driving order is in {out / 'order.csv'}."
+        if full or len(schedule.contexts) <= _FEW_CONTEXTS:
+            print()
+            _print_gaps(schedule, spectra)
+        print_next(
+            f"drive the tracks in the order of {out / 'order.csv'}."
             if out
-            else "\n--out writes the driving order, and --plot draws the range spectra."
+            else "--out writes the driving order, --plot the spectra, and --full every context."
         )
     if rules.method == "milp" and not schedule.meets_target:
         raise DataError(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json
+from fatigue_udfs.cli.output import print_json, print_next
 
 
 def command(
@@ -46,3 +46,4 @@ def command(
     else:
         print(f"{found.part}. {found.summary}", found.since, *found.cautions, sep="\n")
         print(f"\nThe page is {page}.")
+        print_next("open it, and sign it." if found.verdict == "shown" else "do not sign it yet.")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from fatigue_udfs.cli.output import print_next
+
 
 def command(
     out: Annotated[Path, typer.Option(help="Folder for the recordings.", file_okay=False)],
@@ -17,7 +19,10 @@ def command(
         typer.Option("--shared-roads", help="Drive one network with potholes, and log position."),
     ] = False,
 ) -> None:
-    """Write a simulated fleet's wheel forces and speed as Parquet files."""
+    """Write a simulated fleet's wheel forces and speed as Parquet files.
+
+    Example: fleet-fatigue simulate --out landing --vehicles 12 --km-per-day 3
+    """
     from fatigue_udfs.simulation.fleet import DEFECTS_FILE, TRUTH_FILE, simulate_fleet
 
     simulate_fleet(out, vehicles, days, km_per_day, seed, shared_roads=shared_roads)
@@ -25,3 +30,4 @@ def command(
     print(f"The drivers' true sub-populations are in {out / TRUTH_FILE}.")
     if shared_roads:
         print(f"The planted potholes and rough stretches are in {out / DEFECTS_FILE}.")
+    print_next(f"fleet-fatigue ingest {out} --lake lake")

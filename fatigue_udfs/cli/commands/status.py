@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table, tally
+from fatigue_udfs.cli.output import print_json, print_next, print_table, tally
 
-_MOST_LISTED = 20
+_MOST_LISTED = 5
 _STATES = {
     "ok": "ok",
     "running": "a run is in progress",
@@ -76,7 +76,10 @@ def command(
     max_model_age_days: Annotated[float, _limit("Age of driving that the model lacks.")] = 7.0,
     as_json: JsonOption = False,
 ) -> None:
-    """Show what the lake holds, its latest runs, and the files that are not counted."""
+    """Show what the lake holds, its latest runs, and the files that are not counted.
+
+    Example: fleet-fatigue status --lake demo/lake
+    """
     from fatigue_udfs.lake.health import Limits, health_checks, write_metrics
     from fatigue_udfs.lake.status import lake_status
 
@@ -96,5 +99,7 @@ def command(
             print(f"{'ok' if found.passed else 'FAILED':<7}{name:<16}{found.message}")
     else:
         _print_status(status)
+        fitted = status["model"] and status["model"]["up_to_date"]
+        print_next("`report` shows the objectives." if fitted else "`fit` derives the objectives.")
     if check and failed:
         raise typer.Exit(4)

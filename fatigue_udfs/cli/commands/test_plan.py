@@ -11,13 +11,14 @@ import typer
 
 from fatigue_udfs.cli.options import (
     ConfigOption,
+    FullOption,
     JsonOption,
     OptionalLake,
     PlotOption,
     open_lake,
     optional_config,
 )
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import BoundOption
 from fatigue_udfs.errors import ConfigError, SetupError
 
@@ -88,7 +89,7 @@ def _target(plan: "ReliabilityPlan") -> str:
     return f"the {plan.basis} of model {plan.model_id}{hint}"
 
 
-def _print_plan(plan: "ReliabilityPlan") -> None:
+def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
     test = plan.test
     if plan.shown:
         _print_shown(plan.shown, test.confidence)
@@ -114,6 +115,8 @@ def _print_plan(plan: "ReliabilityPlan") -> None:
     )
     print("\nBy each rule:\n")
     _print_trials(plan.rules.values(), test)
+    if not full:
+        return
     print(f"\nParts for a failing share of {plan.max_failing_share:.3g} at most:\n")
     print_table(
         ["confidence", "bayesian", "classical"],
@@ -192,6 +195,7 @@ def command(
     store: Annotated[bool, typer.Option(help="Keep the plan and its result in the lake.")] = True,
     plot: PlotOption = None,
     config: ConfigOption = None,
+    full: FullOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Plan the test that shows a reliability objective, or judge a finished one.
@@ -228,11 +232,15 @@ def command(
         used = {"name": settings.name, "target": _target(plan), "bound": plan.basis == UPPER_BOUND}
         print_json(_as_json(plan) | used | {"stored": False, "result_id": None} | kept)
         return
-    _print_plan(plan)
+    _print_plan(plan, full)
     if kept:
         ids = " and ".join(filter(None, [plan.plan_id, kept["result_id"]]))
-        print(f'\nThe lake holds {ids} for "{settings.name}". `sign-off` writes its page.')
-    if targets_out:
-        print(f"\nThe level is in {targets_out}: give it to `rig` or `schedule` as --targets.")
+        print(f'\nThe lake holds {ids} for "{settings.name}".')
+    if plan.shown and kept:
+        print_next("`sign-off` writes the part's page.")
+    elif targets_out:
+        print_next(f"give {targets_out} to `rig` or `schedule` as --targets.")
     elif not plan.shown and any(mode.context for mode in plan.modes.values()):
-        print("\n--targets-out writes the level for `rig` and `schedule`.")
+        print_next("--targets-out writes the level for `rig` and `schedule`.")
+    else:
+        print_next("--full sets the number of parts against confidence and duration.")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import ConfigOption, JsonOption, config_or_defaults
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError
 
 
@@ -26,7 +26,10 @@ def command(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Train a virtual sensor that predicts the contexts' channels, such as wheel forces."""
+    """Train a virtual sensor that predicts the contexts' channels, such as wheel forces.
+
+    Example: fleet-fatigue train-sensor run1.mf4 run2.mf4 --input az_fl --out sensor.json
+    """
     from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
     from fatigue_udfs.storage.locations import locate
 
@@ -47,7 +50,7 @@ def command(
             {"sensor": str(out), "trained_on": training, "held_out": held_out, "contexts": errors}
         )
         return
-    print(f"Wrote {out}. Name it under `virtual_sensor` in the configuration.")
+    print(f"Wrote {out}.")
     ranges = (f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in sensor.ranges.items())
     print(f"`count` and `ingest` report driving well outside its training: {', '.join(ranges)}.")
     if errors:
@@ -60,3 +63,4 @@ def command(
                 for name, row in errors.items()
             ),
         )
+    print_next("name it under `virtual_sensor` in the configuration.")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
-from fatigue_udfs.cli.output import print_json, print_table
+from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import first_few
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,10 @@ def command(
     replace: Annotated[bool, typer.Option("--replace", help="Drop the stored attributes.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Load vehicles' attributes, such as model or market, to compare cohorts by."""
+    """Load vehicles' attributes, such as model or market, to compare cohorts by.
+
+    Example: fleet-fatigue vehicles demo/vehicles.csv --lake demo/lake
+    """
     from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
 
     loaded = store_attributes(open_lake(lake), read_attributes(table), replace=replace)
@@ -42,4 +45,4 @@ def command(
             for name, counts in loaded.vehicles_by_value.items()
         ),
     )
-    print("\nNext: name attributes under `severity.cohorts` or `severity.market`, and run `fit`.")
+    print_next("name attributes under `severity.cohorts` or `severity.market`, and run `fit`.")

@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from fatigue_udfs.config.fit import StrengthDistribution
 from fatigue_udfs.config.section import Name, Positive, Probability, Section
+from fatigue_udfs.config.short_forms import or_else
 
 MOST_PARTS = 10**6
 
@@ -79,7 +80,8 @@ def _usage_kind(given: Any) -> str:
 
 
 AnyUsage = Annotated[
-    Annotated[Usage, Tag("stated")] | Annotated[FleetUsage, Tag("from_fleet")],
+    Annotated[Usage, or_else({"type": ["number", "string"]}), Tag("stated")]
+    | Annotated[FleetUsage, Tag("from_fleet")],
     Discriminator(_usage_kind),
 ]
 

@@ -1,0 +1,53 @@
+"""How far long work has come, and how long the rest will take."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+
+QUIET_S = 5.0
+_LONGEST_SILENCE_S = 60.0
+
+
+def duration(seconds: float) -> str:
+    """A time to wait, no more exactly than it is known.
+
+    >>> [duration(s) for s in (0.2, 42, 200, 9000)]
+    ['1 s', '42 s', '3 min', '2.5 h']
+    """
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Progress:
+    """Logs a line for each tenth of `total` steps, or each minute. Quick work logs nothing."""
+
+    def __init__(self, total: int, steps: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self._total, self._steps, self._clock = total, steps, clock
+        self._started = self._shown_at = clock()
+        self._shown = 0
+
+    def reach(self, done: int) -> None:
+        """Note that so many steps are done."""
+        now, total = self._clock(), self._total
+        if not self._shown < done < total:
+            return
+        is_new_tenth = 10 * done // total > 10 * self._shown // total
+        if now - self._shown_at >= (QUIET_S if is_new_tenth else _LONGEST_SILENCE_S):
+            self._shown, self._shown_at = done, now
+            left = duration((now - self._started) * (total - done) / done)
+            counts = f"{done:,} of {total:,} {self._steps}"
+            log.info("  %d%% (%s), about %s left", 100 * done // total, counts, left)
+
+
+def with_progress(items: Iterable[Item], total: int, steps: str) -> Iterator[Item]:
+    """The items, each of which is a finished step when it arrives."""
+    progress = Progress(total, steps)
+    for done, item in enumerate(items, 1):
+        progress.reach(done)
+        yield item
