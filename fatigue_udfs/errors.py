@@ -6,19 +6,55 @@ from itertools import islice
 
 
 class FleetFatigueError(Exception):
-    """Base of the errors below. The message names the place, the cause and the remedy."""
+    """Base of all our errors. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import load_config
+    >>> try:
+    ...     load_config("absent.yaml")
+    ... except FleetFatigueError as error:
+    ...     print(type(error).__name__)
+    ConfigError
+    """
 
 
 class ConfigError(FleetFatigueError, ValueError):
-    """Wrong configuration or arguments."""
+    """Wrong configuration or arguments.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import load_config
+    >>> try:
+    ...     load_config("absent.yaml")
+    ... except ConfigError as error:
+    ...     print("absent.yaml" in str(error))
+    True
+    """
 
 
 class DataError(FleetFatigueError, ValueError):
-    """Input that cannot give a right result."""
+    """Input that cannot give a right result.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import rainflow
+    >>> try:
+    ...     rainflow([0, float("nan")])
+    ... except DataError:
+    ...     print("refused")
+    refused
+    """
 
 
 class SetupError(FleetFatigueError, RuntimeError):
-    """The machine, cluster or lake lacks something that the job needs."""
+    """The machine, cluster or lake lacks something that the job needs.
+
+    Examples
+    --------
+    >>> issubclass(SetupError, FleetFatigueError)
+    True
+    """
 
 
 def nearest_name(name: str, candidates: Iterable[str]) -> str | None:

@@ -14,6 +14,7 @@ from fatigue_udfs.pieces.standalone import count_files
 from tests.buckets import Bucket, free_port
 from tests.drives import CONFIG, drive
 from tests.lakes import ingest, write
+from tests.public_names import needs_checkout
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100
@@ -36,7 +37,11 @@ os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:ReservedC
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """All tests that need Spark run in one process, and the others beside it."""
+    """All tests that need Spark run in one process, and the others beside it.
+
+    A docstring's example that needs the demo's files is left to tests/docs.
+    """
+    items[:] = [i for i in items if not (hasattr(i, "dtest") and needs_checkout(i.dtest.docstring))]
     for item in items:
         if {"spark", "demo"} & set(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.spark)

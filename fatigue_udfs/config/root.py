@@ -32,7 +32,61 @@ from fatigue_udfs.counting.contexts import WHEEL_FORCES, Context, default_contex
 
 
 class Config(Section):
-    """All settings. `Config()` holds the defaults; `load_config` reads a file."""
+    """All settings, as in the YAML file. `Config()` holds the defaults, and `load_config` reads a
+    file.
+
+    The manual's Configuration page gives every key with its unit and default.
+
+    Attributes
+    ----------
+    columns
+        Which columns hold time, speed, vehicle, segment and position.
+    units
+        The units of time and speed.
+    path_pattern
+        Where a file's path names its vehicle or segment.
+    metadata
+        The keys of a file's own properties.
+    clock
+        Time zones and faults of the clock.
+    text
+        How text files are written.
+    can
+        Databases that decode raw CAN frames.
+    channels
+        Each channel's aliases, unit or formula.
+    cleaning
+        Which samples are left out, and the filters.
+    labelling
+        Rules that label road segments.
+    virtual_sensor
+        A model that predicts loads from other channels.
+    exclude
+        Patterns of files to skip.
+    settle_s
+        A file modified within so many seconds waits for the next run.
+    contexts
+        What is counted. The default is `default_contexts()`.
+    roses
+        Sets of contexts that turn in the plane of two channels.
+    counting
+        Class widths, gaps, days and journeys.
+    histograms
+        Class widths by channel, for time at level.
+    events
+        How many of the largest cycles are kept.
+    places
+        The size and privacy of map cells.
+    severity
+        The model of drivers.
+    objectives
+        The reliability requirement.
+
+    Examples
+    --------
+    >>> Config(objectives={"lifetime_km": 300_000}).objectives.lifetime_km
+    300000.0
+    """
 
     columns: Columns = Columns()
     units: Units = Units()
@@ -179,6 +233,27 @@ def counting_differences(old: Config, new: Config) -> list[str]:
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
-    """Read and check a YAML configuration file."""
+    """Read and check a YAML configuration file.
+
+    Parameters
+    ----------
+    path
+        The file. Paths in it count from its own folder.
+
+    Returns
+    -------
+    Config
+        The settings, with defaults for what the file leaves out.
+
+    Raises
+    ------
+    ConfigError
+        If the file cannot be read, or a key is unknown or wrong.
+
+    Examples
+    --------
+    >>> load_config("conf/wheel_forces.yaml").path_pattern
+    '{vehicle_id}/{segment}_{}'
+    """
     with paths_relative_to(path):
         return load_yaml(path, Config)

@@ -150,8 +150,23 @@ def pseudo_damages(
 ) -> dict[str, float]:
     """Pseudo-damage by context name, through the same kernel as ingestion.
 
-    The default contexts are the 26 on the wheel forces `fx_fl` to `fz_rr`, in newtons.
+    Parameters
+    ----------
+    channels
+        Samples by channel name, each of shape (samples,).
+    contexts
+        The default is the 26 on the wheel forces `fx_fl` to `fz_rr`, in newtons.
+    residual
+        How the open residual is closed: "repeat" as if the signal were repeated, "half" as half
+        cycles, or "none" to leave it out.
 
+    Returns
+    -------
+    dict
+        The sum of range^exponent by context, in the channels' unit to that power.
+
+    Examples
+    --------
     >>> pseudo_damages({"x": [0, 2, 0, 2, 0]}, {"b4_X": Context({"x": 1.0}, exponent=4)})
     {'b4_X': 32.0}
     """

@@ -17,10 +17,24 @@ _OTHER_CLASS_WIDTH = 0.1  # suits accelerations in m/s²
 
 @dataclass(frozen=True)
 class Context:
-    """A weighted sum of channels and a Basquin exponent.
+    """What is counted: a weighted sum of channels, with a Basquin exponent.
 
-    `class_width` is that of the range-mean matrix: by default 50 for wheel forces and 0.1 for
-    anything else. Cycles with a range below `gate` are omitted. Both are in the signal's unit.
+    Attributes
+    ----------
+    weights
+        Each channel's factor in the sum.
+    exponent
+        Basquin's exponent m.
+    class_width
+        That of the range-mean matrix, in the signal's unit: by default 50 for wheel forces and 0.1
+        for anything else.
+    gate
+        Cycles with a smaller range are omitted. It is in the signal's unit.
+
+    Examples
+    --------
+    >>> Context({"fz_fl": 1.0, "fz_fr": -1.0}, exponent=4).exponent == 4
+    True
     """
 
     weights: Mapping[str, float]
@@ -71,7 +85,18 @@ def _default_weights(load_case: str) -> dict[str, float]:
 
 
 def default_contexts() -> dict[str, Context]:
-    """The 26 contexts of Baroux's thesis (III.6.2), on the twelve wheel forces in newtons."""
+    """The 26 contexts of Baroux's thesis (III.6.2), on the twelve wheel forces in newtons.
+
+    Returns
+    -------
+    dict
+        The contexts by name.
+
+    Examples
+    --------
+    >>> default_contexts()["b4_FZ_f0"].exponent == 4
+    True
+    """
     by_exponent = {
         4: "FX_f0 FX_f90 FX_f45 FY_f0 FY_f90 FY_f45 FZ_f0 FZ_f90 FZ_f45 FZ_f135 "
         "FX_r0 FX_r90 FX_r45 FY_r45 FZ_r0 FZ_r90 FZ_r45 FZ_r135",

@@ -22,8 +22,24 @@ from fatigue_udfs.errors import ConfigError
 class RainflowCount:
     """Closed cycles and the open residual. `a + b` is the exact count of a followed by b.
 
-    The order of the cycles carries no meaning. The residual starts with the signal's first
-    sample and ends with its last. `omitted_cycles` is the number of closed cycles below `gate`.
+    Attributes
+    ----------
+    ranges
+        Of the closed cycles, shape (cycles,), in the signal's unit. Their order carries no meaning.
+    means
+        Of the same cycles.
+    residual
+        The turning points that are still open, from the signal's first sample to its last.
+    gate
+        Cycles with a smaller range were omitted.
+    omitted_cycles
+        How many those were.
+
+    Examples
+    --------
+    >>> count = rainflow([0, 10, 4, 6, -10])
+    >>> count.ranges.tolist(), count.means.tolist()
+    ([2.0], [5.0])
     """
 
     ranges: FloatArray
@@ -58,10 +74,27 @@ class RainflowCount:
 
 
 def rainflow(signal: ArrayLike, *, gate: float = 0.0) -> RainflowCount:
-    """Four-point rainflow count of a signal of any real dtype; NaN and infinity are errors.
+    """Count a signal's cycles by the four-point rainflow rule.
 
-    Cycles with a range below `gate` are omitted. The gate never alters the residual.
+    Parameters
+    ----------
+    signal
+        Samples of any real dtype, shape (samples,).
+    gate
+        Cycles with a smaller range are omitted. It never alters the residual.
 
+    Returns
+    -------
+    RainflowCount
+        The closed cycles, and the residual that joins it to later signal.
+
+    Raises
+    ------
+    DataError
+        If a sample is NaN or infinite.
+
+    Examples
+    --------
     >>> count = rainflow([0, 10, 4]) + rainflow([6, -10, 0])
     >>> count.ranges.tolist(), count.residual.tolist()
     ([2.0], [0.0, 10.0, -10.0, 0.0])

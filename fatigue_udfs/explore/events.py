@@ -43,6 +43,11 @@ def largest_events(lake: AnyLake, load_case: str, vehicle_id: str | None = None)
     -------
     pandas.DataFrame
         Rows of `events`.
+
+    Examples
+    --------
+    >>> largest_events("demo/lake", "FZ_f0")["range"].is_monotonic_decreasing
+    True
     """
     snapshot = snapshot_of(lake)
     return _events(snapshot, load_case_of(snapshot, load_case).name, vehicle_id)
@@ -65,6 +70,11 @@ def event_shares(lake: AnyLake, context: str, vehicle_id: str | None = None) -> 
     pandas.Series
         Shares from 0 to 1 by vehicle, the highest first, named for the context. One is too low if
         a day had more of the ten than `events.per_day`.
+
+    Examples
+    --------
+    >>> bool(event_shares("demo/lake", "b8_FZ_f45").between(0, 1).all())
+    True
     """
     snapshot = snapshot_of(lake)
     case = load_case_of(snapshot, context)
@@ -111,6 +121,13 @@ def signal_around(lake: AnyLake, event: "pd.Series[Any]", seconds: float = 5.0) 
     ------
     DataError
         If the raw files are gone, or were rows of a table of samples.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.explore import largest_events
+    >>> event = largest_events("demo/lake", "FZ_f0").iloc[0]
+    >>> round(signal_around("demo/lake", event, seconds=2).index.min())
+    -2
     """
     if not 0 < seconds <= 600:
         raise ConfigError(f"{seconds:g} s either side of an event: give up to 600.")

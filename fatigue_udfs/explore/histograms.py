@@ -47,6 +47,12 @@ def lifetime_hours(lake: AnyLake, histogram: str, segment: str | None = None) ->
     pandas.DataFrame
         A row per class, indexed by its lower edge in each channel, and a column per vehicle that
         has `severity.min_distance_km` in the histogram.
+
+    Examples
+    --------
+    >>> hours = lifetime_hours("demo/lake", "load_by_speed")
+    >>> list(hours.index.names), len(hours.columns)
+    (['fz_fl', 'speed'], 44)
     """
     snapshot = snapshot_of(lake)
     require_table(snapshot, HISTOGRAMS, "`histograms`")

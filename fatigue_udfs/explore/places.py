@@ -85,6 +85,11 @@ def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) ->
         `pseudo_damage`, `intensity`, and the `road_intensity` that an average driver would get.
         `drivers` has each vehicle's `driver_factor` over the others in the same cells, and the
         `road_factor` of its cells over the fleet's, from `shared_km`. Both are factors on ranges.
+
+    Examples
+    --------
+    >>> len(rank_places("demo/lake", "b8_FZ_f45").drivers)
+    44
     """
     snapshot = snapshot_of(lake)
     require_table(snapshot, PLACE_DAMAGE, SETTING)

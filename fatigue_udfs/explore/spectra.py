@@ -42,6 +42,11 @@ def range_pairs(
     -------
     pandas.Series
         Cycles, indexed by `range_above` in the load's unit.
+
+    Examples
+    --------
+    >>> range_pairs("demo/lake", "FZ_f0", segment="city").is_monotonic_decreasing
+    True
     """
     cells, width = _matrix(lake, load_case, {"vehicle_id": vehicle_id, "segment": segment})
     cycles = cells.groupby("range_class")["cycles"].sum()
@@ -69,6 +74,11 @@ def level_crossings(
     -------
     pandas.DataFrame
         `at_least` and `at_most`, indexed by `level` in the load's unit.
+
+    Examples
+    --------
+    >>> level_crossings("demo/lake", "FZ_f0", "sim-0001").shape[1]
+    2
     """
     cells, width = _matrix(lake, load_case, {"vehicle_id": vehicle_id, "segment": segment})
     mean, size, cycles = (

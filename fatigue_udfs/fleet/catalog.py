@@ -212,9 +212,29 @@ class SparkLake:
 
 
 def spark_lake(spark: SparkSession, lake: StrPath) -> Lake:
-    """The lake at a path or URL, or the one in the existing schema `catalog:SCHEMA`.
+    """Open a lake that needs Spark, such as one in a catalog.
 
     Spark's Delta is slow to start, so at a path it serves only the tables that need it.
+
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    lake
+        A path, a URL, or `catalog:SCHEMA` for a schema that exists.
+
+    Returns
+    -------
+    Lake
+        An opened lake, for any function that takes one.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> from fatigue_udfs.lake import open_tables
+    >>> len(open_tables(fleet.spark_lake(spark, "demo/lake"))["objectives"])
+    26
     """
     if not str(lake).startswith(CATALOG):
         folder = FolderLake(lake_location(lake))

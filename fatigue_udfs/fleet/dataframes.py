@@ -40,10 +40,22 @@ _PIECE = pa.schema(column for column in PIECES.schema if column.name != "run_id"
 
 @dataclass(frozen=True)
 class CountedRecordings:
-    """The pieces of the recordings that could be counted, and a row on each recording.
+    """What `count_recordings` gives. Copies and overlaps are still in, unlike in `ingest`.
 
-    `files` has the columns of the `recordings` table. Copies and overlaps are still in: it is
-    `ingest` that compares recordings.
+    Attributes
+    ----------
+    pieces
+        The counts of the recordings that could be read, with the columns of the `pieces` table.
+    files
+        A row on each recording, with the columns of the `recordings` table.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    ...     print(counted.files[0]["status"])
+    counted
     """
 
     pieces: DataFrame
@@ -52,7 +64,25 @@ class CountedRecordings:
 
 @dataclass(frozen=True)
 class DamageTables:
-    """DataFrames with the columns of the lake's tables of the same names."""
+    """DataFrames with the columns of the lake's tables of the same names.
+
+    Attributes
+    ----------
+    segment_damage
+        Damage by vehicle, road segment and context.
+    vehicle_damage
+        Damage by vehicle and context, over all its driving.
+    rainflow_matrices
+        Cycles by range and mean.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> tables = fleet.merge_pieces(spark.read.format("delta").load("demo/lake/pieces"))
+    >>> "pseudo_damage" in tables.vehicle_damage.columns
+    True
+    """
 
     segment_damage: DataFrame
     vehicle_damage: DataFrame
@@ -84,9 +114,29 @@ def count_recordings(
     sources: Iterable[StrPath] | StrPath | DataFrame,
     config: Config | None = None,
 ) -> Iterator[CountedRecordings]:
-    """Count files, folders or a DataFrame of samples, with no lake.
+    """Count recordings on Spark, with no lake.
 
-    The pieces stay cached until the `with` block ends.
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    sources
+        Files, folders or URLs; or one DataFrame of samples.
+    config
+        The settings. The default is `Config()`.
+
+    Yields
+    ------
+    CountedRecordings
+        The pieces stay cached until the `with` block ends.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    ...     print(len(counted.files))
+    1
     """
     engine = _CachingEngine(spark, sources if is_frame(sources) else None)
     counts = Counts(engine, CountTask(PieceCounter(config or Config()), store=iter))
@@ -127,9 +177,27 @@ def _damage(config: Config, table: Table, batches: _Batches) -> _Batches:
 
 
 def merge_pieces(pieces: DataFrame, config: Config | None = None) -> DamageTables:
-    """Damage tables from any selection of pieces, with the configuration that counted them.
+    """Merge any selection of pieces into tables of damage.
 
-    Pieces of one vehicle that overlap in time are an error.
+    Parameters
+    ----------
+    pieces
+        Rows of `pieces`. Those of one vehicle must not overlap in time.
+    config
+        The settings that counted them.
+
+    Returns
+    -------
+    DamageTables
+        Lazy DataFrames.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    ...     print(fleet.merge_pieces(counted.pieces).vehicle_damage.count())
+    26
     """
     in_order = (
         pieces.select(*(name for name in PIECE_COLUMNS if name in pieces.columns))

@@ -42,9 +42,36 @@ def ingest(
 ) -> IngestResult:
     """Count what is new in the sources into the lake, and update those vehicles' damage.
 
-    A source is a file, a folder, a URL, or a Delta table of samples by location or as
-    `table:NAME`; or pass one DataFrame of samples. The lake is a path, a URL or `catalog:SCHEMA`.
-    With no `config`, the lake's own is used, or for a new lake the defaults.
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    sources
+        Files, folders, URLs, or Delta tables of samples by location or as `table:NAME`; or one
+        DataFrame of samples.
+    lake
+        A path, a URL or `catalog:SCHEMA`.
+    config
+        The settings. The default is the lake's own, or for a new lake `Config()`.
+
+    Returns
+    -------
+    IngestResult
+        What was counted, and what was not and why.
+
+    Raises
+    ------
+    ConfigError
+        If the settings would count differently from the lake's.
+    SetupError
+        If another run is writing the lake.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> len(fleet.ingest(spark, "demo/tracks/gravel.parquet", "new_lake").counted)
+    1
     """
     if is_frame(sources):
         engine, names = SparkEngine(spark, sources), [DATAFRAME]
@@ -64,10 +91,39 @@ def reprocess(
     until: date | None = None,
     allow_loss: bool = False,
 ) -> IngestResult:
-    """Recount the lake's recordings: all, or those of some vehicles or UTC dates, ends included.
+    """Count the lake's recordings again, from the raw files.
 
     A missing recording keeps its count. With new counting settings it cannot, so the run is
-    refused unless `allow_loss` is set; that also recounts everything, and drops what is gone.
+    refused.
+
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    lake
+        A path, a URL or `catalog:SCHEMA`.
+    config
+        New settings. The default is the lake's own.
+    vehicles
+        Only these vehicles.
+    since
+        The first UTC date to count again.
+    until
+        The last one.
+    allow_loss
+        Count everything again, and drop the counts of recordings that are gone.
+
+    Returns
+    -------
+    IngestResult
+        What was counted again.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> fleet.reprocess(spark, "demo/lake", vehicles=["sim-0002"]).vehicles
+    1
     """
     choice = Choice([vehicles] if isinstance(vehicles, str) else vehicles, since, until)
     with opened_to_write(spark, lake) as opened:
@@ -81,10 +137,32 @@ def maintain(
     retain_hours: float = 168.0,
     erase_vehicle: str | None = None,
 ) -> maintenance.MaintainResult:
-    """Compact every table, and delete the files that no version of the last hours needs.
+    """Compact every table, and delete the files that no recent version needs.
 
-    `erase_vehicle` removes that vehicle from every table and bars it from later runs. All earlier
-    versions of the tables go with it. Raw recordings are never touched.
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    lake
+        A path, a URL or `catalog:SCHEMA`.
+    retain_hours
+        How long earlier versions stay readable.
+    erase_vehicle
+        Remove this vehicle from every table, and bar it from later runs. All earlier versions of
+        the tables go with it.
+
+    Returns
+    -------
+    MaintainResult
+        The `tables` that were compacted, and an erased vehicle's `raw_recordings`, which are never
+        touched.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> "pieces" in fleet.maintain(spark, "demo/lake").tables
+    True
     """
     with opened_to_write(spark, lake) as opened:
         return maintenance.maintain(

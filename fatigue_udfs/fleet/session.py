@@ -174,6 +174,23 @@ def spark_session() -> SparkSession:
     """The active session, that of spark-submit or Spark Connect, or else a new local one.
 
     Only a local session gets Delta's JARs from here. It listens on loopback alone.
+
+    Returns
+    -------
+    SparkSession
+        A session.
+
+    Raises
+    ------
+    SetupError
+        If Java or Delta's JARs are missing.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> spark.read.format("delta").load("demo/lake/objectives").count()
+    26
     """
     if "SPARK_REMOTE" in os.environ:
         try:

@@ -25,11 +25,34 @@ _NO_RUN_IS_PUBLISHING = """(
 def register_views(
     spark: SparkSession, lake: StrPath, *, as_of: AsOf | None = None, prefix: str = ""
 ) -> list[str]:
-    """Make every table a temporary view of this session, and return the views' names.
+    """Make every table a temporary view of this session.
 
-    `as_of` is a time or a run's id. Without it the views follow the lake, and a query fails while
-    a run is half published. `prefix` goes before each name, to compare lakes or times.
     If the session ignores corrupt or missing files, that is turned off, with a warning.
+
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    lake
+        A path, a URL or `catalog:SCHEMA`.
+    as_of
+        A time or a run's id. Without it the views follow the lake, and a query fails while a run is
+        half published.
+    prefix
+        Goes before each name, to compare lakes or times.
+
+    Returns
+    -------
+    list of str
+        The views' names.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark = fleet.spark_session()
+    >>> names = fleet.register_views(spark, "demo/lake", prefix="demo_")
+    >>> spark.sql("SELECT * FROM demo_objectives").count()
+    26
     """
     if not re.fullmatch(r"([A-Za-z_][A-Za-z0-9_]*)?", prefix):
         raise ConfigError(f'"{prefix}" cannot start a view\'s name: use letters, digits and _.')

@@ -8,11 +8,41 @@ from fatigue_udfs.ingestion.changes import Changes
 
 @dataclass(frozen=True)
 class IngestResult:
-    """What one run did. The dictionaries give a reason by path.
+    """What one run of `ingest` or `reprocess` did. The dictionaries give a reason by path.
 
-    `trimmed` are counted recordings that leave some instants to another. `deferred` ones could
-    not be read yet or any more, and are not quarantined. `findings` counts them by kind; their
-    messages are among the `warnings`.
+    Attributes
+    ----------
+    run_id
+        Its row in `runs`.
+    counted
+        Paths of the recordings that were counted.
+    trimmed
+        Counted recordings that leave some instants to another.
+    duplicates
+        Copies of other recordings.
+    quarantined
+        Recordings that are unusable.
+    deferred
+        Recordings that could not be read yet or any more, and are tried again.
+    warnings
+        What reading and cleaning left out or doubted.
+    unchanged
+        How many recordings were known from earlier runs.
+    skipped
+        How many files were passed over by name or kind.
+    samples
+        Samples counted.
+    vehicles
+        Vehicles updated.
+    vehicles_remerged
+        Vehicles with late or replaced data.
+    findings
+        Numbers of findings by kind. Their messages are among the `warnings`.
+
+    Examples
+    --------
+    >>> IngestResult("run", quarantined={"a.csv": "the file is empty."}).counted
+    []
     """
 
     run_id: str

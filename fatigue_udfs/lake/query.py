@@ -113,7 +113,14 @@ def sums(
 
 @dataclass(frozen=True, eq=False)
 class LakeTables:
-    """What `open_tables` gives. `tables[name]` reads a table, and iterating gives the names."""
+    """What `open_tables` gives. `tables[name]` reads a table, and iterating gives the names.
+
+    Examples
+    --------
+    >>> tables = open_tables("demo/lake")
+    >>> len(tables["objectives"]), tables.read("objectives", ["context"], exponent=8).shape
+    (26, (8, 1))
+    """
 
     _lake: Lake | Snapshot
     _moment: AsOf | None
@@ -168,10 +175,28 @@ class LakeTables:
 
 
 def open_tables(lake: AnyLake, *, as_of: AsOf | None = None, **filters: Any) -> LakeTables:
-    """The lake's tables, now or `as_of` a time or the end of a run. Each is read when asked for.
+    """Open a lake's tables, with no JVM.
 
-    A filter applies to every table with that column. It is a value, a list of values, None for
-    null, or `slice(low, high)` for low <= value < high.
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    as_of
+        A time, or a run's id for the end of that run. The default is now.
+    **filters
+        Each applies to every table with that column. It is a value, a list of values, None for
+        null, or `slice(low, high)` for low <= value < high.
+
+    Returns
+    -------
+    LakeTables
+        Each table is read, as a pandas DataFrame, when it is asked for.
+
+    Examples
+    --------
+    >>> tables = open_tables("demo/lake", context="b4_FZ_f45")
+    >>> len(tables["vehicle_damage"])
+    44
     """
     if as_of is not None or not isinstance(lake, Snapshot):
         lake = existing_lake(lake)

@@ -43,7 +43,30 @@ _STRAIN_LIFE_SLOPE = 6.0  # about that of a steel's life against elastic stress 
 
 
 class Part(Section):
-    """A spot whose stress is static_mpa + mpa_per_load * a load case of the lake."""
+    """A spot whose stress is static_mpa + mpa_per_load * a load case of the lake.
+
+    Attributes
+    ----------
+    load_case
+        The lake's load case that stresses it.
+    mpa_per_load
+        Stress per unit of the load, in MPa.
+    static_mpa
+        Stress at zero load, in MPa.
+    curve
+        The material's S-N or strain-life curve, in MPa.
+    mean_stress
+        The mean-stress correction. The default is none.
+    damage_limit
+        The Miner's sum at which the part fails.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import SNCurve
+    >>> curve = SNCurve(measure="amplitude", stress_mpa=100, cycles=1e6, slope=5)
+    >>> Part(load_case="FZ_f0", mpa_per_load=0.025, curve=curve).static_mpa
+    0.0
+    """
 
     load_case: Name
     mpa_per_load: float
@@ -63,13 +86,39 @@ class Part(Section):
 
 @dataclass(frozen=True)
 class VehicleLife:
-    """Shares of the part's life used: the exact one is from `consumed_at_least` to `consumed`.
+    """How much of a part's life one vehicle has used.
 
-    `remaining_km` supposes that the vehicle goes on as it has. It is infinite if no cycle does
-    damage, and None if no distance was recorded. `peak_mpa` bounds the stress's absolute value.
-    `by_segment` holds `consumed` for each segment's own count. `end_date` is the day on which the
-    life is used up if the vehicle goes on as in its last 90 days. It is None with no dated driving,
-    or if the life never ends, and the last day recorded if it has ended.
+    Attributes
+    ----------
+    vehicle_id
+        The vehicle.
+    distance_km
+        What it has recorded.
+    consumed
+        The share of the life used, at most.
+    consumed_at_least
+        That share, at least.
+    remaining_km
+        If the vehicle goes on as it has. It is infinite if no cycle does damage, and None if no
+        distance was recorded.
+    peak_mpa
+        A bound on the stress's absolute value.
+    omitted_cycles
+        Cycles below the counting's gate.
+    by_segment
+        `consumed`, for each segment's own count.
+    recent_km_per_day
+        Over its last 90 days.
+    end_date
+        The day on which the life is used up if the vehicle goes on as in those days. It is None
+        with no dated driving, or if the life never ends, and the last day recorded if it has ended.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import remaining_lives
+    >>> worst = remaining_lives("demo/lake", "conf/demo_part.yaml")[0]
+    >>> worst.consumed_at_least <= worst.consumed
+    True
     """
 
     vehicle_id: str
@@ -157,10 +206,27 @@ def _warn(lives: list[VehicleLife], part: Part) -> None:
 
 
 def remaining_lives(lake: AnyLake, part: StrPath | Part) -> list[VehicleLife]:
-    """The part's life on each vehicle, the most consumed first.
+    """How much of a part's life each vehicle has used.
 
-    It comes from the vehicle's whole-life matrix. The sum of the segments' matrices would lack
-    the cycles that span segments, which are often the largest.
+    It comes from the vehicle's whole-life matrix. The sum of the segments' matrices would lack the
+    cycles that span segments, which are often the largest.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    part
+        A part, or its YAML file.
+
+    Returns
+    -------
+    list of VehicleLife
+        The most consumed first.
+
+    Examples
+    --------
+    >>> len(remaining_lives("demo/lake", "conf/demo_part.yaml"))
+    44
     """
     part = part if isinstance(part, Part) else load_yaml(part, Part)
     lake = snapshot_of(lake)

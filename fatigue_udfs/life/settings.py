@@ -143,7 +143,39 @@ class Simulation(Section):
 
 
 class LifeStudy(Section):
-    """The load is a road's height in metres under `vehicle`, or gives stress by `mpa_per_load`."""
+    """A part under a random load, for `simulate_life`.
+
+    Attributes
+    ----------
+    load
+        A road's height in metres under `vehicle`, or a load that gives stress by `mpa_per_load`.
+    speed_kmh
+        Turns a road's spectrum into time, and hours into kilometres.
+    vehicle
+        A quarter vehicle.
+    mpa_per_load
+        Stress per unit of the load, in MPa.
+    static_mpa
+        Stress at zero load, in MPa.
+    curve
+        The material's S-N or strain-life curve, in MPa.
+    scatter
+        How the curve varies from part to part.
+    mean_stress
+        The mean-stress correction. The default is none.
+    damage_limit
+        The Miner's sum at which the part fails.
+    simulation
+        The number, length and method of the paths.
+    percentiles
+        Of the life, to report.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import load_study
+    >>> load_study("conf/quarter_vehicle.yaml").damage_limit
+    1.0
+    """
 
     load: Load
     speed_kmh: Positive | None = None
@@ -178,7 +210,28 @@ class LifeStudy(Section):
 
 
 def load_study(path: StrPath) -> LifeStudy:
-    """Read and check a study. Paths in it count from the file's own folder."""
+    """Read and check a life study.
+
+    Parameters
+    ----------
+    path
+        A YAML file. Paths in it count from its own folder.
+
+    Returns
+    -------
+    LifeStudy
+        The checked study.
+
+    Raises
+    ------
+    ConfigError
+        If a key is unknown or wrong.
+
+    Examples
+    --------
+    >>> load_study("conf/quarter_vehicle.yaml").percentiles[0]
+    1.0
+    """
     study = load_yaml(path, LifeStudy)
     if not (recording := study.load.recording):
         return study

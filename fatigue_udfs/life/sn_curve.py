@@ -17,10 +17,27 @@ from fatigue_udfs.life.strain_life import StrainLife
 
 
 class SNCurve(Section):
-    """N = cycles (stress_mpa / S)^slope, where S is a range or an amplitude as `measure` says.
+    """A Wöhler curve: N = cycles (stress_mpa / S)^slope.
 
-    Below `stress_mpa` the slope is `second_slope`, if there is one. Below `endurance_limit_mpa`
-    a cycle does no damage.
+    Attributes
+    ----------
+    measure
+        Whether S is a "range" or an "amplitude".
+    stress_mpa
+        The stress at the curve's knee.
+    cycles
+        The life there.
+    slope
+        Basquin's exponent above the knee.
+    second_slope
+        The exponent below the knee. The default is `slope`.
+    endurance_limit_mpa
+        A cycle below this does no damage.
+
+    Examples
+    --------
+    >>> SNCurve(measure="range", stress_mpa=200, cycles=2e6, slope=5).second_slope is None
+    True
     """
 
     measure: Literal["range", "amplitude"]
@@ -39,7 +56,24 @@ class SNCurve(Section):
 
 
 class MeanStress(Section):
-    """A mean-stress correction. A compressive mean counts as 0 unless `compression_credit`."""
+    """A mean-stress correction.
+
+    Attributes
+    ----------
+    method
+        "none", "goodman", "gerber" or "walker".
+    ultimate_mpa
+        The tensile strength, for Goodman and Gerber.
+    gamma
+        Walker's exponent.
+    compression_credit
+        Let a compressive mean lengthen the life. Otherwise it counts as 0.
+
+    Examples
+    --------
+    >>> MeanStress(method="goodman", ultimate_mpa=800).compression_credit
+    False
+    """
 
     method: Literal["none", "goodman", "gerber", "walker"] = "none"
     ultimate_mpa: Positive | None = None
@@ -115,6 +149,26 @@ def miner_sum(
 
     With a strain-life curve, stresses are elastic, and the cycles come in their worst order.
 
+    Parameters
+    ----------
+    ranges_mpa
+        Stress ranges, shape (cells,).
+    means_mpa
+        Their means.
+    cycles
+        How many there are of each.
+    curve
+        The material's S-N or strain-life curve, in MPa.
+    mean_stress
+        The mean-stress correction. The default is none.
+
+    Returns
+    -------
+    float
+        Miner's sum. The part is expected to fail at 1.
+
+    Examples
+    --------
     >>> curve = SNCurve(measure="amplitude", stress_mpa=100, cycles=1e6, slope=5)
     >>> miner_sum([400], [0], [1000], curve)
     0.032
@@ -152,7 +206,36 @@ def count_damage(
     static_mpa: float = 0.0,
     residual: ResidualPolicy = "repeat",
 ) -> float:
-    """Miner's sum of a count, where stress = static_mpa + mpa_per_load * the counted signal."""
+    """The damage of a rainflow count on a material's curve.
+
+    Parameters
+    ----------
+    count
+        The count of a load, from `rainflow`.
+    curve
+        The material's S-N or strain-life curve, in MPa.
+    mean_stress
+        The mean-stress correction. The default is none.
+    mpa_per_load
+        Stress per unit of the load, in MPa.
+    static_mpa
+        Stress at zero load, in MPa.
+    residual
+        How the open residual is closed: "repeat" as if the signal were repeated, "half" as half
+        cycles, or "none" to leave it out.
+
+    Returns
+    -------
+    float
+        Miner's sum. The part is expected to fail at 1.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import rainflow
+    >>> curve = SNCurve(measure="amplitude", stress_mpa=100, cycles=1e6, slope=5)
+    >>> count_damage(rainflow([-100, 100, -100]), curve)
+    1e-06
+    """
     if not mpa_per_load:
         raise ConfigError("`mpa_per_load` is 0: give the stress that one unit of load causes.")
     ranges, means, cycles = cycles_of(count, residual)

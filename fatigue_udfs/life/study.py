@@ -57,12 +57,32 @@ class Lives:
 
 @dataclass(frozen=True, eq=False)
 class LifeResult:
-    """`gaussian` is for a Gaussian load of the same mean, variance and spectrum as `given`.
+    """A part's simulated lives, in hours.
 
-    That one is always stationary. The last three fields are for a recording. `counted_life_h` is
-    the life on the mean curve if the recording itself is repeated. `model_fits` says whether the
-    model's long-run life is within 1.5 times that. `envelope_window_s` is the time over which the
-    model follows the recording's mean and level, or None if it is stationary.
+    Attributes
+    ----------
+    study
+        The study that was run.
+    target
+        The moments that the load was to have.
+    given
+        The lives under that load.
+    gaussian
+        Those under a stationary Gaussian load of the same mean, variance and spectrum.
+    counted_life_h
+        For a recording: the life on the mean curve if the recording itself is repeated.
+    model_fits
+        Whether the model's long-run life is within 1.5 times that.
+    envelope_window_s
+        The time over which the model follows a recording's mean and level, or None if it is
+        stationary.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import simulate_life
+    >>> result = simulate_life("conf/quarter_vehicle.yaml")
+    >>> result.target.kurtosis
+    7.6
     """
 
     study: LifeStudy
@@ -212,7 +232,26 @@ def _check_fit(study: LifeStudy, lives: Lives, counted_h: float) -> bool:
 
 
 def simulate_life(study: StrPath | LifeStudy, *, threads: int | None = None) -> LifeResult:
-    """Run a study, by default on every core. The threads do not change the result."""
+    """Simulate a part's life distribution under a random load.
+
+    Parameters
+    ----------
+    study
+        A study, or its YAML file.
+    threads
+        The default is every core. They do not change the result.
+
+    Returns
+    -------
+    LifeResult
+        Lives in hours, under the load and under a Gaussian one.
+
+    Examples
+    --------
+    >>> result = simulate_life("conf/quarter_vehicle.yaml")
+    >>> len(result.given.lives_h) == result.study.simulation.paths
+    True
+    """
     study = study if isinstance(study, LifeStudy) else load_study(study)
     if threads is not None and threads < 1:
         raise ConfigError(f"The number of threads is {threads}: give 1 or more.")

@@ -90,6 +90,13 @@ def store_attributes(
     -------
     LoadedAttributes
         The numbers of vehicles by attribute and value, and the ids that found no match.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> markets = pd.DataFrame({"market": ["north"]}, index=["sim-0001"])
+    >>> store_attributes("demo/lake", markets).vehicles_by_value["market"]
+    {'north': 1}
     """
     given = as_attributes(attributes)
     with writing(existing_lake(lake)) as writer:

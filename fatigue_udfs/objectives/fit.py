@@ -57,12 +57,35 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model with what follows from it.
+    """A model of drivers, with what follows from it. `trust` says how far to rely on it.
 
-    `objectives` is indexed by context and `vehicles` by vehicle, with the columns of the lake's
-    `objectives` and `vehicle_severity`. `left_out` gives the reason by vehicle. `tables` holds
-    the other results under the names of their lake tables, and `warnings` (kind, message) pairs.
-    `findings` has a row for each doubt about a vehicle's signals.
+    Attributes
+    ----------
+    model_id
+        The model's id in the lake's tables.
+    model
+        The model itself.
+    objectives
+        By context, the columns of the lake's `objectives`, in the channels' unit.
+    vehicles
+        By vehicle, the columns of `vehicle_severity`.
+    left_out
+        The reason, by vehicle.
+    tables
+        The other results, under the names of their lake tables.
+    warnings
+        Pairs of a kind and a message.
+    findings
+        A row for each doubt about a vehicle's signals.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import fit_magnitudes
+    >>> import numpy as np, pandas as pd
+    >>> drivers = pd.DataFrame({"b4_X": np.random.default_rng(0).lognormal(11, 0.1, 200)})
+    >>> fit = fit_magnitudes(drivers)
+    >>> len(fit.vehicles), list(fit.objectives.index)
+    (200, ['b4_X'])
     """
 
     model_id: str
@@ -192,10 +215,30 @@ def fit_magnitudes(
     *,
     attributes: pd.DataFrame | None = None,
 ) -> Fit:
-    """Fit lifetime magnitudes: one row per driver, named by the index, and a column per context.
+    """Fit drivers whose lifetime magnitudes are known, with no lake.
 
-    Drivers with a missing magnitude are left out and listed. Row order does not matter.
-    `attributes` has a row per driver and a column per attribute, for cohorts and market shares.
+    Parameters
+    ----------
+    magnitudes
+        A row per driver, named by the index and in any order, and a column per context. Drivers
+        with a missing magnitude are left out and listed.
+    config
+        The settings. The default is `Config()`.
+    attributes
+        A row per vehicle and a column per attribute, for cohorts and market shares.
+
+    Returns
+    -------
+    Fit
+        The model and its objectives, in the unit of the magnitudes.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> drivers = pd.DataFrame({"b4_X": np.random.default_rng(0).lognormal(11, 0.1, 200)})
+    >>> found = fit_magnitudes(drivers).objectives.loc["b4_X"]
+    >>> bool(found["median_magnitude"] < found["design_strength"] < found["design_strength_upper"])
+    True
     """
     table = magnitudes.rename(index=str, columns=str)
     for names in (table.index, table.columns):
@@ -324,12 +367,35 @@ def fit_damage(
     journeys: pd.DataFrame | None = None,
     attributes: pd.DataFrame | None = None,
 ) -> Fit:
-    """Fit rows of `segment_damage` or `vehicle_damage`, with no lake.
+    """Fit rows of damage that you have chosen, with no lake.
 
-    Rows of `rainflow_matrices` are needed to extrapolate by a tail, and rows of `pieces` give
-    the speed statistics. With no trip, a vehicle's damage is the sum over its segments. Rows of
-    `journey_damage` separate chance from severity. `attributes` has a row per vehicle and a column
-    per attribute, for cohorts and market shares.
+    Parameters
+    ----------
+    damage
+        Rows of `segment_damage` or `vehicle_damage`. With no trip, a vehicle's damage is the sum
+        over its segments.
+    config
+        The settings. The default is `Config()`.
+    matrices
+        Rows of `rainflow_matrices`, which extrapolation by a tail needs.
+    pieces
+        Rows of `pieces`, which give the speed statistics.
+    journeys
+        Rows of `journey_damage`, which separate chance from severity.
+    attributes
+        A row per vehicle and a column per attribute, for cohorts and market shares.
+
+    Returns
+    -------
+    Fit
+        The model and its objectives, in the unit of the magnitudes.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.lake import open_tables
+    >>> tables = open_tables("demo/lake", context="b4_FZ_f45")
+    >>> len(fit_damage(tables["vehicle_damage"], journeys=tables["journey_damage"]).vehicles)
+    44
     """
     config = config or Config()
     speeds = None if pieces is None else speed_statistics(piece_speed_sums(pieces))

@@ -29,10 +29,30 @@ def part_risk(
     strengths: "Mapping[str, float] | pd.Series[float]",
     config: Config | None = None,
 ) -> pd.DataFrame:
-    """The risk of a part with these mean strengths by context, which fails if any context does.
+    """The risk of a part that fails if any of its contexts does.
 
-    A row per context has its `strength`, its own `context_risk` and its `share` of the failures.
-    `part_risk` and its standard error, `part_risk_error`, are the same in every row.
+    Parameters
+    ----------
+    model
+        A fitted model, such as `Fit.model` or that of `stored_model`.
+    strengths
+        Mean strengths by context, as magnitudes in the channels' unit.
+    config
+        The settings. The default is `Config()`.
+
+    Returns
+    -------
+    DataFrame
+        A row per context has its `strength`, its own `context_risk` and its `share` of the
+        failures. `part_risk` and its standard error, `part_risk_error`, are the same in every row.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> risk = part_risk(model, {"b4_FZ_f45": 600_000, "b4_FZ_f135": 400_000})
+    >>> round(float(risk["share"].sum()), 6)
+    1.0
     """
     config, given = config or Config(), dict(strengths.items())
     contexts, means = [str(context) for context in given], np.array(list(given.values()), float)
@@ -53,9 +73,31 @@ def part_risk(
 def part_strengths(
     model: SeverityModel, contexts: Iterable[str] | None = None, config: Config | None = None
 ) -> pd.DataFrame:
-    """`part_risk` for strengths that give the whole part the configured failure probability.
+    """The strengths that give a whole part the configured failure probability.
 
-    Every context is allowed the same risk. By default the part has all the model's contexts.
+    Every context is allowed the same risk.
+
+    Parameters
+    ----------
+    model
+        A fitted model, such as `Fit.model` or that of `stored_model`.
+    contexts
+        The part's contexts. The default is all of the model's.
+    config
+        The settings. The default is `Config()`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `part_risk`.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> found = part_strengths(model, ["b4_FZ_f45", "b4_FZ_f135"])
+    >>> f"{found['part_risk'].iloc[0]:.0e}"
+    '1e-06'
     """
     config, names = config or Config(), list(model.contexts if contexts is None else contexts)
     stress, strength = _stress(model, names), strength_of(config.objectives)

@@ -155,6 +155,13 @@ def fit_lake(
     -------
     Fit
         What was stored.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> drivers = pd.DataFrame({"b4_X": np.random.default_rng(0).lognormal(11, 0.1, 200)})
+    >>> len(fit_lake("demo/other_lake", magnitudes=drivers).vehicles)
+    200
     """
     with writing(existing_lake(lake) if magnitudes is None else _new_or_existing(lake)) as writer:
         snapshot, config = writer.snapshot, config or writer.snapshot.config
@@ -174,7 +181,25 @@ def fit_lake(
 
 
 def stored_model(lake: AnyLake, model_id: str | None = None) -> SeverityModel:
-    """The lake's current model, or an earlier one."""
+    """The lake's current model, or an earlier one.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    model_id
+        An earlier model. The default is the current one.
+
+    Returns
+    -------
+    SeverityModel
+        The model, as `fit` left it.
+
+    Examples
+    --------
+    >>> len(stored_model("demo/lake").contexts)
+    26
+    """
     opened = snapshot_of(lake)
     models = {row["model_id"]: row["model"] for row in opened.read(MODELS).to_pylist()}
     current = opened.read(OBJECTIVES, ["model_id"])["model_id"].to_pylist()

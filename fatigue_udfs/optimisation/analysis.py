@@ -47,6 +47,27 @@ def form(
 ) -> Form:
     """The first-order reliability method, started from the medians. It sees one failure region.
 
+    Parameters
+    ----------
+    limit_state
+        Takes the variables by name. The part fails where it is negative.
+    variables
+        The random variables, by name.
+    correlations
+        Correlation coefficients, by pair of names. The default is none.
+
+    Returns
+    -------
+    Form
+        The reliability index `beta`, and the most probable point of failure.
+
+    Raises
+    ------
+    ConvergenceError
+        If the search finds no such point.
+
+    Examples
+    --------
     >>> pair = {"strength": Variable(mean=10, std=0.8), "stress": Variable(mean=7, std=0.6)}
     >>> round(form(lambda strength, stress: strength - stress, pair).beta, 6)
     3.0
@@ -68,7 +89,33 @@ def monte_carlo(
     seed: int = 0,
     correlations: Correlations | None = None,
 ) -> Estimate:
-    """The share of random samples that fail."""
+    """Estimate a risk as the share of random samples that fail.
+
+    Parameters
+    ----------
+    limit_state
+        Takes the variables by name. The part fails where it is negative.
+    variables
+        The random variables, by name.
+    samples
+        How many points to evaluate.
+    seed
+        The same seed gives the same result.
+    correlations
+        Correlation coefficients, by pair of names. The default is none.
+
+    Returns
+    -------
+    Estimate
+        The failure `probability`, its reliability index `beta`, and their bounds.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.optimisation import Variable
+    >>> pair = {"strength": Variable(mean=10, std=0.8), "stress": Variable(mean=9, std=0.6)}
+    >>> round(monte_carlo(lambda strength, stress: strength - stress, pair, 5000).beta, 1)
+    1.0
+    """
     limit, space = _set_up(limit_state, variables, correlations)
     return _sampler(space, samples).about(limit, np.zeros(len(space.random)), seed).estimate
 
@@ -81,7 +128,35 @@ def importance_sampling(
     seed: int = 0,
     correlations: Correlations | None = None,
 ) -> Estimate:
-    """Sampling about each failure region's most probable point, or the medians if those fail."""
+    """Estimate a small risk, by sampling about each failure region's most probable point.
+
+    If the medians themselves fail, it samples about them.
+
+    Parameters
+    ----------
+    limit_state
+        Takes the variables by name. The part fails where it is negative.
+    variables
+        The random variables, by name.
+    samples
+        How many points to evaluate.
+    seed
+        The same seed gives the same result.
+    correlations
+        Correlation coefficients, by pair of names. The default is none.
+
+    Returns
+    -------
+    Estimate
+        The failure `probability`, its reliability index `beta`, and their bounds.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.optimisation import Variable
+    >>> pair = {"strength": Variable(mean=10, std=0.8), "stress": Variable(mean=7, std=0.6)}
+    >>> round(importance_sampling(lambda strength, stress: strength - stress, pair, 5000).beta, 1)
+    3.0
+    """
     limit, space = _set_up(limit_state, variables, correlations)
     sampler, first = _sampler(space, samples), _from_medians(limit, space)
     regions = find_regions(limit, space, space.start, [first], first.beta, _PROBES, seed, _STOPPING)

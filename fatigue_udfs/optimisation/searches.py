@@ -20,7 +20,14 @@ _REMEDY = (
 
 
 class ConvergenceError(FleetFatigueError, RuntimeError):
-    """A search ended without an answer."""
+    """A search ended without an answer.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import FleetFatigueError
+    >>> issubclass(ConvergenceError, FleetFatigueError)
+    True
+    """
 
 
 @dataclass(frozen=True)

@@ -115,10 +115,38 @@ class Confirmation(Section):
 
 
 class DesignStudy(Section):
-    """`minimise` weighs variables' means and responses at the means.
+    """A design to optimise for a reliability, or with no `minimise` and no bounds, to assess.
 
-    With no `minimise` and no bounds, the design is assessed as it is. `system` is a target for the
-    risk that any constraint fails.
+    Attributes
+    ----------
+    variables
+        The random variables, by name.
+    model
+        What gives the responses: a function, a solver or a table.
+    minimise
+        Weights on variables' means, and on responses at the means.
+    constraints
+        Limits on responses, each with a target reliability.
+    surface
+        A response surface to search on, in place of the model.
+    search
+        The search's tolerances.
+    confirmation
+        The sampling that checks the result.
+    correlations
+        Between pairs of variables.
+    system
+        A target for the risk that any constraint fails.
+
+    Examples
+    --------
+    >>> study = DesignStudy(
+    ...     variables={"x": {"mean": 5, "std": 1, "bounds": [0, 10]}},
+    ...     minimise="x",
+    ...     constraints=[{"response": "margin", "above": 0, "beta": 3}],
+    ... )
+    >>> study.minimise
+    {'x': 1.0}
     """
 
     variables: Annotated[dict[Name, Variable], Field(min_length=1)]
@@ -166,7 +194,28 @@ class DesignStudy(Section):
 
 
 def load_study(path: StrPath) -> DesignStudy:
-    """Read and check a study. The model's `folder` counts from the file's own."""
+    """Read and check a design study.
+
+    Parameters
+    ----------
+    path
+        A YAML file. The model's `folder` counts from the file's own.
+
+    Returns
+    -------
+    DesignStudy
+        The checked study.
+
+    Raises
+    ------
+    ConfigError
+        If a key is unknown or wrong.
+
+    Examples
+    --------
+    >>> list(load_study("conf/rbdo_benchmark.yaml").variables)
+    ['x1', 'x2']
+    """
     study = load_yaml(path, DesignStudy)
     if not study.model:
         return study

@@ -41,10 +41,38 @@ class Evaluations:
 
 @dataclass(frozen=True, eq=False)
 class DesignResult:
-    """A converged design: the means of the design variables, in the study's order.
+    """A converged design, with its reliability.
 
-    `surface_errors` has each plan's errors, the last plan last. `system` is the risk that any
-    constraint fails, or None if nothing was sampled.
+    Attributes
+    ----------
+    design
+        The means of the design variables, in the study's order and units.
+    objective
+        What was minimised, at that design.
+    constraints
+        Each one's reliability, by FORM and by sampling.
+    responses
+        Each response's distribution.
+    history
+        The search's iterations.
+    surface_errors
+        Each plan's errors, the last plan last.
+    evaluations
+        How often the true model ran.
+    system
+        The risk that any constraint fails, or None if nothing was sampled.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.optimisation import DesignStudy, optimise
+    >>> study = DesignStudy(
+    ...     variables={"x": {"mean": 5, "std": 1, "bounds": [0, 10]}},
+    ...     minimise="x",
+    ...     constraints=[{"response": "margin", "above": 0, "beta": 3}],
+    ... )
+    >>> result = optimise(study, lambda x: {"margin": x - 2})
+    >>> round(result.objective, 2), len(result.constraints)
+    (5.0, 1)
     """
 
     design: dict[str, float]
@@ -180,10 +208,40 @@ def optimise(
     cache: StrPath | bool = True,
     fresh: bool = False,
 ) -> DesignResult:
-    """Run a study, on `function` if one is given. Raises ConvergenceError if there is no optimum.
+    """Find the best design that meets a study's reliability targets.
 
-    `cache` is a folder, True for the user's cache folder, or False. `fresh` forgets the model's
-    cached runs. A `function` may depend on anything, so it is cached only in a folder you name.
+    Parameters
+    ----------
+    study
+        A study, or its YAML file.
+    function
+        Takes the variables by name and gives the responses, in place of the study's `model`.
+    cache
+        A folder for the model's runs, True for the user's cache folder, or False. A `function` may
+        depend on anything, so it is cached only in a folder you name.
+    fresh
+        Forget the model's cached runs.
+
+    Returns
+    -------
+    DesignResult
+        The design, and its reliability as sampling confirms it.
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no optimum.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.optimisation import DesignStudy, optimise
+    >>> study = DesignStudy(
+    ...     variables={"x": {"mean": 5, "std": 1, "bounds": [0, 10]}},
+    ...     minimise="x",
+    ...     constraints=[{"response": "margin", "above": 0, "beta": 3}],
+    ... )
+    >>> round(optimise(study, lambda x: {"margin": x - 2}).design["x"], 2)
+    5.0
     """
     study = study if isinstance(study, DesignStudy) else load_study(study)
     settings = None if function else study.model

@@ -20,9 +20,25 @@ _in_means = lru_cache(256)(Strength)
 
 
 class Variable(Section):
-    """With `bounds`, the mean is a design variable and `mean` is where the search starts.
+    """A model's input, in any unit. With neither `std` nor `cov`, it has no scatter.
 
-    As the mean moves, `std` or `cov` stays, whichever is given. With neither there is no scatter.
+    Attributes
+    ----------
+    mean
+        With `bounds`, where the search starts.
+    std
+        The standard deviation, which stays as the mean moves.
+    cov
+        Or the coefficient of variation, which stays as the mean moves.
+    distribution
+        "normal", "lognormal" or "weibull".
+    bounds
+        These make the mean a design variable.
+
+    Examples
+    --------
+    >>> Variable(mean=30, std=0.2, bounds=(15, 40)).distribution
+    'normal'
     """
 
     mean: float

@@ -39,7 +39,24 @@ def image_path(path: StrPath) -> Path:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A Matplotlib figure, its title, and a line on what it shows. Notebooks display all."""
+    """A figure with its explanation. A notebook displays all three parts.
+
+    Attributes
+    ----------
+    title
+        Its heading.
+    reading
+        A line on what it shows.
+    figure
+        The Matplotlib figure.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import report
+    >>> chart = report.distance_by_vehicle("demo/lake")
+    >>> type(chart.figure).__name__
+    'Figure'
+    """
 
     title: str
     reading: str

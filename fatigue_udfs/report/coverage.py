@@ -12,7 +12,22 @@ _MOST_BARS = 92
 
 
 def distance_by_vehicle(lake: Source) -> Chart:
-    """A histogram of the distance that each vehicle has recorded."""
+    """A histogram of the distance that each vehicle has recorded.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = distance_by_vehicle("demo/lake")
+    """
     fleet, figure = Fleet.of(lake), blank(height=3.2)
     km = fleet.distances_km
     axes = panel(figure, "Distance recorded (km)", "Vehicles")
@@ -26,7 +41,22 @@ def distance_by_vehicle(lake: Source) -> Chart:
 
 
 def distance_over_time(lake: Source) -> Chart:
-    """The fleet's distance by day, month or year, whichever fits."""
+    """The fleet's distance by day, month or year, whichever fits.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = distance_over_time("demo/lake")
+    """
     fleet, known = Fleet.of(lake), slice(None)
     if fleet.lake.version(DAILY_DAMAGE) is None:
         raise NothingToShowError("The lake has no days yet: run `fleet-fatigue ingest`.")

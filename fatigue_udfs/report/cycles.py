@@ -61,7 +61,26 @@ def _cells(fleet: Fleet, vehicle_id: str, context: str) -> pd.DataFrame:
 def rainflow_matrix(
     lake: Source, vehicle_id: str | None = None, context: str | None = None
 ) -> Chart:
-    """One vehicle's cycles by range and mean, summed over road environments."""
+    """One vehicle's cycles by range and mean, summed over road environments.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    vehicle_id
+        The vehicle to show. The default is the most severe.
+    context
+        The context to show. The default is the one in which drivers differ most.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = rainflow_matrix("demo/lake", "sim-0001", "b4_FZ_f45")
+    """
     fleet = Fleet.of(lake)
     vehicle_id, context = fleet.vehicle(vehicle_id), fleet.context(context)
     cells, unit, figure = _cells(fleet, vehicle_id, context), fleet.unit(context), blank()
@@ -74,7 +93,26 @@ def rainflow_matrix(
 
 
 def spectrum(lake: Source, vehicle_id: str | None = None, context: str | None = None) -> Chart:
-    """How many of one vehicle's cycles reach each range, by road environment."""
+    """How many of one vehicle's cycles reach each range, by road environment.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    vehicle_id
+        The vehicle to show. The default is the most severe.
+    context
+        The context to show. The default is the one in which drivers differ most.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = spectrum("demo/lake", "sim-0001", "b4_FZ_f45")
+    """
     fleet = Fleet.of(lake)
     vehicle_id, context = fleet.vehicle(vehicle_id), fleet.context(context)
     cells, figure = _cells(fleet, vehicle_id, context), blank()

@@ -35,7 +35,22 @@ def _axis_title(model: SeverityModel, k: int) -> str:
 
 
 def scree_plot(lake: Source) -> Chart:
-    """The share of the variance between drivers on each principal axis."""
+    """The share of the variance between drivers on each principal axis.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = scree_plot("demo/lake")
+    """
     model, figure = Fleet.of(lake).model, blank(height=5.2)
     percent, kept = 100 * _shares(model)[:_MOST_AXES], len(model.components.axes)
     axes, at = (
@@ -56,7 +71,22 @@ def scree_plot(lake: Source) -> Chart:
 
 
 def correlation_circle(lake: Source) -> Chart:
-    """Each context's correlation with the first two axes, coloured by direction."""
+    """Each context's correlation with the first two axes, coloured by direction.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = correlation_circle("demo/lake")
+    """
     fleet = Fleet.of(lake)
     model = fleet.model
     if len(model.components.axes) < 2:
@@ -116,7 +146,22 @@ def _draw_line(axes: Axes, model: SeverityModel, scores: np.ndarray) -> None:
 
 
 def severity_cloud(lake: Source) -> Chart:
-    """Vehicles and severe missions on the first two axes, or along the only one, with the cores."""
+    """Vehicles and severe missions on the first two axes, or along the only one, with the cores.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = severity_cloud("demo/lake")
+    """
     fleet, figure = Fleet.of(lake), blank(height=5.2)
     model = fleet.model
     if fleet.vehicles.empty:

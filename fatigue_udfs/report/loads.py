@@ -87,7 +87,24 @@ def _radar(fleet: Fleet, lines: _Lines, quantity: str, *, units: bool = False) -
 
 
 def magnitude_radar(lake: Source, *, normalised: bool = False) -> Chart:
-    """Lifetime magnitudes in every context, in their unit or over the median driver's."""
+    """Lifetime magnitudes in every context, in their unit or over the median driver's.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    normalised
+        Divide each magnitude by the median driver's.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = magnitude_radar("demo/lake", normalised=True)
+    """
     fleet = Fleet.of(lake)
     table = fleet.magnitudes
     median = table.median()
@@ -127,7 +144,22 @@ def _shown_roads(fleet: Fleet) -> tuple[list[str], str]:
 
 
 def intensity_by_road(lake: Source) -> Chart:
-    """The fleet's intensity on each road environment, over that on all of them."""
+    """The fleet's intensity on each road environment, over that on all of them.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = intensity_by_road("demo/lake")
+    """
     fleet = Fleet.of(lake)
     names, rest = _shown_roads(fleet)
     sums, contexts = fleet.by_road, fleet.ordered(fleet.magnitudes.columns)
@@ -148,7 +180,24 @@ def intensity_by_road(lake: Source) -> Chart:
 
 
 def intensity_spread(lake: Source, context: str | None = None) -> Chart:
-    """How vehicles' intensities in one context spread on each road environment."""
+    """How vehicles' intensities in one context spread on each road environment.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    context
+        The context to show. The default is the one in which drivers differ most.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = intensity_spread("demo/lake", "b4_FZ_f45")
+    """
     fleet = Fleet.of(lake)
     (names, rest), context = _shown_roads(fleet), fleet.context(context)
     rows = fleet.rows("segment_damage", ["segment", "intensity"], context=context).dropna()

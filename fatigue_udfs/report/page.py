@@ -69,10 +69,28 @@ def write_report(
     context: str | None = None,
     vehicle_id: str | None = None,
 ) -> Path:
-    """Write the lake's report, and return its path.
+    """Write the objectives, and the figures behind them, as one HTML file.
 
-    Figures of one context show `context`, or else the one in which drivers differ most. Those of
-    one vehicle show `vehicle_id`, or else the most severe.
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    path
+        The file to write.
+    context
+        The context to show. The default is the one in which drivers differ most.
+    vehicle_id
+        The vehicle to show. The default is the most severe.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> write_report("demo/lake", "report.html").name
+    'report.html'
     """
     check_page_path(path)
     fleet = Fleet(lake)

@@ -77,6 +77,14 @@ def plot_schedule(
     -------
     Chart
         One panel for the trade-off, and one for each of the first 23 load cases.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.lake_target("demo/lake", bound=True).only(["b4_FZ_f45"])
+    >>> tracks = validation.count_tracks("demo/tracks/potholes.parquet", target)
+    >>> schedule = validation.plan_schedule(tracks, target)
+    >>> chart = plot_schedule(schedule, validation.compare_spectra(schedule, tracks, target))
     """
     cases = list({load_case_name(context): context for context in spectra}.items())
     shown = cases[:_MOST_LOAD_CASES]

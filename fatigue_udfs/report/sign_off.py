@@ -229,6 +229,12 @@ def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
     -------
     Path
         The file.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.validation import sign_off
+    >>> write_sign_off("demo/lake", sign_off("demo/lake", "strut"), "strut.html").name
+    'strut.html'
     """
     check_page_path(path)
     opened = snapshot_of(lake)

@@ -49,7 +49,23 @@ def _draw_lives(density: Axes, failed: Axes, lives: "Lives", name: str, tint: st
 
 
 def plot_life(result: "LifeResult") -> Chart:
-    """A stress path, and the lives under the given load and under a Gaussian one."""
+    """A stress path, and the lives under the given load and under a Gaussian one.
+
+    Parameters
+    ----------
+    result
+        What `simulate_life` returned.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import simulate_life
+    >>> chart = plot_life(simulate_life("conf/quarter_vehicle.yaml"))
+    """
     figure = blank(13, 4.2)
     path = panel(figure, "Time (s)", "Stress (MPa)", (1, 3, 1))
     density = panel(figure, "Life (h)", "Density (per decade)", (1, 3, 2))
@@ -96,7 +112,23 @@ def _draw_betas(axes: Axes, result: "DesignResult") -> None:
 
 
 def plot_design(result: "DesignResult") -> Chart:
-    """Each constraint's reliability, the search, and the responses, in the model's own units."""
+    """Each constraint's reliability, the search, and the responses, in the model's own units.
+
+    Parameters
+    ----------
+    result
+        What `optimise` returned.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.optimisation import optimise
+    >>> chart = plot_design(optimise("conf/rbdo_benchmark.yaml", cache=False))
+    """
     responses = list(result.responses.items())[:_MOST_RESPONSES]
     searched = bool(result.design and result.history)
     panels = 1 + 2 * searched + len(responses)
@@ -131,7 +163,28 @@ def plot_design(result: "DesignResult") -> Chart:
 
 
 def plot_test_plan(plan: "ReliabilityPlan") -> Chart:
-    """What more parts save in cycles and in force, at each confidence."""
+    """What more parts save in cycles and in force, at each confidence.
+
+    Parameters
+    ----------
+    plan
+        What `plan_test` returned.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> weld = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}
+    >>> study = validation.PlanStudy(
+    ...     name="arm", failure_probability=1e-6, modes={"weld": weld}, parts=6
+    ... )
+    >>> plan = validation.plan_test(study, "demo/lake")
+    >>> chart = plot_test_plan(plan)
+    """
     test = plan.test
     titles = [
         "Cycles per part",

@@ -50,7 +50,24 @@ def _marked(figure: Figure, fleet: Fleet, context: str, quantity: str) -> Axes:
 
 
 def stress_strength(lake: Source, context: str | None = None) -> Chart:
-    """The drivers' magnitudes in one context, against the strength designed for them."""
+    """The drivers' magnitudes in one context, against the strength designed for them.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    context
+        The context to show. The default is the one in which drivers differ most.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = stress_strength("demo/lake", "b4_FZ_f45")
+    """
     fleet, figure = Fleet.of(lake), blank()
     context, row = _objective(fleet, context)
     stress, unit, mean = fleet.model.marginal(context), fleet.unit(context), row["design_strength"]
@@ -73,7 +90,24 @@ def stress_strength(lake: Source, context: str | None = None) -> Chart:
 
 
 def tail_plot(lake: Source, context: str | None = None) -> Chart:
-    """The share of drivers above each magnitude, in the model and in the fleet."""
+    """The share of drivers above each magnitude, in the model and in the fleet.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    context
+        The context to show. The default is the one in which drivers differ most.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = tail_plot("demo/lake", "b4_FZ_f45")
+    """
     fleet, figure = Fleet.of(lake), blank()
     context, row = _objective(fleet, context)
     seen = np.sort(fleet.magnitudes[context].to_numpy())[::-1]
@@ -101,7 +135,22 @@ def _by_context(contexts: "pd.Index[Any]", quantity: str) -> tuple[Figure, Axes]
 
 
 def trips_compared(lake: Source) -> Chart:
-    """Each trip's design strengths, against those of the objectives."""
+    """Each trip's design strengths, against those of the objectives.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = trips_compared("demo/lake")
+    """
     fleet = Fleet.of(lake)
     rows = fleet.model_rows("trip_objectives")
     if rows["trip"].nunique() < 2:
@@ -134,7 +183,22 @@ def latest_schedule(fleet: Fleet) -> "pd.Series[Any]":
 
 
 def schedule_gaps(lake: Source) -> Chart:
-    """How far the latest schedule is above or below its target in each context."""
+    """How far the latest schedule is above or below its target in each context.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+
+    Returns
+    -------
+    Chart
+        A notebook shows it, and `save` writes it to a file.
+
+    Examples
+    --------
+    >>> chart = schedule_gaps("demo/lake")
+    """
     fleet = Fleet.of(lake)
     schedule = latest_schedule(fleet)
     rows = fleet.rows("schedule_contexts", run_id=schedule["run_id"]).sort_values("position")

@@ -81,14 +81,57 @@ def _analysed(
 
 
 def principal_component_analysis(table: pd.DataFrame, components: int = 5) -> Analysis:
-    """Standardised PCA of a row per individual and a column per variable."""
+    """Principal axes of a table, after standardising its columns.
+
+    Parameters
+    ----------
+    table
+        A row per individual and a column per variable.
+    components
+        How many axes to keep.
+
+    Returns
+    -------
+    Analysis
+        The axes, and each individual's and variable's place on them.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 4)), columns=list("abcd"))
+    >>> principal_component_analysis(table, components=2).scores.shape
+    (50, 2)
+    """
     return _analysed(table, components)[1]
 
 
 def multiple_factor_analysis(
     groups: Mapping[str, pd.DataFrame], components: int = 5
 ) -> FactorAnalysis:
-    """MFA of tables with the same index. Each is standardised, over its first eigenvalue's root."""
+    """Principal axes of several groups of variables, with no group outweighing another.
+
+    Each table is standardised, and divided by the root of its first eigenvalue.
+
+    Parameters
+    ----------
+    groups
+        Tables with the same index, by name.
+    components
+        How many axes to keep.
+
+    Returns
+    -------
+    FactorAnalysis
+        The axes, and each individual's and group's place on them.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 4)), columns=list("abcd"))
+    >>> groups = {"city": table[["a", "b"]], "highway": table[["c", "d"]]}
+    >>> multiple_factor_analysis(groups, components=2).scores.shape
+    (50, 2)
+    """
     tables = list(groups.values())
     if not tables or any(not table.index.equals(tables[0].index) for table in tables):
         raise DataError("Give one table or more, all with the same individuals in the same order.")

@@ -32,7 +32,31 @@ def _sporty_direction(names: tuple[str | None, ...]) -> FloatArray:
 def severe_missions(
     model: SeverityModel, objectives: "pd.Series[float]", probability: float = 0.999
 ) -> pd.DataFrame:
-    """One row per mission and one column per context. `objectives` are validation magnitudes."""
+    """Plausible drivers who are severe in different ways, as targets for tests.
+
+    Parameters
+    ----------
+    model
+        A fitted model, such as `Fit.model` or that of `stored_model`.
+    objectives
+        Validation magnitudes, by context.
+    probability
+        The share of drivers within the contour on which the missions lie.
+
+    Returns
+    -------
+    DataFrame
+        Magnitudes, with a row per mission and a column per context.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> from fatigue_udfs.lake import open_tables
+    >>> rows = open_tables("demo/lake")["objectives"].set_index("context")
+    >>> severe_missions(model, rows["validation_magnitude"]).shape[1]
+    26
+    """
     if not 0 < probability < 1 or not set(model.contexts) <= set(objectives.index):
         raise ConfigError("Give an objective for every context, and a probability such as 0.999.")
     mixture, size = model.mixture, len(model.components.axes)

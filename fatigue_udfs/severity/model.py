@@ -22,10 +22,29 @@ def _arrays(part: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class SeverityModel:
-    """Magnitudes, put on a Box-Cox scale and reduced to principal scores, follow a mixture.
+    """How severely drivers load their vehicles, jointly over the contexts.
 
-    `stress` holds the same cores in the contexts themselves, with what the dropped components
-    carry. Its `reference` is each context's geometric mean, by which magnitudes are divided.
+    Magnitudes, put on a Box-Cox scale and reduced to principal scores, follow a mixture.
+
+    Attributes
+    ----------
+    contexts
+        Their names, in the order of every array.
+    components
+        The principal axes.
+    mixture
+        The cores, on those axes.
+    stress
+        The same cores in the contexts themselves, with what the dropped axes carry. Its `reference`
+        is each context's geometric mean, by which magnitudes are divided.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> drivers = model.marginal("b4_FZ_f45")
+    >>> round(float(drivers.exceedance(drivers.quantile(0.99))), 6)
+    0.01
     """
 
     contexts: tuple[str, ...]

@@ -57,9 +57,28 @@ def _henze_zirkler(white: FloatArray) -> tuple[int, float, float]:
 
 
 def normality_tests(table: ArrayLike, seed: int = 0) -> pd.DataFrame:
-    """The `individuals`, `statistic` and `p_value` of three tests, for a row per individual.
+    """Test three ways whether a table is multivariate normal.
 
     Henze-Zirkler is run on a random 2,000 rows of a longer table.
+
+    Parameters
+    ----------
+    table
+        Shape (individuals, variables).
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    DataFrame
+        The `individuals`, `statistic` and `p_value` of each test.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 4)), columns=list("abcd"))
+    >>> normality_tests(table).shape
+    (3, 3)
     """
     values = np.asarray(table, float)
     white = paired = _whitened(values.reshape(len(values), -1))

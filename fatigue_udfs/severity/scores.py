@@ -24,10 +24,30 @@ def _checked(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]"
 
 
 def place(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]") -> pd.DataFrame:
-    """The severity of each row of magnitudes, which must stand for the model's lifetime.
+    """Place drivers or tests among the drivers of a model.
 
-    `harder_drivers` is the share of drivers with a higher `global_severity`. `off_model` is the
-    root mean square of what the kept axes miss, in the contexts' standard deviations.
+    Parameters
+    ----------
+    model
+        A fitted model, such as `Fit.model` or that of `stored_model`.
+    magnitudes
+        A row per driver or test, and a column per context, over the model's lifetime and in its
+        unit.
+
+    Returns
+    -------
+    DataFrame
+        `harder_drivers` is the share of drivers with a higher `global_severity`. `off_model` is the
+        root mean square of what the kept axes miss, in the contexts' standard deviations.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> import pandas as pd
+    >>> median = pd.Series({c: model.marginal(c).quantile(0.5) for c in model.contexts})
+    >>> bool(place(model, 2 * median)["harder_drivers"].iloc[0] < 0.01)
+    True
     """
     table, components, mixture = _checked(model, magnitudes), model.components, model.mixture
     values = model.scaled(table.to_numpy())
@@ -51,7 +71,30 @@ def place(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]") -
 def exceedances(
     model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]"
 ) -> pd.DataFrame:
-    """For each row and context, the share of drivers with a higher magnitude."""
+    """For each row and context, the share of drivers with a higher magnitude.
+
+    Parameters
+    ----------
+    model
+        A fitted model, such as `Fit.model` or that of `stored_model`.
+    magnitudes
+        A row per driver or test, and a column per context, over the model's lifetime and in its
+        unit.
+
+    Returns
+    -------
+    DataFrame
+        Shares from 0 to 1, in the shape of `magnitudes`.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.objectives import stored_model
+    >>> model = stored_model("demo/lake")
+    >>> import pandas as pd
+    >>> median = pd.Series({c: model.marginal(c).quantile(0.5) for c in model.contexts})
+    >>> round(float(exceedances(model, median)["b4_FZ_f45"].iloc[0]), 6)
+    0.5
+    """
     table = _checked(model, magnitudes)
     return pd.DataFrame(
         {c: model.marginal(c).exceedance(table[c]) for c in model.contexts}, table.index

@@ -129,10 +129,31 @@ def extrapolate_damage(
     method: Extrapolation = "direct",
     class_width: float = 0.0,
 ) -> float:
-    """The pseudo-damage of `repetitions` times the driving that gave these cycles.
+    """The pseudo-damage of many times the driving that gave these cycles.
 
-    `ranges` are exact, or with a `class_width` the classes' upper edges.
+    Parameters
+    ----------
+    ranges
+        Exact ranges, or with a `class_width` the classes' upper edges, shape (classes,).
+    cycles
+        How many there are of each.
+    exponent
+        Basquin's exponent m.
+    repetitions
+        The lifetime, over the driving recorded.
+    method
+        "direct" repeats the cycles. The others fit a tail to the largest, as
+        `severity.extrapolation` does.
+    class_width
+        That of binned ranges, or 0.
 
+    Returns
+    -------
+    float
+        The pseudo-damage, in the ranges' unit to the exponent.
+
+    Examples
+    --------
     >>> extrapolate_damage([1, 2], [10, 1], exponent=4, repetitions=100)
     2600.0
     """

@@ -53,10 +53,34 @@ def damage_cov_by_distance(
     section_km: float = 1.0,
     lags: int | None = None,
 ) -> float:
-    """Method 1: from the damage of each section of road, counted apart.
+    """How much a record's damage owes to chance, from sections of road (the thesis's method 1).
 
-    `distance_km` is each sample's, or at constant speed the total. The sections are stretched
-    so that a whole number of them covers the signal.
+    Parameters
+    ----------
+    signal
+        One load's samples, shape (samples,), in any unit.
+    distance_km
+        Each sample's, or at constant speed the total.
+    exponent
+        Basquin's exponent m.
+    section_km
+        Each section is counted apart. They are stretched so that a whole number of them covers the
+        signal.
+    lags
+        How many lags of the damages' autocovariance count. By default that follows from their
+        number.
+
+    Returns
+    -------
+    float
+        The standard deviation of the signal's pseudo-damage, over its mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> load = np.random.default_rng(0).normal(size=100_000)
+    >>> damage_cov_by_distance(load, distance_km=50, exponent=4) < 0.02
+    True
     """
     samples = _signal(signal)
     if np.ndim(distance_km) == 0:
@@ -99,7 +123,32 @@ def ranges_in_time_order(samples: FloatArray) -> FloatArray:
 
 
 def damage_cov_by_cycle(signal: ArrayLike, exponent: float, lags: int | None = None) -> float:
-    """Method 2: from the damage of each cycle, in the time order of the maxima."""
+    """How much a record's damage owes to chance, from its cycles (the thesis's method 2).
+
+    It takes each cycle's damage in the time order of the maxima.
+
+    Parameters
+    ----------
+    signal
+        One load's samples, shape (samples,), in any unit.
+    exponent
+        Basquin's exponent m.
+    lags
+        How many lags of the damages' autocovariance count. By default that follows from their
+        number.
+
+    Returns
+    -------
+    float
+        The standard deviation of the signal's pseudo-damage, over its mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> load = np.random.default_rng(0).normal(size=100_000)
+    >>> damage_cov_by_cycle(load, exponent=4) < 0.02
+    True
+    """
     with np.errstate(over="ignore"):
         damages = ranges_in_time_order(_signal(signal)) ** check_exponent(exponent)
         check_damage(float(damages.sum()), exponent)
@@ -107,8 +156,24 @@ def damage_cov_by_cycle(signal: ArrayLike, exponent: float, lags: int | None = N
 
 
 def distance_for_cov(cov: float, distance_km: float, target_cov: float) -> float:
-    """The distance at which a CoV found over `distance_km` falls to `target_cov`.
+    """How far a vehicle must drive for its damage to be known well enough.
 
+    Parameters
+    ----------
+    cov
+        The coefficient of variation of the damage recorded so far.
+    distance_km
+        The distance recorded so far.
+    target_cov
+        The coefficient of variation wanted.
+
+    Returns
+    -------
+    float
+        The distance in km.
+
+    Examples
+    --------
     >>> round(distance_for_cov(0.23, 45, 0.1))
     238
     """

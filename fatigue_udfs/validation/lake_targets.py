@@ -117,8 +117,26 @@ def lake_target(
 ) -> Target:
     """The current model's validation magnitudes, or those of a mission or of one vehicle.
 
-    `bound` takes the upper confidence bound of the validation magnitudes. A vehicle's recorded
-    driving is repeated over the lifetime, and needs no fitted model.
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    mission
+        A severe mission's name.
+    vehicle_id
+        Repeat this vehicle's recorded driving over the lifetime. That needs no fitted model.
+    bound
+        Take the upper confidence bound of the validation magnitudes.
+
+    Returns
+    -------
+    Target
+        Magnitudes in the channels' unit.
+
+    Examples
+    --------
+    >>> len(lake_target("demo/lake", bound=True).magnitudes)
+    26
     """
     if mission is not None and vehicle_id is not None:
         raise ConfigError("Give a mission or a vehicle as the target, not both.")
@@ -172,6 +190,13 @@ def with_fleet_loads(target: Target, lake: AnyLake) -> Target:
     -------
     Target
         The target, with `fleet` by context, in the contexts' units.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.lake_target("demo/lake", bound=True).only(["b4_FZ_f45"])
+    >>> list(with_fleet_loads(target, "demo/lake").fleet)
+    ['b4_FZ_f45']
     """
     loads = read_fleet_loads(snapshot_of(lake), target.magnitudes)
     return replace(target, fleet={**target.fleet, **loads})

@@ -30,10 +30,35 @@ _FORM = (
 
 @dataclass(frozen=True)
 class Target:
-    """A magnitude and a Basquin exponent by context, and the service life that they stand for.
+    """The damage that a test must do.
 
-    `units` are those of a lake's channels. `claim` is what a test of the target is meant to show,
-    and `fleet` holds the loads that the fleet has seen, by context, as far as they are known.
+    Attributes
+    ----------
+    magnitudes
+        By context, the range of one cycle with that damage, in the channels' unit.
+    exponents
+        Basquin's exponent, by context.
+    name
+        What results call it.
+    lifetime_km
+        The service that it stands for.
+    lifetime_s
+        That service's driving time.
+    model_id
+        The fleet's model that it is from.
+    vehicle_id
+        The vehicle that it is from.
+    units
+        Those of a lake's channels.
+    claim
+        What a test of it is meant to show.
+    fleet
+        The loads that the fleet has seen, by context, as far as they are known.
+
+    Examples
+    --------
+    >>> Target({"b4_X": 10.0, "b4_Y": 5.0}, {"b4_X": 4, "b4_Y": 4}).only(["*_X"]).magnitudes
+    {'b4_X': 10.0}
     """
 
     magnitudes: Mapping[str, float]
@@ -115,10 +140,26 @@ def with_damage(magnitudes: Mapping[str, float | None], name: str) -> dict[str, 
 
 
 def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = False) -> Target:
-    """Read a CSV file of `context` and `magnitude` or `pseudo_damage`, and perhaps `exponent`.
+    """Read a target from a CSV file.
 
-    A file from `write_targets` also gives the plan that it proves. With `bound`, the file must be
-    one for the upper bound, or an export of `objectives`.
+    Parameters
+    ----------
+    path
+        It has `context`, and `magnitude` or `pseudo_damage`, and perhaps `exponent`.
+    config
+        Gives the exponents that the file lacks.
+    bound
+        The file must be one for the upper bound, or an export of `objectives`.
+
+    Returns
+    -------
+    Target
+        A file from `write_targets` also gives the plan that it proves.
+
+    Examples
+    --------
+    >>> list(read_targets("demo/targets.csv").magnitudes)
+    ['b4_FZ_f45', 'b4_FZ_f135']
     """
     config = config or Config()
     sheet, known = read_sheet(path, _FORM), resolve_contexts(config)

@@ -137,6 +137,8 @@ def test_azure(tmp_path, monkeypatch):
     monkeypatch.setenv("AZURITE_ACCOUNTS", f"dummy:{key}")
     monkeypatch.setenv("AZURE_STORAGE_ACCOUNT_KEY", key)
     monkeypatch.setenv("AZURE_STORAGE_ENDPOINT", f"http://127.0.0.1:{port}/dummy")
+    monkeypatch.setenv("AZURE_STORAGE_USE_EMULATOR", "true")  # Azurite cannot list from an offset
+    monkeypatch.setenv("AZURITE_BLOB_STORAGE_URL", f"http://127.0.0.1:{port}")
     root = "abfss://fleet@dummy.dfs.core.windows.net"
     with server(command, port, tmp_path / "azurite.log"):
         store, container = filesystem(root)

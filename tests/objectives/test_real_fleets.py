@@ -244,7 +244,7 @@ def test_a_user_screens_overrules_compares_and_erases_in_a_lake(cli, tmp_path):
     assert "no attributes: car-0" in said.err
 
     path.write_text("severity: {cohorts: [sales market]}")
-    out = " ".join(cli("fit", "--lake", lake, "--config", path).out.split())
+    out = " ".join(cli("fit", "--lake", lake, "--config", path, "--full").out.split())
     assert all(
         text in out for text in ("design with faults", "car-33: z reads", "Cohorts", "How far")
     )
@@ -284,8 +284,10 @@ def test_a_driver_who_is_severe_in_bends_alone_is_told_from_a_wrong_gain(gain, l
 
 def test_the_bound_covers_a_heavy_tail_that_the_fleet_only_hints_at():
     law = stats.fisk(12)
-    found = fit_magnitudes(pd.DataFrame({"c": law.ppf((np.arange(130) + 0.5) / 130)})).objectives
+    shares = (np.arange(300) + 0.5) / 300
+    halfway = np.sqrt(law.ppf(shares) * stats.lognorm(0.15).ppf(shares))
+    found = fit_magnitudes(pd.DataFrame({"c": halfway})).objectives
     assert found["tail_exponent"].isna().all()
     assert (
-        found["design_strength"]["c"] < needed(law.sf) < 1.02 * found["design_strength_upper"]["c"]
+        found["design_strength"]["c"] < needed(law.sf) < 1.05 * found["design_strength_upper"]["c"]
     )

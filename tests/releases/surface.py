@@ -21,9 +21,8 @@ import fatigue_udfs
 from fatigue_udfs.cli import _app, main
 from fatigue_udfs.lake import open_tables
 from tests.drives import CONFIG, drive
+from tests.public_names import PACKAGES
 
-PACKAGES = ["", ".fleet", ".lake", ".life", ".objectives", ".optimisation", ".report"]
-PACKAGES += [".severity", ".validation"]
 CONF = Path(__file__).parents[2] / "conf"
 
 

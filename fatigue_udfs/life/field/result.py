@@ -92,6 +92,13 @@ class FieldResult:
         Expected failures up to the end of each month. Empty with no rate of use.
     vehicles
         The survivors, in the order in which to inspect them.
+
+    Examples
+    --------
+    >>> from fatigue_udfs.life import analyse_failures
+    >>> found = analyse_failures("demo/lake", "conf/demo_failures.csv")
+    >>> found.failures + found.run_outs
+    44
     """
 
     failures: int

@@ -32,11 +32,25 @@ _FRAME, _CHUNK = 256, 1 << 16
 
 
 class EditSettings(Section):
-    """The settings of `edit`.
+    """How `edit_recording` shortens a recording.
 
-    `keep` is the share of damage to retain. The recording is kept or cut in windows of `window_s`,
-    and a join takes `join_s` or more. `contexts` holds names or patterns, and `exponents` replace
-    those of the contexts.
+    Attributes
+    ----------
+    keep
+        The share of damage to retain in every context.
+    window_s
+        The recording is kept or cut in windows of this length.
+    join_s
+        A join takes this long or more.
+    contexts
+        Names or patterns. The default is all.
+    exponents
+        These replace the contexts' own.
+
+    Examples
+    --------
+    >>> EditSettings(keep=0.95).window_s
+    0.25
     """
 
     keep: Probability = 0.9

@@ -73,6 +73,16 @@ def plan_test(
     -------
     ReliabilityPlan
         The test and its alternatives. `shown` holds the verdict on a result.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> weld = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}
+    >>> study = validation.PlanStudy(
+    ...     name="arm", failure_probability=1e-6, modes={"weld": weld}, parts=6
+    ... )
+    >>> plan_test(study, "demo/lake").test.parts
+    6
     """
     uses_fleet = any(mode.context for mode in study.modes.values())
     needs_lake = uses_fleet or uses_histograms(study) or (study.result and study.result.schedule)

@@ -87,12 +87,49 @@ class Shown:
 
 @dataclass(frozen=True)
 class ReliabilityPlan:
-    """The test to run, the same under each rule, its alternatives, and a finished test's verdict.
+    """The test to run, its alternatives, and a finished test's verdict.
 
-    `pass_probability` is that of a design that just meets every objective. `parts_needed` is for
-    a failing share of `max_failing_share`. `basis` says whether the fleet's model was taken at its
-    point estimate or its upper bound. `tested` holds the finished test's magnitudes by context,
-    unless it was given as cycles and force.
+    Attributes
+    ----------
+    test
+        Parts, cycles and forces. Forces are ranges, in the load's unit.
+    rules
+        The test under each rule.
+    modes
+        Each mode's objective and strength.
+    pass_probability
+        That of a design that just meets every objective.
+    max_failing_share
+        The share that `parts_needed` is for.
+    parts_needed
+        By confidence.
+    trade_off
+        Tests with other numbers of parts and confidences.
+    shown
+        By mode, what a finished test shows.
+    plan_id
+        Its id in the lake.
+    model_id
+        The fleet's model.
+    basis
+        Whether that was taken at its point estimate or its upper bound.
+    lifetime_km
+        The model's lifetime.
+    tested
+        The finished test's magnitudes by context, unless it was given as cycles and force.
+    warnings
+        What the user should know before relying on it.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> weld = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}
+    >>> study = validation.PlanStudy(
+    ...     name="arm", failure_probability=1e-6, modes={"weld": weld}, parts=6
+    ... )
+    >>> plan = validation.plan_test(study, "demo/lake")
+    >>> plan.test.parts, plan.shown
+    (6, None)
     """
 
     test: Trial

@@ -134,6 +134,11 @@ def sign_off(lake: AnyLake, part: str | None = None, *, plan_id: str | None = No
     -------
     SignOff
         Its `verdict` is "shown", "not shown", "not tested" or "outdated".
+
+    Examples
+    --------
+    >>> sign_off("demo/lake", "strut").verdict
+    'not tested'
     """
     opened = snapshot_of(lake)
     row, result = _chosen(opened, part, plan_id)

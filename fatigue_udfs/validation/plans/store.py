@@ -110,6 +110,18 @@ def store_test_plan(lake: AnyLake, study: PlanStudy, plan: ReliabilityPlan) -> s
     -------
     str or None
         The result's id; None if the study has no result. The plan's is `plan.plan_id`.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> weld = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}
+    >>> study = validation.PlanStudy(
+    ...     name="arm", failure_probability=1e-6, modes={"weld": weld}, parts=6
+    ... )
+    >>> plan = validation.plan_test(study, "demo/lake")
+    >>> store_test_plan("demo/lake", study, plan)
+    >>> validation.sign_off("demo/lake", "arm").verdict
+    'not tested'
     """
     if not study.name:
         raise ConfigError("Give the study a `name`: that of the part, under which it is stored.")

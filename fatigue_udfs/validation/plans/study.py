@@ -182,7 +182,45 @@ class TradeOff(Section):
 
 
 class PlanStudy(Section):
-    """A reliability objective, the failure modes that it applies to, and the test's limits."""
+    """A reliability objective, the failure modes that it applies to, and the test's limits.
+
+    Attributes
+    ----------
+    modes
+        The ways in which the part can fail, by name.
+    failure_probability
+        The objective, over a lifetime, of each mode that states none.
+    confidence
+        With which a pass must show it.
+    rule
+        "bayesian" or "classical".
+    parts
+        How many are tested. By default, as few as `max_failing_share` allows.
+    allowed_failures
+        Failures that still pass.
+    max_failing_share
+        The largest share of parts that may fail the test itself.
+    test
+        What is already decided, such as cycles or force, and what the rig can do.
+    trade_off
+        Other numbers of parts and confidences to list.
+    result
+        A finished test, to be judged.
+    name
+        The part, under which the lake stores the plan.
+    bound
+        Aim at the upper confidence bound of the fleet's objectives.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> weld = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}
+    >>> study = validation.PlanStudy(
+    ...     name="arm", failure_probability=1e-6, modes={"weld": weld}, parts=6
+    ... )
+    >>> study.rule
+    'bayesian'
+    """
 
     modes: Annotated[dict[Name, Mode], Field(min_length=1)]
     failure_probability: Risk | None = None

@@ -82,10 +82,26 @@ def _unit(programme: RigProgramme, channel: str, given: str | None) -> str:
 
 
 def write_drive(programme: RigProgramme, path: StrPath, unit: str | None = None) -> None:
-    """Write one pass, as CSV or as RPC III by the file's suffix.
+    """Write one pass of a programme, as the signal that a rig plays.
 
-    RPC III channels are labelled with `unit`, or else with their unit in the lake or the settings.
-    Where the target is not a lake's and the settings give none, that is N.
+    Parameters
+    ----------
+    programme
+        What `plan_rig` returned.
+    path
+        A CSV or RPC III file, by its suffix.
+    unit
+        Labels RPC III channels. The default is their unit in the lake or the settings. Where the
+        target is not a lake's and the settings give none, that is N.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> from fatigue_udfs import Config
+    >>> config = Config(contexts={"b4_X": {"weights": {"x": 1}, "exponent": 4}})
+    >>> target = validation.Target({"b4_X": 100.0}, {"b4_X": 4})
+    >>> programme = validation.plan_rig(target, validation.RigSettings(cycles=[10_000]), config)
+    >>> write_drive(programme, "demo/drive.rsp", unit="N")
     """
     rpc, names = is_rpc(path), list(programme.channels)
     if programme.samples > _MOST_SAMPLES:

@@ -37,11 +37,45 @@ class Equivalent:
 
 @dataclass(frozen=True)
 class RigProgramme:
-    """One pass through `blocks`, played `repeats` times. `contexts` is the count of the whole.
+    """Sine blocks for a test rig.
 
-    `channels` gives each drive channel's factor on each of the `axes`. `units` has the channels
-    whose unit the lake or the settings speak of, with None where the lake knows none. `weights`
-    are each context's on the channels, and `evidence` is what parts that pass would show.
+    Attributes
+    ----------
+    target
+        The target's name.
+    axes
+        What the rig loads.
+    channels
+        Each drive channel's factor on each of the `axes`.
+    blocks
+        One pass, with ranges and means in the channels' unit.
+    repeats
+        How many passes are played.
+    frequency_hz
+        Of a block that is not slowed.
+    points_per_cycle
+        In the drive file.
+    contexts
+        The count of the whole, against the target.
+    units
+        The channels whose unit the lake or the settings speak of, with None where the lake knows
+        none.
+    weights
+        Each context's, on the channels.
+    evidence
+        What parts that pass would show.
+    warnings
+        What the user should know before relying on it.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> from fatigue_udfs import Config
+    >>> config = Config(contexts={"b4_X": {"weights": {"x": 1}, "exponent": 4}})
+    >>> target = validation.Target({"b4_X": 100.0}, {"b4_X": 4})
+    >>> programme = validation.plan_rig(target, validation.RigSettings(cycles=[10_000]), config)
+    >>> programme.cycles, round(programme.duration_s)
+    (10000, 2000)
     """
 
     target: str
@@ -87,8 +121,24 @@ class RigProgramme:
 def equivalent_loads(
     target: Target, *, cycles: float | None = None, load_range: float | None = None
 ) -> list[Equivalent]:
-    """For each context alone, the range for so many cycles, or the cycles at this range.
+    """The constant-amplitude load that does each context's target damage alone.
 
+    Parameters
+    ----------
+    target
+        The magnitudes to reach, such as those of `lake_target` or `read_targets`.
+    cycles
+        Find the range for so many cycles.
+    load_range
+        Or find the cycles at this range.
+
+    Returns
+    -------
+    list of Equivalent
+        Each context's cycles and range, in the channels' unit.
+
+    Examples
+    --------
     >>> equivalent_loads(Target({"b4_X": 1000.0}, {"b4_X": 4}), load_range=100.0)
     [Equivalent(context='b4_X', cycles=10000.0, range=100.0)]
     """
@@ -195,10 +245,31 @@ def _overshoots(
 def plan_rig(
     target: Target, settings: RigSettings | None = None, config: Config | None = None
 ) -> RigProgramme:
-    """Sine blocks, on one load case or two channels, that leave no context below its target.
+    """Find sine blocks, on one load case or two channels, that leave no context short.
 
-    `config` gives the contexts' weights. A test plan's target sets the cycles, unless `settings`
-    does.
+    Parameters
+    ----------
+    target
+        The magnitudes to reach, such as those of `lake_target` or `read_targets`.
+    settings
+        The rig's limits. A test plan's target sets the cycles, unless these do.
+    config
+        Gives the contexts' weights.
+
+    Returns
+    -------
+    RigProgramme
+        The blocks, and what they reach.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> from fatigue_udfs import Config
+    >>> config = Config(contexts={"b4_X": {"weights": {"x": 1}, "exponent": 4}})
+    >>> target = validation.Target({"b4_X": 100.0}, {"b4_X": 4})
+    >>> programme = validation.plan_rig(target, validation.RigSettings(cycles=[10_000]), config)
+    >>> round(programme.blocks[0].ranges[0], 2)
+    10.0
     """
     settings, contexts = settings or RigSettings(), contexts_of(target, config or Config())
     axes = axes_of(contexts)

@@ -11,10 +11,37 @@ MOST_CYCLES = 10**12
 
 
 class RigSettings(Section):
-    """The settings of `rig`. One value of `cycles` is the total; several are each block's.
+    """What `plan_rig` must keep to. Loads are in the channels' unit.
 
-    `mean` is one load for all axes, one for each, or "fleet". `max_peak` limits each channel's
-    absolute load, and `max_load_rate` its change per second.
+    Attributes
+    ----------
+    cycles
+        One value is the total, and several are each block's.
+    range
+        Each block's range, in place of its cycles.
+    blocks
+        How many blocks to use.
+    repeats
+        How many passes the cycles are spread over.
+    tolerance
+        The overshoot in magnitude that is near enough, as a share.
+    frequency_hz
+        Of the sine.
+    points_per_cycle
+        In the drive file.
+    mean
+        One load for all axes, one for each, or "fleet".
+    max_peak
+        A limit on each channel's absolute load.
+    max_frequency_hz
+        A limit on the frequency.
+    max_load_rate
+        A limit on each channel's change per second.
+
+    Examples
+    --------
+    >>> RigSettings(cycles=[200_000], mean="fleet").frequency_hz
+    5.0
     """
 
     cycles: tuple[Annotated[int, Field(ge=1, le=MOST_CYCLES)], ...] = ()

@@ -10,7 +10,7 @@ from fatigue_udfs.errors import first_few
 from fatigue_udfs.validation.schedules.programme import Programme, best_reach, whole_repetitions
 from fatigue_udfs.validation.schedules.result import ContextGap
 
-_LISTED = 30
+_LISTED = 6
 
 
 def redundancy(names: Sequence[str], stand_ins: Mapping[int, list[int]]) -> Iterator[str]:

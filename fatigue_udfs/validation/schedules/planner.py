@@ -218,9 +218,31 @@ def plan_schedule(
     *,
     residual: ResidualPolicy = "repeat",
 ) -> Schedule:
-    """The laps of each track that do the target's damage, or the nearest that the limits allow.
+    """Find the laps of each track that do the target's damage, or the nearest that limits allow.
 
-    Check `meets_target` and `feasible`. `residual` closes what the whole test leaves open.
+    Parameters
+    ----------
+    tracks
+        From `count_tracks` or `read_track_table`.
+    target
+        The magnitudes to reach, such as those of `lake_target` or `read_targets`.
+    settings
+        Limits, and what to minimise.
+    residual
+        Closes what the whole test leaves open.
+
+    Returns
+    -------
+    Schedule
+        Check its `meets_target` and `feasible`.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.Target({"b4_X": 100.0}, {"b4_X": 4})
+    >>> tracks = [validation.Track("bumps", {"b4_X": 1e6}, duration_s=60)]
+    >>> validation.plan_schedule(tracks, target).laps
+    100
     """
     settings = settings or ScheduleSettings()
     _check(tracks, target, settings)

@@ -97,7 +97,29 @@ def _track(path: str, config: Config, contexts: Mapping[str, Context], target: T
 def count_tracks(
     paths: StrPath | Sequence[StrPath], target: Target, config: Config | None = None
 ) -> list[Track]:
-    """Count recordings, or folders of them, in the target's contexts."""
+    """Count recordings, or folders of them, in the target's contexts.
+
+    Parameters
+    ----------
+    paths
+        Recordings of one lap each, or folders of them.
+    target
+        The magnitudes to reach, such as those of `lake_target` or `read_targets`.
+    config
+        The settings. The default is `Config()`.
+
+    Returns
+    -------
+    list of Track
+        One for each recording.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.lake_target("demo/lake", bound=True).only(["b4_FZ_f45"])
+    >>> [track.name for track in count_tracks("demo/tracks/gravel.parquet", target)]
+    ['gravel']
+    """
     config = (config or Config()).model_copy(update={"path_pattern": None})
     given = paths if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
     files = [file for path in given for file in recordings_in(path)]

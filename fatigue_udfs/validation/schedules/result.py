@@ -64,9 +64,47 @@ def _ratio(service: float | None, test: float | None) -> float | None:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Laps by track and the gap by context, with the columns of the lake's schedule tables.
+    """Laps of proving-ground tracks, with the columns of the lake's schedule tables.
 
-    `evidence` is what parts that pass it would show; None for one that release 0.1.1 stored.
+    Attributes
+    ----------
+    target
+        The target's name.
+    model_id
+        The fleet's model that the target is from.
+    vehicle_id
+        The vehicle that it is from.
+    lifetime_km
+        The service that the target stands for.
+    lifetime_s
+        That service's driving time.
+    method
+        "milp" or "nnls".
+    minimised
+        "time", "distance" or "laps".
+    max_overshoot
+        The limit on the gap, as a share of the target's magnitude.
+    rounds
+        Over how many rounds the laps are mixed.
+    exact
+        Whether damage was counted in the driving order, and not summed by lap.
+    tracks
+        The laps of each track.
+    contexts
+        The gap to the target in each context.
+    warnings
+        What the user should know before relying on it.
+    evidence
+        What parts that pass would show; None for one that release 0.1.1 stored.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.Target({"b4_X": 100.0}, {"b4_X": 4})
+    >>> tracks = [validation.Track("bumps", {"b4_X": 1e6}, duration_s=60)]
+    >>> schedule = validation.plan_schedule(tracks, target)
+    >>> schedule.laps, schedule.duration_s
+    (100, 6000)
     """
 
     target: str

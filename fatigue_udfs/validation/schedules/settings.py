@@ -31,7 +31,32 @@ class TrackSettings(Section):
 
 
 class ScheduleSettings(Section):
-    """The settings of `schedule`. `max_overshoot` is a share of the target's magnitude."""
+    """What `plan_schedule` must keep to.
+
+    Attributes
+    ----------
+    method
+        "milp" leaves no context short, and "nnls" is least squares.
+    minimise
+        "time", "distance" or "laps". The default is the first that the tracks give.
+    max_overshoot
+        The limit on the gap, as a share of the target's magnitude.
+    rounds
+        Over how many rounds to mix the laps.
+    clusters
+        Into how many clusters to sort the tracks.
+    group_clusters
+        Keep each cluster's tracks in fixed ratios.
+    weights
+        Each context's weight in least squares.
+    tracks
+        Limits and groups, by track.
+
+    Examples
+    --------
+    >>> ScheduleSettings(minimise="distance").max_overshoot
+    0.25
+    """
 
     method: Method = "milp"
     minimise: Cost | None = None

@@ -78,6 +78,15 @@ def compare_spectra(
     -------
     dict of str to ComparedSpectrum
         By context. Ranges are the upper edges of their classes, in the context's unit.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.lake_target("demo/lake", bound=True).only(["b4_FZ_f45"])
+    >>> tracks = validation.count_tracks("demo/tracks/potholes.parquet", target)
+    >>> schedule = validation.plan_schedule(tracks, target)
+    >>> list(validation.compare_spectra(schedule, tracks, target))
+    ['b4_FZ_f45']
     """
     if not all(track.spectra for track in tracks):
         return {}

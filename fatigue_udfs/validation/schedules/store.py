@@ -23,7 +23,30 @@ LATEST = "latest"
 
 
 def store_schedule(lake: AnyLake, schedule: Schedule) -> str:
-    """Add the schedule to the lake's, and return the id of the run that holds it."""
+    """Add a schedule to the lake's, for the report, `place` and a sign-off.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    schedule
+        What `plan_schedule` returned.
+
+    Returns
+    -------
+    str
+        The id of the run that holds it.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import validation
+    >>> target = validation.lake_target("demo/lake", bound=True).only(["b4_FZ_f45"])
+    >>> tracks = validation.count_tracks("demo/tracks/potholes.parquet", target)
+    >>> schedule = validation.plan_schedule(tracks, target)
+    >>> run_id = store_schedule("demo/lake", schedule)
+    >>> validation.stored_schedule("demo/lake", run_id).laps == schedule.laps
+    True
+    """
     with writing(existing_lake(lake)) as writer:
         config = writer.snapshot.config
         units = context_units(config, channel_units(writer.snapshot))
@@ -57,7 +80,25 @@ def _parts(lake: Snapshot, table: Table, kind: Any, run_id: str) -> tuple[Any, .
 
 
 def stored_schedule(lake: AnyLake, run_id: str | None = None) -> Schedule | None:
-    """The lake's latest schedule, or that of a run; None if the lake has none."""
+    """Read a schedule back from the lake.
+
+    Parameters
+    ----------
+    lake
+        A path, a URL or an opened lake.
+    run_id
+        The run that stored it. The default is the latest.
+
+    Returns
+    -------
+    Schedule or None
+        None if the lake has none.
+
+    Examples
+    --------
+    >>> stored_schedule("demo/lake").meets_target
+    True
+    """
     opened = snapshot_of(lake)
     rows = {row["run_id"]: row for row in opened.read(SCHEDULES).sort_by("created_at").to_pylist()}
     if run_id is not None and run_id not in rows:

@@ -18,9 +18,27 @@ _FORM = (
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One lap: its pseudo-damage by context when repeated, and its counts if it was recorded.
+    """One lap of a proving-ground track.
 
-    `spectra` then holds each context's class width and closed cycles.
+    Attributes
+    ----------
+    name
+        The track's.
+    damages
+        The lap's pseudo-damage by context, when it is repeated.
+    duration_s
+        The lap's time.
+    distance_km
+        The lap's length.
+    counts
+        Its rainflow counts, if it was recorded.
+    spectra
+        Each context's class width and closed cycles, if it was recorded.
+
+    Examples
+    --------
+    >>> Track("bumps", {"b4_X": 1e6}, duration_s=60).name
+    'bumps'
     """
 
     name: str
@@ -38,7 +56,26 @@ class Track:
 
 
 def read_track_table(path: StrPath) -> list[Track]:
-    """Read a CSV file with a row per track and a column of pseudo-damages per context."""
+    """Read tracks whose damage is known from a CSV file.
+
+    Parameters
+    ----------
+    path
+        It has a row per track, and a column of pseudo-damages per context.
+
+    Returns
+    -------
+    list of Track
+        One for each row.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> table = Path("demo/laps.csv")
+    >>> _ = table.write_text("track,duration_s,b4_X\\nbumps,60,1e6")
+    >>> read_track_table(table)[0].damages
+    {'b4_X': 1000000.0}
+    """
     sheet, tracks = read_sheet(path, _FORM), []
     names = sheet.column("track") or sheet.columns[0]
     sizes = [sheet.column("duration_s"), sheet.column("distance_km")]
