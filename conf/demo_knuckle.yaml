@@ -9,4 +9,4 @@ parts: 12
 modes:
   weld: {context: b4_FZ_f45, strength: {cov: 0.1}}
 
-test: {cycles: 200000, cycles_per_hour: 18000, stations: 4}
+test: {cycles: 1000000, cycles_per_hour: 18000, stations: 4}

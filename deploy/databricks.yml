@@ -53,3 +53,11 @@ resources:
           spark_python_task:
             python_file: ../jobs/fit.py
             parameters: ["--lake=catalog:${var.schema}"]
+        - task_key: check
+          depends_on: [{task_key: fit}]
+          run_if: ALL_DONE
+          job_cluster_key: counting
+          libraries: [{whl: ../dist/*.whl}]
+          spark_python_task:
+            python_file: ../jobs/status.py
+            parameters: ["--lake=catalog:${var.schema}", --check]

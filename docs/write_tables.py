@@ -12,7 +12,7 @@ _INTRODUCTION = """\
 Each table is a Delta folder of the lake, which [any Delta reader can query](queries.md). Every
 column can be null. "Load unit" is the unit that the context's channels are counted in, which is
 in the row's `unit` and in `channels`. Loads are ranges, never amplitudes.
-[Architecture](architecture.md) defines the terms.
+The [glossary](glossary.md) defines the terms.
 
 `python docs/write_tables.py` writes this page from the schemas in `fatigue_udfs/lake/schemas`.
 

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -79,7 +80,8 @@ def demo(request, tmp_path_factory):
         return Path(ready)
     request.getfixturevalue("spark")
     out = tmp_path_factory.mktemp("demo")
-    main(["demo", "--out", str(out)])
+    with (out / "output.txt").open("w") as said, redirect_stdout(said), redirect_stderr(said):
+        main(["demo", "--out", str(out)])
     return out
 
 

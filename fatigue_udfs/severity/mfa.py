@@ -129,7 +129,7 @@ def multiple_factor_analysis(
     >>> import numpy as np, pandas as pd
     >>> table = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 4)), columns=list("abcd"))
     >>> groups = {"city": table[["a", "b"]], "highway": table[["c", "d"]]}
-    >>> multiple_factor_analysis(groups, components=2).scores.shape
+    >>> multiple_factor_analysis(groups, components=2).overall.scores.shape
     (50, 2)
     """
     tables = list(groups.values())

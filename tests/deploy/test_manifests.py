@@ -9,6 +9,8 @@ import yaml
 from databricks.bundles.jobs import Job
 from kubeflow_spark_api.models import SparkV1beta2ScheduledSparkApplication
 
+from fatigue_udfs import __version__
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -26,3 +28,8 @@ def test_the_databricks_job():
     assert Job.from_dict(job).as_dict() == job
     for task in job["tasks"]:
         assert (ROOT / "deploy" / task["spark_python_task"]["python_file"]).is_file()
+
+
+def test_the_image_has_this_version():
+    for name in ("Dockerfile", "scheduled-spark-application.yaml"):
+        assert f"fleet-fatigue:{__version__}" in (ROOT / "deploy" / name).read_text()

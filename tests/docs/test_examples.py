@@ -5,10 +5,13 @@ import shlex
 import sys
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
+import typer
 from nbclient import NotebookClient
 
+from fatigue_udfs.cli import _app
 from tests.manual import PAGES, QUERIES, ROOT, blocks, in_duckdb
 from tests.small_lakes import append, small_lake
 
@@ -22,6 +25,12 @@ def commands(name):
             yield shlex.split(re.sub(r"\[.*?\]", "", line), comments=True)[1:]
 
 
+def assert_one_screen_and_a_next_step(outcome, words):
+    assert (outcome.status, bool(outcome.out)) == (0, True), (words, outcome.err)
+    assert outcome.out.count("\n") <= 50, words
+    assert outcome.err.splitlines()[-1].startswith("Next: "), words
+
+
 def scripts(name):
     return [code for code in blocks(name, "python") if not re.search(r">>>|\bspark\b", code)]
 
@@ -29,8 +38,15 @@ def scripts(name):
 @pytest.mark.parametrize("name", [name for name in PAGES if any(commands(name))])
 def test_commands_run(cli, checkout, name):
     for words in commands(name):
-        outcome = cli(*words)
-        assert (outcome.status, bool(outcome.out)) == (0, True), (words, outcome.err)
+        assert_one_screen_and_a_next_step(cli(*words), words)
+
+
+def test_the_examples_in_help_run(cli, checkout):
+    """But for those that the pages above show, or that need a user's own files."""
+    commands = typer.main.get_command(_app()).commands
+    for name in ("count", "ingest", "status", "schema", "reprocess", "maintain"):
+        words = shlex.split(commands[name].help.partition("Example: fleet-fatigue ")[2])
+        assert_one_screen_and_a_next_step(cli(*words), words)
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if scripts(name)])
@@ -39,9 +55,21 @@ def test_code_runs(checkout, name):
         exec(code, {})
 
 
-def test_the_demo_ends_with_a_full_report(demo):
-    text = (demo / "report.html").read_text()
+def test_the_demo_tells_its_story_on_one_screen_and_ends_with_a_full_report(demo):
+    said, text = (demo / "output.txt").read_text(), (demo / "report.html").read_text()
+    assert said.count("\n") <= 50
+    assert "1 late, 1 duplicate, 1 quarantined" in said
+    assert re.findall(r"^- (sim-\d+): (\w+)", said, re.M) == [("sim-0007", "fz_rr")]
+    errors = np.array(re.findall(r"\(([+-]\d+)%\)", said), int).reshape(4, 3)
+    assert np.abs(errors[:, 0]).max() <= 6  # the median driver
+    assert errors[:, 2].min() >= 0  # the bound is safe
     assert (text.count("<figure>"), text.count('class="missing"')) == (15, 0)
+
+
+def test_the_demo_keeps_out_of_a_users_folder(cli, tmp_path):
+    (tmp_path / "lake").mkdir()
+    assert cli("demo", "--out", tmp_path).status == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["lake"]
 
 
 def test_queries_agree_with_each_other_and_the_simulation(demo):
@@ -56,7 +84,7 @@ def test_queries_agree_with_each_other_and_the_simulation(demo):
     spectrum = found["A vehicle's spectrum"]
     assert spectrum["cycles_this_large"].tolist() == spectrum["cycles"].cumsum().tolist()
     empty = [title for title, rows in found.items() if rows.empty]
-    assert empty == ["Quarantined files", "Vehicles that lose most to cleaning"]
+    assert empty == ["Vehicles that lose most to cleaning"]
 
 
 def test_queries_find_faults(tmp_path):

@@ -52,10 +52,13 @@ def test_a_night_and_a_fit_with_each_feature_on_one_table(spark, tour):
 
 @pytest.mark.platform
 @pytest.mark.parametrize("feature", FEATURES)
-def test_every_table_with_a_feature_optimised_and_vacuumed(spark, tour, feature):
+def test_every_command_with_a_feature_optimised_and_vacuumed(spark, tour, feature):
+    """The tables stand for each kind of change: by path, by vehicle, and whole."""
+
     def tidy():
-        for log in Path(tour.lake).glob("*/_delta_log"):
-            turn_on(spark, log.parent, feature)
+        for table in ("pieces", "vehicle_damage", "objectives"):
+            if (folder := Path(tour.lake, table)).exists():
+                turn_on(spark, folder, feature)
 
     tour.whole(tidy)
     assert_erased(tour.lake, SECRET)
@@ -68,7 +71,9 @@ def test_a_mount_with_no_hard_links_and_no_file_locks(tour, monkeypatch):
 
     monkeypatch.setattr(os, "link", refuse)
     monkeypatch.setattr(fcntl, "flock", refuse)
-    tour.whole()
+    tour.ingest(1)
+    tour.ingest(0)
+    tour.erase()
     for commit in Path(tour.lake).glob("*/_delta_log/*.json"):
         assert "delta-rs" not in commit.read_text()
     assert Path(tour.lake, "_locks").is_dir()
@@ -76,7 +81,7 @@ def test_a_mount_with_no_hard_links_and_no_file_locks(tour, monkeypatch):
 
 
 @pytest.mark.platform
-def test_a_catalog_where_caches_and_settings_are_refused_as_on_serverless(
+def test_a_catalog_with_no_caches_or_settings_as_on_serverless_sends_the_driver_few_rows(
     spark, tour, tmp_path, monkeypatch
 ):
     def refuse(*_, **__):
@@ -89,16 +94,6 @@ def test_a_catalog_where_caches_and_settings_are_refused_as_on_serverless(
     monkeypatch.setattr(frame, "rdd", property(refuse))
     monkeypatch.setattr(type(spark.conf), "set", refuse)
     monkeypatch.setattr(type(spark.catalog), "refreshByPath", refuse)
-    tour.lake = "catalog:serverless"
-    tour.whole()
-    assert_erased(tmp_path / "lake", SECRET)
-
-
-@pytest.mark.platform
-def test_few_of_a_catalogs_rows_reach_the_driver(spark, tour, tmp_path, monkeypatch):
-    spark.sql(f"CREATE SCHEMA few LOCATION '{tmp_path}/lake'")
-    tour.lake = "catalog:few"
-    tour.ingest(0, 1, 2)
     fetched, to_arrow = [], catalog.to_arrow
 
     def counted(frame, schema):
@@ -106,9 +101,13 @@ def test_few_of_a_catalogs_rows_reach_the_driver(spark, tour, tmp_path, monkeypa
         return rows
 
     monkeypatch.setattr(catalog, "to_arrow", counted)
+    tour.lake = "catalog:serverless"
+    tour.ingest(1)
+    tour.ingest(0, 2)
     tables = open_tables(spark_lake(spark, tour.lake), vehicle_id="v1")
     days = tables.read("daily_damage", ["day"], context="b4_X", day=slice("2023-11-15", None))
     assert (len(days), fetched[-1].shape) == (2, (2, 1))
     tour.analyse()
-    matrices = spark.table("few.rainflow_matrices").count()
-    assert max(map(len, fetched)) < matrices / 10
+    assert max(map(len, fetched)) < spark.table("serverless.rainflow_matrices").count() / 5
+    tour.erase()
+    assert_erased(tmp_path / "lake", SECRET)

@@ -101,7 +101,7 @@ def test_s3_through_spark_submit_with_a_kill_and_two_writers(seaweed, spark_subm
         )  # fmt: skip
 
     def run(command, *arguments):
-        if not (JOBS / f"{command}.py").exists():
+        if command not in ("ingest", "fit", "maintain"):
             return in_new_process(command, *arguments)
         with submit(command, *arguments) as job:
             said = job.stdout.read()

@@ -1,5 +1,6 @@
 """`fleet-fatigue init`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -27,8 +28,9 @@ def command(
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_text(text, "utf-8")
+        print(f"Wrote {out}.", file=sys.stderr)
     else:
         print(text, end="")
     marks = text.count(f"# {MARK}")
-    advice = f"look at the {marks} lines marked {MARK}, and then run " * bool(marks)
+    advice = f"settle each line marked {MARK} ({marks}), and then run " * bool(marks)
     print_next(f"{advice}`fleet-fatigue ingest ... --config {out or 'FILE'}`.")
