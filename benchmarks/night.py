@@ -26,7 +26,13 @@ LOAD_ROWS = 4_000_000
 BREAKDOWNS = {
     "columns": {"latitude": "lat", "longitude": "lon"},
     "events": {"per_day": 3},
-    "histograms": {"load_by_speed": {"fz_fl": 250, "speed": 10}, "speeds": {"speed": 5}},
+    "channels": {"roll": {"formula": "fz_fl - fz_fr"}, "plane": {"formula": "hypot(fx_fl, fy_fl)"}},
+    "histograms": {
+        "load_by_speed": {"fz_fl": 250, "speed": 10},
+        "speeds": {"speed": 5},
+        "roll": {"roll": 250},
+        "plane": {"plane": 250},
+    },
 }
 BREAKDOWN_COST = 0.25
 
@@ -73,7 +79,7 @@ def last_days_damage(table):
 
 
 def cost_of_breakdowns(before, tonight, out):
-    """The share by which events, places and two histograms lengthen the night."""
+    """The share by which events, places, two formulas and four histograms lengthen the night."""
     seconds = []
     for name, settings in {"plain": {}, "breakdowns": BREAKDOWNS}.items():
         (config := Path(out, name)).write_text(json.dumps({"cleaning": CLEANING} | settings))

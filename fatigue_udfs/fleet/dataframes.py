@@ -52,8 +52,8 @@ class CountedRecordings:
     Examples
     --------
     >>> from fatigue_udfs import fleet
-    >>> spark = fleet.spark_session()
-    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    >>> spark, path = fleet.spark_session(), "demo/landing/2025-03-03/sim-0011.parquet"
+    >>> with fleet.count_recordings(spark, path) as counted:
     ...     print(counted.files[0]["status"])
     counted
     """
@@ -133,8 +133,8 @@ def count_recordings(
     Examples
     --------
     >>> from fatigue_udfs import fleet
-    >>> spark = fleet.spark_session()
-    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    >>> spark, path = fleet.spark_session(), "demo/landing/2025-03-03/sim-0011.parquet"
+    >>> with fleet.count_recordings(spark, path) as counted:
     ...     print(len(counted.files))
     1
     """
@@ -194,8 +194,8 @@ def merge_pieces(pieces: DataFrame, config: Config | None = None) -> DamageTable
     Examples
     --------
     >>> from fatigue_udfs import fleet
-    >>> spark = fleet.spark_session()
-    >>> with fleet.count_recordings(spark, "demo/tracks/gravel.parquet") as counted:
+    >>> spark, path = fleet.spark_session(), "demo/landing/2025-03-03/sim-0011.parquet"
+    >>> with fleet.count_recordings(spark, path) as counted:
     ...     print(fleet.merge_pieces(counted.pieces).vehicle_damage.count())
     26
     """

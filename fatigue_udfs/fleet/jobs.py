@@ -69,8 +69,8 @@ def ingest(
     Examples
     --------
     >>> from fatigue_udfs import fleet
-    >>> spark = fleet.spark_session()
-    >>> len(fleet.ingest(spark, "demo/tracks/gravel.parquet", "new_lake").counted)
+    >>> spark, path = fleet.spark_session(), "demo/landing/2025-03-03/sim-0011.parquet"
+    >>> len(fleet.ingest(spark, path, "new_lake").counted)
     1
     """
     if is_frame(sources):

@@ -1,5 +1,6 @@
 """The few calls that differ between Spark 3.5, Spark 4 and Spark Connect."""
 
+import inspect
 import pickle
 from collections.abc import Iterable, Iterator
 from typing import TypeGuard
@@ -18,7 +19,12 @@ def is_frame(value: object) -> TypeGuard[DataFrame]:
 
 def arrow_schema(frame: DataFrame) -> pa.Schema:
     """The frame's columns as Arrow batches of it have them."""
-    return to_arrow_schema(frame.schema)
+    takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters  # since Spark 4.2
+    return (
+        to_arrow_schema(frame.schema, timezone="UTC")
+        if takes_zone
+        else to_arrow_schema(frame.schema)
+    )
 
 
 def _pickled(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -158,8 +158,8 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
 
     Examples
     --------
-    >>> list(read_targets("demo/targets.csv").magnitudes)
-    ['b4_FZ_f45', 'b4_FZ_f135']
+    >>> sorted(read_targets("demo/targets.csv").magnitudes)
+    ['b4_FZ_f135', 'b4_FZ_f45']
     """
     config = config or Config()
     sheet, known = read_sheet(path, _FORM), resolve_contexts(config)

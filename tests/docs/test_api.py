@@ -17,7 +17,7 @@ def test_every_public_name_explains_its_parameters_and_has_an_example(package):
         text = inspect.getdoc(value)
         assert "Examples\n--------\n>>> " in text, name
         if not (inspect.isclass(value) and issubclass(value, Exception)):
-            listed = re.findall(r"^\**(\w+(?:, \w+)*)\n    ", text, re.M)
+            listed = re.findall(r"^\**(\w+(?:, \w+)*)(?: : .*)?\n    ", text, re.M)
             given = {p for p in inspect.signature(value).parameters if not p.startswith("_")}
             assert given <= set(", ".join(listed).split(", ")), name
 

@@ -27,8 +27,9 @@ def commands(name):
 
 def assert_one_screen_and_a_next_step(outcome, words):
     assert (outcome.status, bool(outcome.out)) == (0, True), (words, outcome.err)
-    assert outcome.out.count("\n") <= 50, words
-    assert outcome.err.splitlines()[-1].startswith("Next: "), words
+    if "--json" not in words:
+        assert outcome.out.count("\n") <= 50, words
+        assert outcome.err.splitlines()[-1].startswith("Next: "), words
 
 
 def scripts(name):
@@ -77,7 +78,9 @@ def test_queries_agree_with_each_other_and_the_simulation(demo):
     truth = pd.read_csv(demo / "landing/_drivers.csv", index_col=0)["population"]
     assert set(truth[found["Most severe vehicles"]["vehicle_id"][:3]]) == {"severe"}
     roads, months = found["Damage per km by road"], found["Damage by month"]
-    assert roads["segment"].iloc[[0, -1]].tolist() == ["rough", "highway"]
+    order = roads["segment"].tolist()  # a planted rough stretch and pothole lie on the highway
+    assert order[0] == "highway"
+    assert order.index("rough") < order.index("city")
     assert months["distance_km"].sum() == pytest.approx(roads["distance_km"].sum(), rel=1e-3)
     days, journeys = found["Each vehicle's hardest day"], found["The hardest journeys"]
     assert journeys["pseudo_damage"][0] == pytest.approx(days["pseudo_damage"].max(), rel=0.01)

@@ -116,8 +116,9 @@ def test_an_executor_that_cannot_write_the_lake_says_so(
 
 def test_the_demo_finds_its_severe_drivers_in_tables_that_need_no_jvm(spark, demo):
     truth = pd.read_csv(demo / "landing/_drivers.csv", index_col=0).population
-    found = read(demo / "lake", "vehicle_severity").set_index("vehicle_id").severe_probability
-    assert set(found.index[found > 0.5]) == set(truth.index[truth == "severe"])
+    found = read(demo / "lake", "vehicle_severity").set_index("vehicle_id").global_severity
+    severe = set(truth.index[truth == "severe"])
+    assert set(found.nlargest(len(severe)).index) == severe
     for path in (demo / "lake").glob("[!.]*"):
         table = DeltaTable(path)
         assert table.protocol().min_reader_version == 1

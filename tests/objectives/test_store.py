@@ -135,7 +135,7 @@ def test_the_place_command_puts_a_fitted_vehicle_where_the_fit_did(lake, cli, tm
 def test_a_second_fit_replaces_the_tables_and_keeps_the_first_model(cli, tmp_path):
     lake, path = make_lake(tmp_path / "lake"), tmp_path / "c.yaml"
     path.write_text("severity: {extrapolation: heuler, trips: {urban: {segments: {city: 1}}}}")
-    assert "most conservative" in cli("fit", "--lake", lake, "--config", path).out
+    assert "most conservative" in cli("fit", "--lake", lake, "--config", path, "--full").out
     first = read(lake, "objectives")
     assert list(first["extrapolation_ratio"]) == pytest.approx([1, 1], abs=0.02)
     second = cli("fit", "--lake", lake, "--json").json

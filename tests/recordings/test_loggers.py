@@ -350,5 +350,5 @@ def test_no_locale_causes_a_crash(tmp_path):
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "fatigue_udfs", "count", path, "--config", config]
     done = subprocess.run(command, env=ascii_only, capture_output=True, check=False)
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert (done.returncode, done.stderr.lstrip()[:5]) == (0, b"Next:")
     assert b"pav" in done.stdout

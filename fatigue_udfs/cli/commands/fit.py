@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.config.breakdown import Rose
     from fatigue_udfs.objectives import Fit
 
+_CONTEXTS_SHOWN = 14
 _SHOWN, _ENDS = 3, ("", "_lower", "_upper")
 
 
@@ -115,7 +116,10 @@ def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
         columns["pass_probability"] = "pass probability"
     if len(units) > 1:
         columns["unit"] = "unit"
-    print_table(["context", *columns.values()], fit.objectives[list(columns)].itertuples())
+    shown = fit.objectives if full else fit.objectives[:_CONTEXTS_SHOWN]
+    print_table(["context", *columns.values()], shown[list(columns)].itertuples())
+    if more := len(fit.objectives) - len(shown):
+        print(f"{more:,} more contexts: see --full.")
     print_roses(roses, dict(fit.objectives["design_strength"]), "design strength")
     if full:
         _print_model(fit)
