@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 uv=${UV:-.venv/bin/uv}
-tools=(pytest hypothesis duckdb pylife "moto[server]")
+tools=(pytest pytest-xdist hypothesis duckdb pylife "moto[server]")
 on_spark=(tests/fleet/test_platforms.py::test_a_lake_in_a_folder tests/fleet/test_catalog.py
     tests/fleet/test_dataframes.py tests/fleet/test_sample_tables.py)
 without=(tests/counting tests/pieces tests/cleaning tests/ingestion tests/lake tests/objectives)

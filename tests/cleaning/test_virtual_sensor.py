@@ -99,7 +99,7 @@ def test_driving_beyond_the_training_range_is_counted_and_reported(counted, tmp_
     ],
 )
 def test_other_speeds_and_inputs_in_too_large_a_unit_are_reported(counted, change, words):
-    doubts = counted(run(9).eval(change))[1]
+    doubts = counted(run(9).eval(change, engine="python"))[1]
     assert (words in doubts, bool(doubts)) == (True, bool(words))
     assert ("vary far less" in doubts) == ("9.81" in change)
 
