@@ -16,7 +16,7 @@ from fatigue_udfs.fleet.engine import SparkEngine
 from fatigue_udfs.fleet.errors import translate_spark_errors
 from fatigue_udfs.fleet.session import OLD_VERSIONS, SCRATCH_PREFIX, STRICT_READS, settings
 from fatigue_udfs.fleet.sql import by_keys, chosen, conform, hadoop_url, quoted, region, selected
-from fatigue_udfs.fleet.versions import to_arrow
+from fatigue_udfs.fleet.versions import activate, to_arrow
 from fatigue_udfs.lake.delta import FolderLake, delete_log_before_checkpoint, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.lock import folder_elsewhere
@@ -29,6 +29,7 @@ from fatigue_udfs.storage.locations import StrPath, locate
 
 _ROWS_ANYWHERE = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"
 _ANY_RETENTION = "spark.databricks.delta.retentionDurationCheck.enabled"
+DELETE_BY_VECTOR = "spark.databricks.delta.delete.deletionVectors.persistent"
 _SETTINGS = (
     OLD_VERSIONS
     | STRICT_READS
@@ -38,6 +39,8 @@ _SETTINGS = (
         _ROWS_ANYWHERE: "false",
         # This check protects concurrent writers, whom the lake's lock already keeps out.
         _ANY_RETENTION: "false",
+        # Delta 3.3 fails to write deletion vectors for a table with a column `path`.
+        DELETE_BY_VECTOR: "false",
         # By default, vacuuming any table takes 10,000 tasks.
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": "16",
     }
@@ -62,6 +65,7 @@ class SparkLake:
 
     @contextmanager
     def _working(self) -> Iterator[set[str]]:
+        activate(self.spark)
         with translate_spark_errors(self.spark), settings(self.spark, _SETTINGS) as in_force:
             yield in_force
 

@@ -17,6 +17,9 @@ from fatigue_udfs.lake.parquet import DAMAGED
 _NO_DELTA = re.compile(
     r"DATA_SOURCE_NOT_FOUND|DELTA_CONFIGURE_SPARK_SESSION|Cannot find catalog plugin.*DeltaCatalog"
 )
+_UNREAD = re.compile(
+    r"(?:FAILED_READ_FILE.*?|error while) reading file (\S+)\.\s|(\S+) is not a Parquet file"
+)
 
 
 @contextmanager
@@ -46,8 +49,9 @@ def translate_spark_errors(spark: SparkSession) -> Iterator[None]:
                 "lake a local path, or use spark-submit with the connector: for S3, --packages "
                 "org.apache.hadoop:hadoop-aws:VERSION, with the version of Spark's own Hadoop."
             ) from None
-        if unread := re.search(r"(?:FAILED_READ_FILE.*?|error while) reading file (\S+)\.\s", text):
-            raise DataError(f"{unquote(unread[1])} cannot be read, or {DAMAGED}") from None
+        if unread := _UNREAD.search(text):
+            path = unquote(unread[1] or unread[2])
+            raise DataError(f"{path} cannot be read, or {DAMAGED}") from None
         if ours := re.search(r"fatigue_udfs\.errors\.(Data|Setup)Error: (.*)", text):
             raise (DataError if ours[1] == "Data" else SetupError)(ours[2]) from None
         raise

@@ -46,3 +46,9 @@ def from_arrow(spark: SparkSession, rows: pa.Table) -> DataFrame:
         return spark.createDataFrame(rows)
     values = list(zip(*rows.to_pydict().values(), strict=True))
     return spark.createDataFrame(values, from_arrow_schema(rows.schema))
+
+
+def activate(spark: SparkSession) -> None:
+    """Make it this thread's session. Spark 3.5 finds Delta's catalog through that alone."""
+    if not _HAS_ARROW_TABLES and (jvm := getattr(spark, "__dict__", {}).get("_jvm")):
+        jvm.SparkSession.setActiveSession(spark._jsparkSession)

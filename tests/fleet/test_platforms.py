@@ -88,6 +88,7 @@ def test_a_catalog_with_no_caches_or_settings_as_on_serverless_sends_the_driver_
         raise AnalysisException("[CONFIG_NOT_AVAILABLE] Not on serverless compute.")
 
     spark.sql(f"CREATE SCHEMA serverless LOCATION '{tmp_path}/lake'")
+    spark.conf.set("spark.sql.sources.parallelPartitionDiscovery.parallelism", "2")  # to be quick
     frame = type(spark.range(1))
     for name in ("persist", "cache", "unpersist", "checkpoint", "localCheckpoint"):
         monkeypatch.setattr(frame, name, refuse)
