@@ -39,7 +39,7 @@ _SETTINGS = (
         _ROWS_ANYWHERE: "false",
         # This check protects concurrent writers, whom the lake's lock already keeps out.
         _ANY_RETENTION: "false",
-        # Delta 3.3 fails to write deletion vectors for a table with a column `path`.
+        # Delta 3.3 and 4.0 fail to write deletion vectors for a table with a column `path`.
         DELETE_BY_VECTOR: "false",
         # By default, vacuuming any table takes 10,000 tasks.
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": "16",

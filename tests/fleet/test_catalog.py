@@ -23,7 +23,7 @@ def test_rows_under_deletion_vectors_stay_deleted_and_are_erased(
     spark, lake, fleet, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(sql, "MOST_LITERALS", 1)
-    has_vectors = spark.version >= "4"  # Delta 3.3 fails to write them beside a column `path`
+    has_vectors = spark.version > "4.0.0"  # earlier Deltas fail on a table with a column `path`
     with settings(spark, {catalog.DELETE_BY_VECTOR: str(has_vectors)}):
         chosen = f"vehicle_id = '7' AND start_ns < {START_S + 60}e9"
         spark.sql(f"DELETE FROM delta.`{lake}/pieces` WHERE {chosen}")
