@@ -26,7 +26,7 @@ test: setup
 test-fast: setup
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not spark and not slow and not platform"
 
-# Servers, table features and other versions: about an hour. See docs/platforms.md.
+# Servers, table features and other versions: about two hours. See docs/platforms.md.
 matrix: setup
 	$(BIN)/python -m pytest -m platform
 	PYTHON=$(PYTHON) tests/matrix.sh

@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -80,12 +81,16 @@ def last_days_damage(table):
 
 def cost_of_breakdowns(before, tonight, out):
     """The share by which events, places, two formulas and four histograms lengthen the night."""
-    seconds = []
-    for name, settings in {"plain": {}, "breakdowns": BREAKDOWNS}.items():
+    kinds = {"plain": {}, "breakdowns": BREAKDOWNS}
+    for name, settings in kinds.items():
         (config := Path(out, name)).write_text(json.dumps({"cleaning": CLEANING} | settings))
         timed_ingest([before], f"{config}-lake", "--config", config)
-        lakes = [shutil.copytree(f"{config}-lake", f"{config}-{turn}") for turn in range(2)]
-        seconds.append(min(timed_ingest([tonight], lake).seconds for lake in lakes))
+    turns = []
+    for turn, name in product(range(3), kinds):  # by turns, since the machine's speed drifts
+        lake = shutil.copytree(f"{out}/{name}-lake", f"{out}/{name}-{turn}")
+        turns.append(timed_ingest([tonight], lake).seconds)
+        print(f"{name}: {turns[-1]:.1f} s", flush=True)
+    seconds = np.median(np.reshape(turns, (3, 2)), axis=0)
     cost = seconds[1] / seconds[0] - 1
     print(f"{seconds[0]:.1f} s, and {seconds[1]:.1f} s with breakdowns: {cost:+.0%}.")
     return cost
