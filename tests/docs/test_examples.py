@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import sys
 
 import nbformat
@@ -12,6 +13,7 @@ import typer
 from nbclient import NotebookClient
 
 from fatigue_udfs.cli import _app
+from fatigue_udfs.cli.commands.demo import _make_room
 from tests.manual import PAGES, QUERIES, ROOT, blocks, in_duckdb
 from tests.small_lakes import append, small_lake
 
@@ -71,6 +73,18 @@ def test_the_demo_keeps_out_of_a_users_folder(cli, tmp_path):
     (tmp_path / "lake").mkdir()
     assert cli("demo", "--out", tmp_path).status == 2
     assert [path.name for path in tmp_path.iterdir()] == ["lake"]
+
+
+def test_the_demo_spares_a_folder_that_has_a_copy_of_its_settings(cli, tmp_path):
+    _make_room(tmp_path / "demo")
+    (own := tmp_path / "own/landing").mkdir(parents=True)
+    shutil.copy(tmp_path / "demo/fleet.yaml", own.parent)
+    assert cli("demo", "--out", own.parent).status == 2
+    assert own.exists()
+
+    (earlier := tmp_path / "demo/landing").mkdir()
+    _make_room(tmp_path / "demo")
+    assert not earlier.exists()
 
 
 def test_queries_agree_with_each_other_and_the_simulation(demo):

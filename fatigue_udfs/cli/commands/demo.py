@@ -41,17 +41,20 @@ _LOADS = {
 }
 """The front axle's main contexts, and what loads them. The first two load the demo's part."""
 _FOLDERS = ("landing", "lake", "tracks")
+_MARK = ".fleet-fatigue-demo"
+"""Marks a folder that the demo may clear. Its settings would not do, since users copy them."""
 
 
 def _make_room(out: Path) -> None:
-    """Clear away an earlier demo, which its settings file marks, and nobody else's data."""
+    """Clear away an earlier demo, and nobody else's data."""
     settings, taken = out / "fleet.yaml", [out / name for name in _FOLDERS if (out / name).exists()]
-    if settings.exists() and settings.read_bytes().startswith(_SETTINGS[:44].encode()):
+    if (out / _MARK).exists():
         for folder in taken:
             shutil.rmtree(folder)
     elif taken := [*taken, *filter(Path.exists, [settings, out / "vehicles.csv"])]:
         raise ConfigError(f"{taken[0]} exists, and is not this demo's: remove it, or give --out.")
     out.mkdir(parents=True, exist_ok=True)
+    (out / _MARK).touch()
     settings.write_text(_SETTINGS)
 
 
