@@ -107,6 +107,10 @@ def _plain_files(stored: DeltaTable, table: Table) -> _Files | None:
     return files if all(re.fullmatch(r"[\w.-]+", name, re.ASCII) for name in files) else None
 
 
+def _unreadable_features(stored: DeltaTable) -> set[str]:
+    return set(stored.protocol().reader_features or ()) - _READABLE
+
+
 def _bins(files: _Files, size_bytes: int) -> list[list[str]]:
     """The files from the oldest on, in groups that fill at most that size, or else alone."""
     bins: list[list[str]] = []
@@ -179,7 +183,7 @@ class FolderLake:
     def can_read(self, table: Table) -> bool:
         """Whether this class can read the table. It reads more features than it writes."""
         stored = None if self.is_plain(table) else self._open(table)
-        return not stored or set(stored.protocol().reader_features or ()) <= _READABLE
+        return not (stored and _unreadable_features(stored))
 
     @cached_property
     def can_commit(self) -> bool:
@@ -218,7 +222,7 @@ class FolderLake:
             return
         stored = self._open(table, version)
         assert stored
-        if unread := set(stored.protocol().reader_features or ()) - _READABLE:
+        if unread := _unreadable_features(stored):
             raise SetupError(
                 f"{self}: only Spark reads {table.name}, which has {', '.join(sorted(unread))}. "
                 "Pass `fleet.spark_lake(spark, lake)` in place of the path."

@@ -1,5 +1,6 @@
 """`fleet-fatigue life`."""
 
+import math
 from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -32,10 +33,9 @@ def _summary(lives: "Lives") -> dict[str, Any]:
 def _print(result: "LifeResult") -> None:
     given, gaussian, speed_kmh = result.given, result.gaussian, result.study.speed_kmh
     paths = f"{len(given.lives_h):,} simulated paths of {result.study.simulation.duration_s:,.4g} s"
-    lives = (f"{percent:g}% by {hours:,.3g} h" for percent, hours in given.empirical_h.items())
-    print(
-        f"Parts fail: {', '.join(life for life in lives if 'nan' not in life) or 'too few paths'}."
-    )
+    known = {percent: h for percent, h in given.empirical_h.items() if not math.isnan(h)}
+    lives = ", ".join(f"{percent:g}% by {hours:,.3g} h" for percent, hours in known.items())
+    print(f"Parts fail: {lives or 'too few paths'}.")
     print(f"{paths}; {given.method}, {given.terms:,} terms.")
     if result.envelope_window_s:
         print(
