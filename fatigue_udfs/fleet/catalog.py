@@ -1,7 +1,9 @@
 """A lake through Spark's Delta: one in a catalog, or with tables that delta-rs cannot write."""
 
+import logging
 import math
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -23,11 +25,15 @@ from fatigue_udfs.lake.lock import folder_elsewhere
 from fatigue_udfs.lake.log_erasure import delete_log_before_checkpoint
 from fatigue_udfs.lake.mixed_lake import MixedLake
 from fatigue_udfs.lake.protocol import APPLICATION, CATALOG, Change, Commit, Lake, RunTasks
+from fatigue_udfs.lake.retention import DEFAULT_HOURS, longer_retention
 from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, STRING, Table, with_text
 from fatigue_udfs.lake.selection import RowTask, Selection
 from fatigue_udfs.storage.files import entries
 from fatigue_udfs.storage.locations import StrPath, locate
 
+log = logging.getLogger(__name__)
+
+_REMEMBERS_FROM = "fleet-fatigue.vacuumSafeFrom"
 _ROWS_ANYWHERE = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"
 _ANY_RETENTION = "spark.databricks.delta.retentionDurationCheck.enabled"
 DELETE_BY_VECTOR = "spark.databricks.delta.delete.deletionVectors.persistent"
@@ -175,8 +181,7 @@ class SparkLake:
     def upgrade(self, table: Table) -> None:
         if self.has(table):
             self.publish(table, Change([]), self.work_folder)  # which adds the new columns
-        properties = ", ".join(f"'{key}' = '{value}'" for key, value in LOG_PROPERTIES.items())
-        self._sql(table, f"ALTER TABLE TABLE_NAME SET TBLPROPERTIES ({properties})")
+        self._set_properties(table, LOG_PROPERTIES)
 
     def restore(self, table: Table, version: int) -> None:
         try:
@@ -189,6 +194,8 @@ class SparkLake:
 
     def vacuum(self, table: Table, retain_hours: float) -> None:
         vacuum = f"VACUUM TABLE_NAME RETAIN {retain_hours:f} HOURS"
+        if retain_hours > DEFAULT_HOURS and not self._remembers(table, math.ceil(retain_hours)):
+            return
         with self._working() as in_force:
             if _ANY_RETENTION in in_force or not self.has(table):
                 self._sql(table, vacuum)
@@ -201,6 +208,24 @@ class SparkLake:
             self._sql(table, limit.format(f"interval {math.floor(retain_hours)} hours"), vacuum)
         finally:
             self._sql(table, limit.format(before))
+
+    def _remembers(self, table: Table, hours: int) -> bool:
+        """Whether the log knows every file removed in the last hours. If not, it will in time."""
+        if not self.has(table):
+            return False
+        properties, now_s = self._detail(table)["properties"], time.time()
+        if longer := longer_retention(properties, hours):
+            longer[_REMEMBERS_FROM] = str(round(now_s + 3600 * (hours - DEFAULT_HOURS)))
+            self._set_properties(table, longer)
+        if waits := now_s < float((properties | longer).get(_REMEMBERS_FROM, 0)):
+            log.info(
+                "%s keeps all its files until it has had this retention for long enough", table.name
+            )
+        return not waits
+
+    def _set_properties(self, table: Table, properties: Mapping[str, str]) -> None:
+        pairs = ", ".join(f"'{key}' = '{value}'" for key, value in properties.items())
+        self._sql(table, f"ALTER TABLE TABLE_NAME SET TBLPROPERTIES ({pairs})")
 
     def _detail(self, table: Table) -> Any:
         return self.spark.sql(f"DESCRIBE DETAIL {self.sql_name(table)}").collect()[0]

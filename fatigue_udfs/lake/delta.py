@@ -20,6 +20,7 @@ from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.log_erasure import delete_log_before_checkpoint
 from fatigue_udfs.lake.parquet import FILE_BYTES, DataFile, read_file, rewrite_without, write_files
 from fatigue_udfs.lake.protocol import APPLICATION, Change, Commit, RunTasks, run_in_process
+from fatigue_udfs.lake.retention import DEFAULT_HOURS, longer_retention
 from fatigue_udfs.lake.schemas.columns import (
     LOG_PROPERTIES,
     PROPERTIES,
@@ -324,7 +325,23 @@ class FolderLake:
         if stored := self._open(table):
             # The lake's lock keeps out the writers that the check of retention is for.
             hours = math.ceil(retain_hours)
-            stored.vacuum(hours, dry_run=False, enforce_retention_duration=False, full=True)
+            properties = stored.metadata().configuration
+            recent = self._recent_versions(table, hours) if hours > DEFAULT_HOURS else None
+            stored.vacuum(
+                hours, dry_run=False, enforce_retention_duration=False, full=True,
+                keep_versions=recent,
+            )  # fmt: skip
+            if longer := longer_retention(properties, hours):
+                stored.alter.set_table_properties(longer)
+
+    def _recent_versions(self, table: Table, hours: int) -> list[int]:
+        """The versions that were the latest at some time in the last hours, and can be opened."""
+        since_s, versions = time.time() - 3600 * hours, []
+        for commit in self.commits(table):
+            versions.append(commit.version)
+            if commit.time_s <= since_s:
+                break
+        return versions
 
     def forget(self, table: Table) -> None:
         self.vacuum(table, 0)

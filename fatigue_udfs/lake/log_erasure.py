@@ -1,5 +1,6 @@
 """Deleting the history in a Delta table's log, which neither VACUUM nor delta-rs does on demand."""
 
+import logging
 import re
 from collections.abc import Iterable
 
@@ -8,6 +9,8 @@ import pyarrow.parquet as pq
 from fatigue_udfs.errors import SetupError
 from fatigue_udfs.storage.files import entries, filesystem, open_file
 from fatigue_udfs.storage.locations import locate
+
+logger = logging.getLogger(__name__)
 
 
 def _delete_unused_sidecars(log: str, last_checkpoint: Iterable[str]) -> None:
@@ -26,7 +29,10 @@ def _delete_unused_sidecars(log: str, last_checkpoint: Iterable[str]) -> None:
 
 
 def delete_log_before_checkpoint(location: str) -> None:
-    """Delete a table's log up to its last checkpoint: statistics and predicates there hold ids."""
+    """Delete a table's log up to its last checkpoint: statistics and predicates there hold ids.
+
+    A catalog may own the log and refuse. The rows are gone by then, so that is only a warning.
+    """
     log = f"{location}/_delta_log"
     try:
         log = locate(log)
@@ -36,8 +42,9 @@ def delete_log_before_checkpoint(location: str) -> None:
         for name in sorted(name for name, version in versions.items() if version < checkpoint):
             store.delete_file(f"{path}/{name}")
         _delete_unused_sidecars(log, [name for name in versions if versions[name] == checkpoint])
-    except (OSError, ValueError) as error:
-        raise SetupError(
-            f"The vehicle's rows and files are gone, but its id may stay in {log} ({error}) "
-            "until the log expires. Run this again with the right to delete there."
-        ) from None
+    except (OSError, ValueError, SetupError) as error:
+        logger.warning(
+            "The vehicle's rows and files are gone, but its id may stay in %s (%s) until the log "
+            "expires. To remove it now, erase the vehicle again with the right to delete there.",
+            *(log, error),
+        )

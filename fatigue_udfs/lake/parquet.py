@@ -27,6 +27,7 @@ Row = Mapping[str, Any]
 
 FILE_BYTES, GROUP_BYTES = 256 << 20, 8 << 20
 _BATCH_ROWS = 2000
+_LONGEST_BOUND = 300  # characters of text in a file's statistics; enough for a path
 
 DAMAGED = "is damaged. Restore it from a backup, or ingest into a new lake."
 SHARE_IT = "Check that its disk has room, and that every node has it mounted at the same path."
@@ -41,9 +42,12 @@ class DataFile:
     statistics: str
 
 
-def _as_json(bound: Any, margin_us: int) -> Any:
+def _as_json(bound: Any, *, is_upper: bool) -> Any:
+    """A column's least or greatest value, rounded outwards where the log cannot hold it whole."""
     if isinstance(bound, datetime):  # Delta's times are whole milliseconds
-        return (bound + timedelta(microseconds=margin_us)).isoformat(timespec="milliseconds")
+        return (bound + timedelta(microseconds=999 * is_upper)).isoformat(timespec="milliseconds")
+    if isinstance(bound, str) and len(bound) > _LONGEST_BOUND:
+        return bound[:_LONGEST_BOUND] + chr(sys.maxunicode) * is_upper
     return bound.isoformat() if isinstance(bound, date) else bound
 
 
@@ -78,8 +82,8 @@ class _Statistics:
     def json(self) -> str:
         """As the log holds them. JSON cannot spell infinity, and readers order NaN differently."""
         columns = {
-            "minValues": {name: _as_json(bound, 0) for name, bound in self.least.items()},
-            "maxValues": {name: _as_json(bound, 999) for name, bound in self.greatest.items()},
+            "minValues": {name: _as_json(b, is_upper=False) for name, b in self.least.items()},
+            "maxValues": {name: _as_json(b, is_upper=True) for name, b in self.greatest.items()},
             "nullCount": self.nulls,
         }
         return json.dumps({"numRecords": self.rows} | (columns if self.finite else {}))

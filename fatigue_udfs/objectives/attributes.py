@@ -38,12 +38,18 @@ def erased_among(lake: Snapshot, vehicle_ids: Iterable[str]) -> list[str]:
     return found
 
 
+def _trimmed(cell: object) -> str:
+    """A database pads CHAR columns with spaces, and recordings' ids are read without them."""
+    return str(cell).strip()
+
+
 def as_attributes(table: pd.DataFrame | None) -> pd.DataFrame:
     """A row per vehicle, named by `vehicle_id` or the index, as text. An empty cell is NaN."""
     if table is None:
         return pd.DataFrame()
     table = table.set_index("vehicle_id") if "vehicle_id" in table else table
-    table = table.rename(index=str, columns=str).astype(object).map(str, na_action="ignore")
+    table = table.rename(index=_trimmed, columns=_trimmed)
+    table = table.astype(object).map(_trimmed, na_action="ignore")
     if repeated := list(table.index[table.index.duplicated()]):
         raise DataError(f"The attributes repeat {first_few(repeated)}: give each vehicle one row.")
     return table.where(table != "")

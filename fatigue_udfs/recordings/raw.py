@@ -17,7 +17,7 @@ from fatigue_udfs.recordings.channel_map import (
     lacking_channels,
     match_layout,
 )
-from fatigue_udfs.recordings.clock.jumps import RESTARTS
+from fatigue_udfs.recordings.clock.jumps import Restart
 from fatigue_udfs.recordings.conversion import Converter, NoSamplesError
 from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.partners import merge_sources, with_speed
@@ -82,10 +82,10 @@ def _with_own_times(reader: Reader, bases: Mapping[str, Hashable], plan: Plan) -
 def _on_one_clock(batches: Iterable[Batch], notes: Sequence[str]) -> Iterator[Batch]:
     """Each time base's trips are laid end to end by themselves, so after a restart they differ."""
     yield from batches
-    if any(note.startswith(RESTARTS) for note in notes):
+    if any(isinstance(note, Restart) for note in notes):
         raise DataError(
-            f"{RESTARTS}, so channels with times of their own cannot be matched to its loads: "
-            "give each trip a file of its own."
+            "its time restarts, so channels with times of their own cannot be matched to its "
+            "loads: give each trip a file of its own."
         )
 
 

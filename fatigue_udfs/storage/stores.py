@@ -20,6 +20,9 @@ def _azure(root: str, account_key: str) -> tuple[fs.FileSystem, str]:
     if not account:
         raise ConfigError(f"{root}: write abfss://CONTAINER@ACCOUNT.dfs.core.windows.net/PATH.")
     options = {}
+    if cloud := host.split(".", 2)[2:]:  # such as core.usgovcloudapi.net
+        for service in ("blob", "dfs"):
+            options[f"{service}_storage_authority"] = f".{service}.{cloud[0]}"
     if endpoint := os.environ.get("AZURE_STORAGE_ENDPOINT"):
         scheme, authority, *_ = urlsplit(endpoint)
         for service in ("blob", "dfs"):

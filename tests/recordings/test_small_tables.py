@@ -1,9 +1,11 @@
 import numpy as np
+import openpyxl
 import pytest
 from openpyxl import Workbook
 
 from fatigue_udfs import DataError
 from fatigue_udfs.optimisation.table import read_runs
+from fatigue_udfs.recordings.formats.workbook import text_rows
 from fatigue_udfs.severity.magnitudes import read_magnitudes
 from fatigue_udfs.spreadsheets import read_sheet, write_csv
 from fatigue_udfs.validation import read_targets
@@ -86,3 +88,11 @@ def test_what_is_written_is_read_back(tmp_path):
     write_csv(tmp_path / "t.csv", ["id", "-x"], [["=1+1", 1.25], ["a; b", None], ["#7", 3]])
     found = read_magnitudes(tmp_path / "t.csv")["-x"]
     assert found.fillna(0).to_dict() == {"=1+1": 1.25, "a; b": 0, "#7": 3}
+
+
+def test_a_stray_space_in_a_sheets_last_column_does_not_widen_its_rows():
+    sheet = openpyxl.Workbook().active
+    sheet.append(["time", "x", "y"])
+    sheet.append([0, 1, None])
+    sheet["XFD2"] = " "
+    assert list(text_rows(sheet, {})) == [["time", "x", "y"], ["0", "1", ""]]

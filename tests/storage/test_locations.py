@@ -8,6 +8,7 @@ import pytest
 from fatigue_udfs import ConfigError, SetupError
 from fatigue_udfs.lake.lock import locked
 from fatigue_udfs.storage.locations import locate
+from fatigue_udfs.storage.stores import connect
 from tests.drives import CONFIG, drive
 from tests.lakes import ingest, write
 
@@ -69,3 +70,10 @@ def test_without_file_locks_a_lease_is_held(tmp_path, monkeypatch):
     with locked(str(tmp_path)):
         assert len(list(tmp_path.glob("_locks/*"))) == 1
     assert not list(tmp_path.glob("_locks/*"))
+
+
+def test_an_azure_url_keeps_its_cloud_when_an_account_key_is_set(monkeypatch):
+    monkeypatch.delenv("AZURE_STORAGE_ENDPOINT", raising=False)
+    monkeypatch.setenv("AZURE_STORAGE_ACCOUNT_KEY", "ZHVtbXk=")
+    store, _ = connect("abfss://lake@fleet.dfs.core.usgovcloudapi.net")  # this makes no request
+    assert store.__reduce__()[1][0]["blob_storage_authority"] == ".blob.core.usgovcloudapi.net"

@@ -26,15 +26,18 @@ _PERIODS_NS = {
     DAY_NS: "",
     7 * DAY_NS: "weekly",
 }
-RESTARTS = "its time restarts"
 _MESSAGES = {
     "wild": "times far from their neighbours' are replaced by times between those ({}).",
     "wrap": "its clock is a counter that wraps, and is continued ({}).",
-    "trip": RESTARTS + " ({}), so it is counted as several trips, one after another. If "
+    "trip": "its time restarts ({}), so it is counted as several trips, one after another. If "
     "they are of several vehicles, set `columns.vehicle_id`.",
     "copy": "a trip starts with the very samples of the one before ({}), and both are counted: "
     "if it is a copy, remove it.",
 }
+
+
+class Restart(Finding):
+    """The finding that a recording's time starts again, so that its trips are laid end to end."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,8 @@ class Jumps(Stage):
         for kind, count in self._counts.items():
             times = f"{count:,} times, first " * (count > 1)
             where = f"{times}in data row {self._first_rows[kind] + 1}"
-            self._findings.append(Finding("clock", _MESSAGES[kind].format(where)))
+            finding = Restart if kind == "trip" else Finding
+            self._findings.append(finding("clock", _MESSAGES[kind].format(where)))
 
     def _is_sound(self, time_ns: IntArray) -> bool:
         """Whether time never steps back, and no jump at an end may yet turn out to be wild."""

@@ -61,9 +61,18 @@ def shown_unit(cell: Any) -> str:
 
 
 def text_rows(sheet: Any, units: dict[int, set[str]]) -> Iterator[list[str]]:
-    """Each row's cells. `units` gathers, by column, the units in the numbers' formats."""
+    """Each row's cells. `units` gathers, by column, the units in the numbers' formats.
+
+    Blank cells at a row's end are left off, unless an earlier row has text in their column. A stray
+    space in the sheet's last column would otherwise make every later row 16,384 cells wide.
+    """
+    width = 0
     for row in sheet.iter_rows():
         for place, cell in enumerate(row):
             if cell.value is not None and cell.number_format != "General":
                 units.setdefault(place, set()).update(filter(None, [shown_unit(cell)]))
-        yield [_text(cell) for cell in row]
+        texts = [_text(cell) for cell in row]
+        while len(texts) > width and not texts[-1].strip():
+            texts.pop()
+        width = max(width, len(texts))
+        yield texts
