@@ -21,7 +21,7 @@ from usual_script import CLEANING, cleaned, damages
 
 from fatigue_udfs import Config
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.standalone import count_files
 
 TARGETS = {"parquet": 4, "mf4": 2}
 CONFIG = Config.model_validate({"cleaning": CLEANING})

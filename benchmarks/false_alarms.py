@@ -15,11 +15,11 @@ import yaml
 from fatigue_udfs import Config
 from fatigue_udfs.cli import main as command
 from fatigue_udfs.ingestion.engine import LocalEngine
-from fatigue_udfs.ingestion.first_config import first_config
 from fatigue_udfs.ingestion.pipeline import ingest
 from fatigue_udfs.lake.delta import FolderLake
 from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
+from fatigue_udfs.signals.first_config import first_config
 
 PUBLIC = [
     "chicago_fleet", "mafalda", "mdf_canedge", "can_raw", "tdms", "long_series",

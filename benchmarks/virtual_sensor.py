@@ -17,8 +17,8 @@ from scipy.ndimage import uniform_filter1d
 
 from fatigue_udfs import Config
 from fatigue_udfs.counting.contexts import WHEELS
-from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.sensor_training import magnitude_errors, train_sensor
+from fatigue_udfs.signals.standalone import count_files
 from fatigue_udfs.simulation import car
 from fatigue_udfs.simulation.driving import RATE_HZ, ROAD_STEP_M, draw_route, drive
 from fatigue_udfs.simulation.fleet import ROAD_MIX, draw_vehicles

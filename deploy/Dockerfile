@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t fleet-fatigue:0.2.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t fleet-fatigue:0.3.0 .
 FROM apache/spark:4.2.0-scala2.13-java17-ubuntu AS spark
 
 # Spark's own image has a Python older than 3.11, so only Spark is taken from it.

@@ -13,7 +13,7 @@ spec:
     pythonVersion: "3"
     mode: cluster
     sparkVersion: 4.2.0
-    image: fleet-fatigue:0.2.0
+    image: fleet-fatigue:0.3.0
     mainApplicationFile: local:///opt/fleet-fatigue/jobs/ingest.py
     arguments: [/data/landing, --lake, /data/lake, --config, /data/fleet.yaml]
     sparkConf:

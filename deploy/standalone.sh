@@ -7,7 +7,7 @@
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
 job="$root/jobs/${1:-}.py"
-[[ -f "$job" ]] || { echo "Usage: $0 ingest|reprocess|maintain|fit ARGUMENTS..." >&2; exit 2; }
+[[ -f "$job" ]] || { echo "Usage: $0 ingest|reprocess|withdraw|maintain|fit ARGUMENTS..." >&2; exit 2; }
 shift
 
 python="${PYTHON:-$root/.venv/bin/python}"

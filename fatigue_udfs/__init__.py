@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.counting.contexts import Context, default_contexts
     from fatigue_udfs.counting.cycles import RainflowCount, rainflow
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Config",

@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from fatigue_udfs import Config
 from fatigue_udfs.cli import main
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.standalone import count_files
 from tests.buckets import Bucket, free_port
 from tests.drives import CONFIG, drive
 from tests.lakes import ingest, write

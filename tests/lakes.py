@@ -10,9 +10,11 @@ from deltalake import DeltaTable, write_deltalake
 
 from fatigue_udfs.ingestion import maintenance, pipeline
 from fatigue_udfs.ingestion.discovery import source_names
-from fatigue_udfs.ingestion.engine import LocalEngine
+from fatigue_udfs.ingestion.engine import IN_PROCESS
 from fatigue_udfs.ingestion.reprocess import Choice
 from fatigue_udfs.ingestion.reprocess import reprocess as reprocess_lake
+from fatigue_udfs.ingestion.withdraw import Subject
+from fatigue_udfs.ingestion.withdraw import withdraw as withdraw_from_lake
 from fatigue_udfs.lake.delta import FolderLake
 from tests.oracles import naive_damage
 
@@ -22,16 +24,22 @@ DAMAGE = ["segment_damage", "vehicle_damage", "rainflow_matrices", "daily_damage
 
 
 def ingest(sources, lake, config=None):
-    return pipeline.ingest(LocalEngine(), source_names(sources), FolderLake(str(lake)), config)
+    return pipeline.ingest(IN_PROCESS, source_names(sources), FolderLake(str(lake)), config)
 
 
 def reprocess(lake, config=None, allow_loss=False, **choice):
     opened = FolderLake(str(lake))
-    return reprocess_lake(LocalEngine(), opened, config, Choice(**choice), allow_loss=allow_loss)
+    return reprocess_lake(IN_PROCESS, opened, config, Choice(**choice), allow_loss=allow_loss)
+
+
+def withdraw(lake, reason="a test", undo=False, **subject):
+    return withdraw_from_lake(
+        IN_PROCESS, FolderLake(str(lake)), Subject(**subject), reason, undo=undo
+    )
 
 
 def maintain(lake, **options):
-    return maintenance.maintain(LocalEngine(), FolderLake(str(lake)), **options)
+    return maintenance.maintain(IN_PROCESS, FolderLake(str(lake)), **options)
 
 
 def read(lake, name):

@@ -17,7 +17,7 @@ from fatigue_udfs.errors import ConfigError, FleetFatigueError
 
 _COMMANDS = {
     "Getting started": ("demo", "simulate", "init", "schema", "count", "train-sensor"),
-    "Running a lake": ("ingest", "status", "vehicles", "reprocess", "maintain", "jars"),
+    "Running a lake": ("ingest", "status", "vehicles", "reprocess", "withdraw", "maintain", "jars"),
     "Objectives, and what lies behind them": (
         "fit",
         "report",
@@ -52,7 +52,7 @@ def _root(
 ) -> None:
     """From a vehicle fleet's load signals to reliability targets and the tests that prove them.
 
-    Exit status: 0 done, 1 failed, 2 wrong usage, 3 some files quarantined, 4 a check failed.
+    Exit status: 0 done, 1 failed, 2 wrong usage, 3 files quarantined or unread, 4 a check failed.
     """
 
 

@@ -35,7 +35,7 @@ class EngineName(StrEnum):
 
 
 EngineOption = Annotated[
-    EngineName, typer.Option("--engine", help="local runs in this process, and needs no Java.")
+    EngineName, typer.Option("--engine", help="local runs on this machine, and needs no Java.")
 ]
 
 

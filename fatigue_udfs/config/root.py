@@ -65,6 +65,8 @@ class Config(Section):
         Patterns of files to skip.
     settle_s
         A file modified within so many seconds waits for the next run.
+    stall_s
+        A file whose reading makes no progress for so many seconds is quarantined.
     contexts
         What is counted. The default is `default_contexts()`.
     roses
@@ -101,6 +103,7 @@ class Config(Section):
     virtual_sensor: SensorOrPath | None = None
     exclude: Names = ()
     settle_s: Annotated[float, Field(ge=0)] = 0.0
+    stall_s: Annotated[float, Field(gt=0, le=1e6)] = 600.0
     contexts: Annotated[dict[Name, ContextSettings], Field(min_length=1)] | None = None
     roses: dict[Name, Rose] = Field(default_factory=dict)
     counting: Counting = Counting()

@@ -4,6 +4,8 @@ import logging
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.explore.lookups import load_case_of, require_table, warn_if_added_later
@@ -13,8 +15,8 @@ from fatigue_udfs.lake.schemas.breakdown import EVENTS
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
-from fatigue_udfs.pieces.signals import signal_between, signal_reach_ns
 from fatigue_udfs.recordings.source import FilePart
+from fatigue_udfs.signals.stretch import signal_between, signal_reach_ns
 
 log = logging.getLogger(__name__)
 
@@ -186,7 +188,14 @@ def _with_partners(lake: Snapshot, paths: list[str]) -> list[list[FilePart]]:
     found = lake.read(RECORDINGS, columns, KeyFilter.of("path", paths)).to_pylist()
     rows = sorted(found, key=lambda row: paths.index(row["path"]))
     is_shared = any(row["held"] or row["interleaved"] for row in rows)
-    ledger = lake.read(RECORDINGS, columns).to_pylist() if is_shared else []
+    vehicle_ids = pa.array(
+        {span["vehicle_id"] for row in rows for span in row["spans"]}, pa.string()
+    )
+    ledger = []
+    for some in lake.scan(RECORDINGS, [*columns, "vehicle_ids"]) if is_shared else ():
+        lists = some["vehicle_ids"].combine_chunks()
+        places = pc.list_parent_indices(lists).filter(pc.is_in(lists.flatten(), vehicle_ids))
+        ledger += some.take(places.unique()).to_pylist()
     return [
         [part(row)]
         + [

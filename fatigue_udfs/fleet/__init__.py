@@ -7,7 +7,7 @@ from fatigue_udfs.fleet.dataframes import (
     count_recordings,
     merge_pieces,
 )
-from fatigue_udfs.fleet.jobs import ingest, maintain, reprocess
+from fatigue_udfs.fleet.jobs import ingest, maintain, reprocess, withdraw
 from fatigue_udfs.fleet.session import spark_session
 from fatigue_udfs.fleet.views import register_views
 from fatigue_udfs.ingestion.result import IngestResult
@@ -24,4 +24,5 @@ __all__ = [
     "reprocess",
     "spark_lake",
     "spark_session",
+    "withdraw",
 ]

@@ -3,10 +3,11 @@
 import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
+from uuid import uuid4
 
 import pyarrow as pa
 from pyspark.errors import PySparkException
@@ -28,12 +29,14 @@ from fatigue_udfs.lake.protocol import APPLICATION, CATALOG, Change, Commit, Lak
 from fatigue_udfs.lake.retention import DEFAULT_HOURS, longer_retention
 from fatigue_udfs.lake.schemas.columns import LOG_PROPERTIES, PROPERTIES, STRING, Table, with_text
 from fatigue_udfs.lake.selection import RowTask, Selection
+from fatigue_udfs.lake.stored_files import StoredFile, key_bounds
 from fatigue_udfs.storage.files import entries
 from fatigue_udfs.storage.locations import StrPath, locate
 
 log = logging.getLogger(__name__)
 
 _REMEMBERS_FROM = "fleet-fatigue.vacuumSafeFrom"
+_FEW_KEYS = 250
 _ROWS_ANYWHERE = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"
 _ANY_RETENTION = "spark.databricks.delta.retentionDurationCheck.enabled"
 DELETE_BY_VECTOR = "spark.databricks.delta.delete.deletionVectors.persistent"
@@ -138,12 +141,26 @@ class SparkLake:
             shares = frame.repartition(by) if by else frame
             return SparkEngine(self.spark).collect(shares, typed, arrow=True)
 
-    def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
-        folder = f"{scratch}/{table.name}"
+    def has_plain_files(self, table: Table) -> bool:
+        return False
+
+    def files(
+        self, table: Table, where: KeyFilter | None, scratch: str, columns: Sequence[str] = ()
+    ) -> list[StoredFile]:
+        """The copies are sorted by the filter's key, so that a task can pass over most of them."""
+        if not self.has(table) or (where and not where.since):
+            return []
+        folder = f"{scratch}/{table.name}-{uuid4().hex}"
         with self._working():
-            rows = chosen(conform(self.frame(table), table.schema), where)
+            rows = conform(self.frame(table), table.schema)
+            rows = (chosen(rows, where) if where else rows).select(*columns or rows.columns)
+            rows = rows.sort(where.column) if where and len(where.since) > _FEW_KEYS else rows
             rows.write.parquet(hadoop_url(self.spark, folder))
-        return [f"{folder}/{name}" for name in entries(folder) if name.endswith(".parquet")]
+        return [
+            StoredFile(f"{folder}/{name}", info.size, key_bounds(f"{folder}/{name}", where))
+            for name, info in entries(folder).items()
+            if name.endswith(".parquet")
+        ]
 
     def prepare(self, table: Table, change: Change, folder: str, run_tasks: RunTasks) -> Change:
         return change
@@ -218,9 +235,7 @@ class SparkLake:
             longer[_REMEMBERS_FROM] = str(round(now_s + 3600 * (hours - DEFAULT_HOURS)))
             self._set_properties(table, longer)
         if waits := now_s < float((properties | longer).get(_REMEMBERS_FROM, 0)):
-            log.info(
-                "%s keeps all its files until it has had this retention for long enough", table.name
-            )
+            log.info("%s keeps all its files until its log covers the retention", table.name)
         return not waits
 
     def _set_properties(self, table: Table, properties: Mapping[str, str]) -> None:

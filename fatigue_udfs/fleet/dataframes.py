@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import groupby
 from typing import Any, cast
@@ -26,14 +26,20 @@ from fatigue_udfs.fleet.versions import is_frame
 from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.discovery import DATAFRAME, source_names
-from fatigue_udfs.ingestion.listing import list_recordings
+from fatigue_udfs.ingestion.readings import Reading
+from fatigue_udfs.ingestion.recording_rows import recording_row
 from fatigue_udfs.lake.codec import PIECE_COLUMNS, damage_batches, piece_from
 from fatigue_udfs.lake.schemas.columns import INT64, Table
 from fatigue_udfs.lake.schemas.counts import DAMAGE_TABLES, PIECES
 from fatigue_udfs.lake.units import configured_units
+from fatigue_udfs.pieces.class_widths import warn_of_unsuitable_widths
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.pieces.totals import VehicleTotals
+from fatigue_udfs.planning.entries import Decision, Failure
+from fatigue_udfs.planning.partners import incomplete
+from fatigue_udfs.planning.verdicts import Verdict
+from fatigue_udfs.recordings.listing import list_recordings
 from fatigue_udfs.storage.locations import StrPath
 
 _Batches = Iterator[pa.RecordBatch]
@@ -110,6 +116,20 @@ def _pieces_of(jobs: set[int], batches: _Batches) -> _Batches:
         yield pieces.filter(pc.is_in(pieces["job"], standing)).select(_PIECE.names)
 
 
+def _file_row(reading: Reading) -> dict[str, Any]:
+    """The recording's row, as it would be if it were the only one."""
+    entries = []
+    for entry in reading.entries():
+        facts = entry.facts
+        verdict = incomplete(facts) if facts.held else Verdict()
+        decision = Decision(verdict, own_clock=facts.spans[0].own_clock)
+        entries.append(
+            replace(entry, decision=decision, samples=0 if facts.held else facts.samples)
+        )
+    row = recording_row(entries, reading.failure and Failure(reading.recording, reading.failure))
+    return row | {"warnings": [*row["warnings"], *map(str, reading.count_warnings)]}
+
+
 @contextmanager
 def count_recordings(
     spark: SparkSession,
@@ -149,14 +169,13 @@ def count_recordings(
             else:
                 names = source_names(cast("Iterable[StrPath]", sources))
                 recordings = list_recordings(names, counts.config.exclude).recordings
-            entries = counts.count(recordings).values()
+            readings = counts.count(recordings).values()
+        warn_of_unsuitable_widths(counts.counter.cases, counts.largest_ranges)
         none = spark.createDataFrame([], "is_batch boolean, result binary")
         batches = reduce(DataFrame.union, engine.cached, none).where("is_batch")
-        unpack = partial(
-            _pieces_of, counts.jobs_of(entry.path for entry in entries if entry.digest)
-        )
+        unpack = partial(_pieces_of, {job for reading in readings for job in reading.jobs})
         pieces = batches.mapInArrow(unpack, from_arrow_schema(_PIECE))
-        yield CountedRecordings(pieces, [entry.to_row() for entry in entries])
+        yield CountedRecordings(pieces, [*map(_file_row, readings)])
     finally:
         for frame in engine.cached:
             with suppress(PySparkException):

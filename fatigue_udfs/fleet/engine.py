@@ -7,24 +7,34 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 import pandas as pd
 import pyarrow as pa
+from py4j.protocol import Py4JError
+from pyspark import TaskContext
+from pyspark.errors import PySparkException, PythonException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.fleet.errors import translate_spark_errors
 from fatigue_udfs.fleet.sample_tables import SparkSampleTable
+from fatigue_udfs.fleet.versions import from_arrow
 from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME
-from fatigue_udfs.ingestion.engine import MergeKey, MergeRows, ReadTask, SampleTable
+from fatigue_udfs.ingestion.engine import Receive, SampleTable, Send, Task
+from fatigue_udfs.ingestion.guard import Guard, Work
+from fatigue_udfs.ingestion.parcels import ParcelWriter, packed
 from fatigue_udfs.lake.parquet import GROUP_BYTES
 from fatigue_udfs.progress import Progress
 
 log = logging.getLogger(__name__)
 
-_SHUFFLED = "task int, vehicle_id string, rank int, sequence string, start_ns long, row binary"
+_SHUFFLED = "id int, kind string, content binary"
+_RECEIVER = "receiver"
 
 
 @cache
@@ -77,16 +87,67 @@ def _logged_progress(spark: SparkSession) -> Iterator[None]:
 
 
 def _frames(rows: Iterable[tuple[Any, ...]]) -> Iterator[pd.DataFrame]:
-    """Rows whose last value is pickled, a few megabytes at a time."""
+    """Rows whose last value is bytes, a few megabytes at a time."""
     waiting, size = [], 0
-    for *keys, value in rows:
-        waiting.append((*keys, pickle.dumps(value)))
-        if (size := size + len(waiting[-1][-1])) >= GROUP_BYTES:
+    for row in rows:
+        waiting.append(row)
+        if (size := size + len(row[-1])) >= GROUP_BYTES:
             yield pd.DataFrame(waiting)
             waiting, size = [], 0
     if waiting:
         yield pd.DataFrame(waiting)
     freeze_libraries()
+
+
+def _guarded(work: Work, number: int, guard: Guard | None, is_second_job: bool) -> Iterable[Any]:
+    """Spark's own Python worker makes the first try. After a failure, the task goes carefully."""
+    if not guard:
+        return work()
+    context = TaskContext.get()
+    if is_second_job or (context and context.attemptNumber()):
+        return guard.run_carefully(work, number)
+    return guard.run_here(work)
+
+
+def _inputs(frames: Iterable[pd.DataFrame]) -> Iterator[tuple[int, Any]]:
+    for frame in frames:
+        yield from zip(frame["id"].tolist(), map(pickle.loads, frame["content"]), strict=True)
+
+
+def _run_each(
+    task: Task, guard: Guard | None, is_second_job: bool, frames: Iterable[pd.DataFrame]
+) -> Iterator[Any]:
+    for number, argument in _inputs(frames):
+        yield from _guarded(partial(task, argument), number, guard, is_second_job)
+
+
+def _send_each(send: Send, frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    parcels = (pair for _, argument in _inputs(frames) for pair in send(argument))
+    return _frames((number, kind, packed(rows).to_pybytes()) for number, (kind, rows) in parcels)
+
+
+def _receive_each(
+    receive: Receive, guard: Guard | None, is_second_job: bool, frames: Iterable[pd.DataFrame]
+) -> Iterator[Any]:
+    """A partition's parcels wait in local files, from which a task can be tried more than once."""
+    with TemporaryDirectory() as folder:
+        receivers: dict[int, Any] = {}
+        writers: dict[int, ParcelWriter] = {}
+        for frame in frames:
+            for number, kind, content in frame.itertuples(index=False):
+                if number not in writers:
+                    writers[number] = ParcelWriter(folder)
+                if kind == _RECEIVER:
+                    receivers[number] = pickle.loads(content)
+                else:
+                    writers[number].add(kind, content)
+        for number, writer in sorted(writers.items()):
+            work = partial(receive, receivers[number], writer.close())
+            yield from _guarded(work, number, guard, is_second_job)
+
+
+def _has_lost_a_worker(error: Exception) -> bool:
+    return isinstance(error, PythonException) or "Python worker" in str(error)
 
 
 @dataclass(frozen=True)
@@ -112,7 +173,9 @@ class SparkEngine:
         """All that a task yields for each partition, given its pandas frames or `arrow` batches."""
 
         def udf(batches: Iterable[Any]) -> Iterator[Any]:
-            for rows in _frames((isinstance(r, pa.RecordBatch), r) for r in task(batches)):
+            for rows in _frames(
+                (isinstance(r, pa.RecordBatch), pickle.dumps(r)) for r in task(batches)
+            ):
                 yield (
                     pa.record_batch(rows.set_axis(["is_batch", "result"], axis=1))
                     if arrow
@@ -122,38 +185,50 @@ class SparkEngine:
         apply = frame.mapInArrow if arrow else frame.mapInPandas
         return self.fetch(apply(udf, "is_batch boolean, result binary"))
 
-    def _numbers(self, count: int) -> DataFrame:
-        """A partition for each input. No sample crosses the JVM: tasks read files themselves."""
-        return self.spark.range(0, count, 1, count)
+    def _rows(self, values: Sequence[Any]) -> DataFrame:
+        """A row for each value, with its number."""
+        contents = pa.array(map(pickle.dumps, values), pa.binary())
+        numbers = pa.array(range(len(values)), pa.int32())
+        return from_arrow(self.spark, pa.table([numbers, contents], ["id", "content"]))
 
-    def run(self, task: Callable[[Any], Iterable[Any]], inputs: Sequence[Any]) -> list[Any]:
-        """Call the task on each input, and return all that the calls yield."""
+    def _spread(self, inputs: Sequence[Any]) -> DataFrame:
+        """A partition for each input. In a closure, every task would unpickle them all."""
+        numbers = self.spark.range(0, len(inputs), 1, len(inputs))
+        return numbers.join(F.broadcast(self._rows(inputs)), "id", "inner")
 
-        def each(frames: Iterable[pd.DataFrame]) -> Iterator[Any]:
-            return (result for frame in frames for k in frame["id"] for result in task(inputs[k]))
-
-        return self.collect(self._numbers(len(inputs)), each) if inputs else []
-
-    def merge(
-        self, read: ReadTask, inputs: Sequence[Any], merge: MergeRows, tasks: int
+    def _collect_guarded(
+        self, frame: DataFrame, task: Callable[..., Iterable[Any]], guard: Guard | None
     ) -> list[Any]:
-        """Shuffle the rows by task, and stream each task's through `merge` in order.
+        """Spark tries a failed task again, except on a plain local master: there a new job does."""
+        guard = guard and guard.for_job()
+        try:
+            with translate_spark_errors(self.spark):
+                return self.collect(frame, partial(task, guard, False))
+        except (PySparkException, Py4JError) as error:
+            if not (guard and _has_lost_a_worker(error)):
+                raise
+        log.warning("A task has failed. Running the tasks again, to find the file that causes it.")
+        return self.collect(frame, partial(task, guard, True))
 
-        `applyInPandas` would hold a vehicle's whole life in memory on Spark 4.0.
-        """
+    def run(self, task: Task, inputs: Sequence[Any], guard: Guard | None = None) -> list[Any]:
+        """Call the task on each input. No sample crosses the JVM: tasks read files themselves."""
+        if not inputs:
+            return []
+        return self._collect_guarded(self._spread(inputs), partial(_run_each, task), guard)
 
-        def keyed(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-            numbers = (k for frame in frames for k in frame["id"])
-            return _frames((*key, row) for k in numbers for key, row in read(inputs[k]))
-
-        def merged(frames: Iterable[pd.DataFrame]) -> Iterable[Any]:
-            return merge(pickle.loads(row) for frame in frames for row in frame["row"])
-
-        rows = self._numbers(len(inputs)).mapInPandas(keyed, _SHUFFLED)
-        # Before Spark 4.1, tasks are placed by their hash, and two may share a partition.
-        share = getattr(rows, "repartitionById", rows.repartition)
-        in_order = share(tasks, "task").sortWithinPartitions(*MergeKey._fields)
-        return self.collect(in_order.select("row"), merged)
+    def shuffle(
+        self, send: Send, inputs: Sequence[Any], receive: Receive, receivers: Sequence[Any],
+        guard: Guard | None = None,
+    ) -> list[Any]:  # fmt: skip
+        """Send each input's parcels to their receivers, and return all that those yield."""
+        rows = self._rows(receivers).select("id", F.lit(_RECEIVER).alias("kind"), "content")
+        if inputs:
+            rows = rows.union(
+                self._spread(inputs).mapInPandas(partial(_send_each, send), _SHUFFLED)
+            )
+        # Before Spark 4.1, receivers are placed by their hash, and two may share a partition.
+        shared = getattr(rows, "repartitionById", rows.repartition)(len(receivers), "id")
+        return self._collect_guarded(shared, partial(_receive_each, receive), guard)
 
     def sample_table(self, name: str, task: CountTask) -> SampleTable:
         """The Delta table of that name or location, or the caller's DataFrame."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import date
+from datetime import date, datetime
 from typing import cast
 
 from pyspark.errors import PySparkException
@@ -19,6 +19,8 @@ from fatigue_udfs.ingestion.discovery import DATAFRAME, source_names
 from fatigue_udfs.ingestion.reprocess import Choice
 from fatigue_udfs.ingestion.reprocess import reprocess as reprocess_lake
 from fatigue_udfs.ingestion.result import IngestResult
+from fatigue_udfs.ingestion.withdraw import Subject
+from fatigue_udfs.ingestion.withdraw import withdraw as withdraw_from_lake
 from fatigue_udfs.lake.mixed_lake import MixedLake
 from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.storage.locations import StrPath, is_url
@@ -130,6 +132,61 @@ def reprocess(
         return reprocess_lake(SparkEngine(spark), opened, config, choice, allow_loss=allow_loss)
 
 
+def withdraw(
+    spark: SparkSession,
+    lake: StrPath,
+    reason: str | None = None,
+    *,
+    path: StrPath | None = None,
+    vehicle_id: str | None = None,
+    channel: str | None = None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    undo: bool = False,
+) -> IngestResult:
+    """Take a file, a vehicle, or a channel or time span of either, out of every table of damage.
+
+    It needs no raw file, and holds for later nights and for `reprocess`.
+
+    Parameters
+    ----------
+    spark
+        The caller's session, such as that of `spark_session`.
+    lake
+        A path, a URL or `catalog:SCHEMA`.
+    reason
+        Why. It is kept in `withdrawals`, and shown on sign-off pages.
+    path
+        The recording. Its exact copies go with it.
+    vehicle_id
+        The vehicle.
+    channel
+        Only the contexts and histograms that use this channel.
+    since
+        Only from this instant on. A time with no zone is UTC.
+    until
+        Only up to this instant, which is included.
+    undo
+        Put back what was withdrawn with these same conditions.
+
+    Returns
+    -------
+    IngestResult
+        The recordings that are now withdrawn whole or in part, and any that were counted again.
+
+    Examples
+    --------
+    >>> from fatigue_udfs import fleet
+    >>> spark, path = fleet.spark_session(), "demo/landing/2025-03-03/sim-0011.parquet"
+    >>> _ = fleet.ingest(spark, path, "crash_lake")
+    >>> len(fleet.withdraw(spark, "crash_lake", "An accident", path=path).withdrawn)
+    1
+    """
+    subject = Subject(vehicle_id, None if path is None else str(path), channel, since, until)
+    with opened_to_write(spark, lake) as opened:
+        return withdraw_from_lake(SparkEngine(spark), opened, subject, reason, undo=undo)
+
+
 def maintain(
     spark: SparkSession,
     lake: StrPath,
@@ -154,7 +211,7 @@ def maintain(
     Returns
     -------
     MaintainResult
-        The `tables` that were compacted, and an erased vehicle's `raw_recordings`, which are never
+        The `tables` that were dealt with, and an erased vehicle's `raw_recordings`, which are never
         touched.
 
     Examples

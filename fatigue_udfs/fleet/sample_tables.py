@@ -20,11 +20,11 @@ from fatigue_udfs.fleet.versions import arrow_schema, from_arrow
 from fatigue_udfs.ingestion.count_task import CountOutcome, CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME, TABLE
 from fatigue_udfs.ingestion.jobs import Job
-from fatigue_udfs.ingestion.ledger import RecordingVersion
 from fatigue_udfs.lake.schemas.columns import INT64, STRING
 from fatigue_udfs.pieces.chain import Link
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.recordings.columns import DAY_NS, NANOSECONDS
+from fatigue_udfs.recordings.versions import RecordingVersion
 
 if TYPE_CHECKING:
     from fatigue_udfs.fleet.engine import SparkEngine

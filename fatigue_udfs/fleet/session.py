@@ -141,7 +141,7 @@ def _local_session() -> SparkSession:
     os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
     values = DELTA_SETTINGS | {
         "spark.app.name": "fleet-fatigue",
-        "spark.master": f"local[{cores}]",
+        "spark.master": f"local[{cores},2]",  # a task that a file has killed is tried again
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", f"{max(2, cores // 2)}g"),

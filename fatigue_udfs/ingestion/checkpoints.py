@@ -1,13 +1,15 @@
 """Where each vehicle's merge starts, so that a late file costs days of history and not years."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import pyarrow as pa
+
 from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS
-from fatigue_udfs.lake.snapshot import Snapshot
 
 KEPT_DAYS = 7
 """A vehicle keeps the checkpoints of at least so many of its latest days of driving."""
@@ -33,16 +35,27 @@ class MergeStarts:
     days: dict[str, int | None] = field(default_factory=dict)
     journeys: dict[str, int | None] = field(default_factory=dict)
 
+    def update(self, other: "MergeStarts") -> None:
+        """Take in what other vehicles' merges replace."""
+        self.dropped_checkpoints += other.dropped_checkpoints
+        self.days |= other.days
+        self.journeys |= other.journeys
+
 
 def merge_starts(
-    snapshot: Snapshot, vehicles: Collection[str], late: Mapping[str, int | None]
+    read: Callable[[Table, KeyFilter, Sequence[str]], Iterable[pa.Table]],
+    vehicles: Collection[str],
+    late: Mapping[str, int | None],
 ) -> MergeStarts:
     """Start from `open_counts`, or a `late` vehicle from its last checkpoint before that time."""
     where, starts, stored = KeyFilter.of("vehicle_id", vehicles), MergeStarts(), defaultdict(set)
-    for row in snapshot.read(CHECKPOINTS, ["vehicle_id", "checkpoint"], where).to_pylist():
+    keys = read(CHECKPOINTS, where, ["vehicle_id", "checkpoint"])
+    for row in (row for rows in keys for row in rows.to_pylist()):
         stored[row["vehicle_id"]].add(int(row["checkpoint"].partition("/")[0]))
-    counts = snapshot.read(OPEN_COUNTS, ["vehicle_id", "segment", "own_clock", "end_ns"], where)
-    lives = {row["vehicle_id"]: row for row in counts.to_pylist() if row["segment"] is None}
+    counts = read(OPEN_COUNTS, where, ["vehicle_id", "segment", "own_clock", "end_ns"])
+    lives = {
+        r["vehicle_id"]: r for rows in counts for r in rows.to_pylist() if r["segment"] is None
+    }
     for vehicle_id in vehicles:
         ends, life = sorted(stored[vehicle_id]), lives.get(vehicle_id)
         if vehicle_id in late:

@@ -1,7 +1,6 @@
-"""The job's first task: count recordings into pieces, and say how each one went."""
+"""Counting chains of jobs into pieces, and saying how each job went."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -13,7 +12,6 @@ import pyarrow as pa
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.ingestion.jobs import Job, JobChain
-from fatigue_udfs.ingestion.ledger import LedgerEntry, RecordingVersion, Status, current
 from fatigue_udfs.lake.codec import piece_row
 from fatigue_udfs.lake.erased import vehicle_hash
 from fatigue_udfs.lake.parquet import Row, to_batches
@@ -23,21 +21,20 @@ from fatigue_udfs.pieces.chain import Link, Report
 from fatigue_udfs.pieces.class_widths import largest_ranges
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.survey.profiles import joined_profiles
-from fatigue_udfs.survey.spans import merge_spans
+from fatigue_udfs.recordings.versions import current
 
-CHANGING = "it changed while it was read. The next run takes it."
+CHANGING = Verdict(Cause.CHANGING, "it changed while it was read. The next run takes it.")
 JOB_PIECES = PIECES.schema.append(pa.field("job", INT64))
 
 
 @dataclass
 class CountOutcome:
-    """How a job went. Unless it was counted, the pieces that it gave are void."""
+    """How a job went. If its verdict has a cause, the pieces that it gave are void."""
 
     job: int
-    status: Status = "counted"
-    reason: str | None = None
+    verdict: Verdict = field(default_factory=Verdict)
     report: Report = field(default_factory=Report)
     piece_digests: list[bytes] = field(default_factory=list)
     largest_ranges: FloatArray | float = 0.0
@@ -58,19 +55,25 @@ def _format_1_digest(piece: Piece) -> bytes:
     return digest.digest()
 
 
+def unreadable(error: OSError) -> Verdict:
+    """The verdict on a file that the disk or the store would not give."""
+    remedy = "check that every executor can read it. The next run tries again."
+    return Verdict(Cause.UNREADABLE, f"{error}: {remedy}")
+
+
 def _judged(job: Job, outcome: CountOutcome, report: Report) -> CountOutcome:
     error, outcome.report = report.error, replace(report, error=None)
     try:
         files = (r for r in (job.recording, *job.partners) if not r.source)
         if any(current(r.path) not in (None, r) for r in files):
-            return replace(outcome, status="deferred", reason=CHANGING)
+            return replace(outcome, verdict=CHANGING)
     except OSError as failure:
         error = failure
     if isinstance(error, DataError):
-        return replace(outcome, status="quarantined", reason=str(error))
+        cause = Cause.INCOMPLETE if report.held else Cause.UNUSABLE
+        return replace(outcome, verdict=Verdict(cause, str(error)))
     if error:
-        reason = f"{error}: check that every executor can read it. The next run tries again."
-        return replace(outcome, status="deferred", reason=reason)
+        return replace(outcome, verdict=unreadable(error))
     return outcome
 
 
@@ -123,7 +126,7 @@ class CountTask:
 
 def parts_in_order(parts: Sequence[CountOutcome]) -> bool:
     """Whether no part was refused, and each vehicle's time rises from one part to the next."""
-    if any(part.status == "quarantined" for part in parts):
+    if any(part.verdict.status == "quarantined" for part in parts):
         return False
     spans = sorted(
         (span.vehicle_id, k, span.start_ns, span.end_ns)
@@ -131,40 +134,3 @@ def parts_in_order(parts: Sequence[CountOutcome]) -> bool:
         for span in part.report.survey.spans
     )
     return all(a[0] != b[0] or a[3] < b[2] for a, b in pairwise(spans))
-
-
-def _sha256(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()
-
-
-def entry_of(
-    recording: RecordingVersion, parts: Sequence[CountOutcome], max_gap_s: float
-) -> LedgerEntry:
-    """A recording's entry from the outcomes of its parts, before it is compared with others."""
-    failed = next((part for part in parts if part.status != "counted"), None)
-    if failed and not (failed.status == "quarantined" and failed.report.held):
-        return LedgerEntry(recording, failed.status, failed.reason)
-    reports = [part.report for part in parts]
-    surveys = [report.survey for report in reports]
-    spans = merge_spans((span for each in surveys for span in each.spans), round(max_gap_s * 1e9))
-    identity = sum(each.checksum for each in surveys) % 2**64, [span[:4] for span in spans]
-    findings = defaultdict(list)
-    for finding in (finding for each in surveys for finding in each.findings):
-        findings[finding.vehicle_id, finding.kind, finding.partition('" ')[0]].append(finding)
-    return LedgerEntry(
-        recording,
-        failed.status if failed else "counted",
-        failed.reason if failed else None,
-        digest=_sha256([repr(identity).encode()]),
-        samples=sum(span.samples for span in spans),
-        repeated_samples=sum(part.repeated_samples for part in parts),
-        warnings=tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
-        spans=spans,
-        units={channel: unit for report in reports for channel, unit in report.units.items()},
-        has_holes=any(each.has_holes for each in surveys),
-        held=reports[0].held,
-        lacks=reports[0].lacks,
-        profiles=joined_profiles(profile for each in surveys for profile in each.profiles),
-        findings=tuple(alike[0] for alike in findings.values()),
-        format_1_digest=_sha256(_sha256(sorted(part.piece_digests)).encode() for part in parts),
-    )

@@ -1,12 +1,10 @@
-"""Which recordings a run must read."""
+"""The driver's side of finding what a run must read. It holds the tasks' lists by name alone."""
 
 import json
 import logging
-import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from os.path import commonprefix
@@ -14,26 +12,41 @@ from os.path import commonprefix
 from fatigue_udfs.config.root import Config, counting_differences
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.ingestion.counts import Counts
-from fatigue_udfs.ingestion.ledger import FinishedFiles, LedgerEntry, RecordingVersion, read_ledger
-from fatigue_udfs.ingestion.listing import (
-    UNREADABLE,
-    check_exists,
-    is_delta_table,
-    is_excluded,
-    list_recordings,
+from fatigue_udfs.ingestion.engine import IN_PROCESS, Engine
+from fatigue_udfs.ingestion.ledger import version_from
+from fatigue_udfs.ingestion.moves import find_moves
+from fatigue_udfs.ingestion.night import Night
+from fatigue_udfs.ingestion.pending import Pending
+from fatigue_udfs.ingestion.search import (
+    LISTED,
+    SAMPLED_ROWS,
+    Choice,
+    Compared,
+    Lists,
+    Search,
+    listed_rows,
+    send_by_path,
 )
-from fatigue_udfs.lake.key_filter import KeyFilter
-from fatigue_udfs.lake.runs import COUNTING_COMMANDS, Run, config_of
-from fatigue_udfs.lake.schemas.counts import PIECES
+from fatigue_udfs.lake import delta
+from fatigue_udfs.lake.runs import Run, config_of
+from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
-from fatigue_udfs.storage.locations import StrPath, locate
+from fatigue_udfs.lake.stored_files import StoredFile, in_shares
+from fatigue_udfs.planning.verdicts import Status
+from fatigue_udfs.recordings.listing import Place, Skip, check_exists, is_delta_table
+from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.storage.locations import StrPath, is_url, locate
 
 log = logging.getLogger(__name__)
 
 TABLE, DATAFRAME = "table:", "DataFrame"
 """What the name of a catalog's table of samples starts with, and the name of a caller's frame."""
 
-RECOUNT = "recount the lake with `fleet-fatigue reprocess --config`"
+DRIVER_FILES = 10_000
+"""The driver lists and compares so many files in less time than a Spark job takes."""
+
+_TASK_FILES = 40_000
+_MOST_PREFIXES = 16
 
 
 def is_table(name: str) -> bool:
@@ -48,45 +61,6 @@ def source_names(sources: Iterable[StrPath] | StrPath) -> list[str]:
     for name in (name for name in names if not name.startswith(TABLE)):
         check_exists(name)
     return names
-
-
-def changed_settings(history: Sequence[Run], config: Config) -> list[str]:
-    """How the configuration would count differently from the lake, if that has counted anything."""
-    counts = [
-        r for r in history if r["status"] == "succeeded" and r["command"] in COUNTING_COMMANDS
-    ]
-    if not any(run["samples"] or run["command"] == "reprocess" for run in counts):
-        return []
-    before = config_of(counts[-1])
-    if counts[-1]["format_version"] == 1:  # it had no days or journeys, so any will do
-        periods = config.counting.model_dump(include={"day_timezone", "journey_gap_s"})
-        before = before.model_copy(update={"counting": before.counting.model_copy(update=periods)})
-    return counting_differences(before, config)
-
-
-def check_settings(snapshot: Snapshot, config: Config, remedy: str) -> None:
-    """Refuse other settings than the lake's: counts made with both must never be merged."""
-    if changes := changed_settings(snapshot.history, config):
-        raise ConfigError(
-            f"{snapshot} was counted with other settings: {first_few(changes)}. Restore them (with "
-            f"no --config the lake's own are used), or {remedy}."
-        )
-
-
-def warn_of_new_breakdowns(snapshot: Snapshot, config: Config) -> None:
-    """Say that what the settings newly ask for lacks the driving that the lake already holds."""
-
-    def asked(own: Config) -> set[str]:
-        switched = {"events": own.events, "places": own.columns.latitude}
-        return {*map("histogram {}".format, own.histograms), *filter(switched.get, switched)}
-
-    if (new := asked(config) - asked(snapshot.config)) and snapshot.version(PIECES) is not None:
-        log.warning(
-            "From this run on (%s UTC), new recordings also give %s. Those counted before do not: "
-            "`fleet-fatigue reprocess` fills in the past.",
-            f"{datetime.now(UTC):%Y-%m-%d %H:%M}",
-            first_few(sorted(new)),
-        )
 
 
 def unfinished_sources(history: Sequence[Run]) -> list[str]:
@@ -107,52 +81,6 @@ def version_read(history: Sequence[Run], table_id: str) -> int | None:
     return None
 
 
-def pending_recordings(
-    listed: Iterable[RecordingVersion],
-    ledger: Mapping[str, LedgerEntry],
-    history: Sequence[Run],
-    config: Config,
-) -> list[RecordingVersion]:
-    """Recordings that are new or changed, and those refused for a reason that may have gone."""
-    runs = {run["run_id"]: run for run in history}
-    refused_in = {entry.run_id for entry in ledger.values() if entry.status == "quarantined"}
-    outdated = {
-        run_id for run_id in refused_in if counting_differences(config_of(runs[run_id]), config)
-    }
-    return [
-        recording
-        for recording in listed
-        if not (entry := ledger.get(recording.path))
-        or entry.recording != recording
-        or entry.status == "deferred"
-        or (entry.status == "quarantined" and entry.run_id in outdated)
-    ]
-
-
-def recently_modified(
-    recordings: Iterable[RecordingVersion], settle_s: float
-) -> dict[str, LedgerEntry]:
-    """Entries that put off the files modified in the last `settle_s` seconds."""
-    reason = f"it was modified in the last {settle_s:g} s. The next run takes it."
-    limit_ns = time.time_ns() - settle_s * 1e9
-    return {
-        recording.path: LedgerEntry(recording, "deferred", reason)
-        for recording in recordings
-        if settle_s and not recording.source and recording.modified_ns > limit_ns
-    }
-
-
-@dataclass(frozen=True)
-class Discovery:
-    """The recordings to read, their entries in the ledger, and how many others were passed over."""
-
-    pending: list[RecordingVersion]
-    known: dict[str, LedgerEntry]
-    unchanged: int
-    skipped: int
-    run_columns: Run
-
-
 def _left_undone(history: Sequence[Run], names: Sequence[str]) -> list[str]:
     """The other sources that earlier runs did not get through, if they still exist."""
     left: list[str] = []
@@ -164,39 +92,134 @@ def _left_undone(history: Sequence[Run], names: Sequence[str]) -> list[str]:
     return left
 
 
-def discover(snapshot: Snapshot, counts: Counts, sources: Sequence[str]) -> Discovery:
-    """List the sources, and look again at what waits in the ledger, wherever it lies."""
-    config, history = counts.config, snapshot.history
-    names = list(dict.fromkeys([*sources, *_left_undone(history, sources)]))
+def outdated_runs(history: Sequence[Run], config: Config) -> set[str]:
+    """The runs whose settings may have refused a file that these would take."""
+    by_settings = {run["config"]: run for run in history if run["config"]}
+    outdated = {
+        text
+        for text, run in by_settings.items()
+        if counting_differences(before := config_of(run), config) or before.stall_s < config.stall_s
+    }
+    return {run["run_id"] for run in history if run["config"] in outdated}
+
+
+def engine_for(files: Sequence[StoredFile], engine: Engine) -> Engine:
+    """The engine that reads a few columns of these files soonest."""
+    is_small = sum(file.size_bytes for file in files) <= 4 * delta.DRIVER_BYTES
+    return IN_PROCESS if is_small else engine
+
+
+def ledger_shares(files: Sequence[StoredFile], engine: Engine) -> list[list[StoredFile]]:
+    """A ledger's files in groups, for tasks that read a few of its columns."""
+    size_bytes = sum(file.size_bytes for file in files)
+    return in_shares(files, min(max(size_bytes // engine.slots, 64 << 20), 1 << 30))
+
+
+def _list_places(search: Search, locations: Sequence[str], engine: Engine) -> list[Lists]:
+    """The driver begins with the folders, and leaves to tasks what turns out to be large.
+
+    A store's listing arrives whole, so that is never the driver's.
+    """
+    places = [Place(location) for location in locations if not is_url(location)]
+    done: list[Lists] = list(search.list_places(DRIVER_FILES, places))
+    waiting = [Place(location) for location in locations if is_url(location)] + done[0].put_off
+    while waiting:
+        size = -(-len(waiting) // (2 * engine.slots))
+        shares = [waiting[k : k + size] for k in range(0, len(waiting), size)]
+        results = engine.run(partial(search.list_places, 25 * _TASK_FILES), shares)
+        waiting = [place for lists in results for place in lists.put_off]
+        done += results
+    return done
+
+
+def _compare(search: Search, lists: Sequence[Lists], engine: Engine) -> Compared:
+    sampled, step = sorted(p for each in lists for p in each.sampled_paths), _TASK_FILES
+    splitters = sorted(set(sampled[step // SAMPLED_ROWS :: step // SAMPLED_ROWS]))
+    slots = [-(-engine.slots // (len(splitters) + 1))] * (len(splitters) + 1)
+    runner = IN_PROCESS if sum(each.rows for each in lists) <= DRIVER_FILES else engine
+    files, whole = [file for each in lists for file in each.files], Compared()
+    for each in lists:
+        whole.skipped.update(each.skipped)
+    for part in runner.shuffle(partial(send_by_path, splitters), files, search.compare, slots):
+        whole.batches += part.batches
+        whole.for_the_driver += part.for_the_driver
+        whole.unchanged += part.unchanged
+        whole.skipped.update(part.skipped)
+        whole.lost += part.lost
+        whole.lost_number += part.lost_number
+        whole.copies += part.copies
+    return whole
+
+
+def _with_current_days(search: Search, compared: Compared, counts: Counts) -> list[Pending]:
+    """The driver's recordings, with a look at the tables' days that no listing had."""
+    sought = [each for each in compared.for_the_driver if each.is_missing]
+    now = counts.current_days(each.recording for each in sought)
+    pending = [each for each in compared.for_the_driver if not each.is_missing]
+    for each in sought:
+        assert each.known
+        known, day = each.known, now.get(each.path)
+        if search.choice is not None:
+            pending.append(Pending(day, known) if day else each)
+        elif day and (
+            day != version_from(known)
+            or known["status"] == Status.DEFERRED
+            or known["run_id"] in search.outdated_runs
+        ):
+            pending.append(Pending(day, known))
+    return pending
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """The recordings to read, and the run's columns that say where it looked."""
+
+    compared: Compared
+    run_columns: Run
+
+
+def discover(
+    engine: Engine, snapshot: Snapshot, night: Night, counts: Counts, sources: Sequence[str],
+    choice: Choice | None = None,
+) -> Discovery:  # fmt: skip
+    """List the sources, and look again at what waits in the ledger, wherever it lies.
+
+    With a `choice`, take those recordings of the ledger instead.
+    """
+    history = snapshot.history
+    undone = _left_undone(history, sources) if choice is None else []
+    names = list(dict.fromkeys([*sources, *undone]))
     tables = list(filter(is_table, names))
     locations = [name for name in names if name not in tables]
-    finished = FinishedFiles(snapshot if locations else None, commonprefix(locations))  # noqa: RUF071 (URLs too)
-    listing = list_recordings(locations, config.exclude, finished)
-    for reason, skipped in listing.skipped.items():
-        level = logging.WARNING if reason == UNREADABLE else logging.INFO
-        log.log(level, "Skipped %d (%s): %s", len(skipped), reason, first_few(skipped, 2))
-    listed, versions = list(listing.recordings), dict[str, int]()
+    prefixes = names if len(names) <= _MOST_PREFIXES else [commonprefix(names)]  # noqa: RUF071 (URLs too)
+    search = Search(night, prefixes, (), outdated_runs(history, night.config), choice)
+    ledger = snapshot.lake.files(RECORDINGS, None, night.scratch, search.ledger_columns)
+
+    def digest_of(file: RecordingVersion) -> str | None:
+        as_counted = replace(night, config=snapshot.config).staged_count
+        return Counts(engine, as_counted, night.guard).count([file])[file.path].digest
+
+    search = replace(search, moves=find_moves(snapshot, ledger, locations, digest_of))
+    for move in search.moves:
+        log.info("The recordings below %s are now below %s.", move.old, move.new)
+    lists, versions = _list_places(search, locations, engine), dict[str, int]()
     for table in map(counts.table, tables):
-        listed += table.listed(partial(version_read, history))
+        days = table.listed(partial(version_read, history))
+        lists[0].write(night.scratch, LISTED, listed_rows(days))
         versions |= table.version
-    if not (listed or tables or finished.met):
+    if choice is None and not (tables or any(each.rows for each in lists)):
         log.warning("Found no recording to count.")
-    paths = {recording.path for recording in listed}
-    waiting = read_ledger(snapshot, KeyFilter.of("status", ["quarantined", "deferred"]))
-    known = waiting | read_ledger(snapshot, KeyFilter.of("path", paths))
-    elsewhere = counts.current(
-        entry.recording
-        for path, entry in waiting.items()
-        if path not in paths and not is_excluded(path, config.exclude)
-    )
-    pending = pending_recordings([*listed, *elsewhere.values()], known, history, config)
-    return Discovery(
-        pending,
-        known,
-        unchanged=finished.met + len(paths - {recording.path for recording in pending}),
-        skipped=sum(map(len, listing.skipped.values())),
-        run_columns={
-            "sources": [n for n in names if n != DATAFRAME],
-            "source_versions": json.dumps(versions),
-        },
-    )
+    needed = list(filter(search.may_need, ledger))
+    lists += engine_for(needed, engine).run(search.list_ledger, ledger_shares(needed, engine))
+    compared = _compare(search, lists, engine)
+    compared.for_the_driver = _with_current_days(search, compared, counts)
+    for reason, number in compared.skipped.numbers.items():
+        level = logging.WARNING if reason is Skip.UNREADABLE else logging.INFO
+        examples = compared.skipped.examples[reason]
+        more = f" and {number - len(examples):,} more" * (number > len(examples))
+        log.log(level, "Skipped %d (%s): %s%s", number, reason, ", ".join(examples), more)
+    columns = {
+        "sources": [name for name in names if name != DATAFRAME],
+        "source_versions": json.dumps(versions),
+    }
+    return Discovery(compared, columns if choice is None else {})

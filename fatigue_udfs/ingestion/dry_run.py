@@ -1,16 +1,27 @@
-"""What a run of `ingest` would read, found without locking the lake or writing to it."""
+"""What a run of `ingest` would read, found without locking the lake or writing to its tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
+from uuid import uuid4
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.counts import Counts
-from fatigue_udfs.ingestion.discovery import RECOUNT, check_settings, discover, recently_modified
-from fatigue_udfs.ingestion.engine import Engine
+from fatigue_udfs.ingestion.discovery import discover
+from fatigue_udfs.ingestion.engine import Engine, LocalEngine
+from fatigue_udfs.ingestion.first_counts import is_moved_unchanged, is_settling
+from fatigue_udfs.ingestion.ledger import version_from
+from fatigue_udfs.ingestion.night import Night
+from fatigue_udfs.ingestion.pending import Pending, pending_from
+from fatigue_udfs.ingestion.settings import RECOUNT, check_settings
+from fatigue_udfs.lake.erased import erased_hashes
 from fatigue_udfs.lake.protocol import Lake
+from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
-from fatigue_udfs.pieces.counter import PieceCounter
+from fatigue_udfs.storage.files import delete_folder, make_folder
+
+_KINDS = ("new", "changed", "retried", "deferred", "moved")
 
 
 @dataclass(frozen=True)
@@ -31,22 +42,48 @@ class DryRun:
     skipped: int
 
 
+@contextmanager
+def _scratch(lake: Lake) -> Iterator[str]:
+    """A temporary folder. Where Spark has to copy the ledger, it is one that executors share."""
+    if lake.has_plain_files(RECORDINGS):
+        with TemporaryDirectory() as folder:
+            yield folder
+        return
+    try:
+        yield make_folder(folder := f"{lake.work_folder}/_dry-run-{uuid4().hex}")
+    finally:
+        delete_folder(folder)
+
+
+def _kind(pending: Pending, settle_s: float) -> str:
+    if pending.moved_from:
+        return "moved"
+    if is_settling(pending.recording, settle_s):
+        return "deferred"
+    if not pending.known:
+        return "new"
+    return "retried" if version_from(pending.known) == pending.recording else "changed"
+
+
 def dry_run(engine: Engine, sources: Sequence[str], lake: Lake, config: Config | None) -> DryRun:
     """Discover recordings as `ingest` does, and refuse the settings that it would refuse."""
     snapshot = Snapshot(lake)
     config = config or snapshot.config
     check_settings(snapshot, config, RECOUNT)
-    counts = Counts(engine, CountTask(PieceCounter(config), list, set(), "dry run"))
-    found = discover(snapshot, counts, sources)
-    waiting = recently_modified(found.pending, config.settle_s)
-    read = [recording for recording in found.pending if recording.path not in waiting]
-    before = {path: entry.recording for path, entry in found.known.items()}
+    with _scratch(lake) as scratch:
+        night = Night(config, "dry run", {}, scratch, erased_hashes(snapshot))
+        counts = Counts(engine, night.staged_count)
+        compared = discover(LocalEngine(), snapshot, night, counts, sources).compared
+        lists = (rows for batch in compared.batches for _, rows in batch.file)
+        pending = [*compared.for_the_driver, *(p for rows in lists for p in pending_from(rows))]
+    paths: dict[str, list[str]] = {kind: [] for kind in _KINDS}
+    size_bytes = 0
+    for each in sorted(pending, key=lambda each: each.path):
+        paths[kind := _kind(each, config.settle_s)].append(each.path)
+        if not (each.recording.source or kind == "deferred" or is_moved_unchanged(each)):
+            size_bytes += each.recording.size_bytes
+    skipped = compared.skipped.numbers.total()
+    new, changed, retried, deferred, moved = paths.values()
     return DryRun(
-        new=[r.path for r in read if r.path not in before],
-        changed=[r.path for r in read if before.get(r.path, r) != r],
-        retried=[r.path for r in read if before.get(r.path) == r],
-        deferred=list(waiting),
-        size_bytes=sum(r.size_bytes for r in read if not r.source),
-        unchanged=found.unchanged,
-        skipped=found.skipped,
+        new, changed, retried, deferred, size_bytes, compared.unchanged + len(moved), skipped
     )

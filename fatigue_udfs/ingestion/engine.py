@@ -1,31 +1,27 @@
-"""What the nightly job asks of a cluster, and the engine that does it all in this process."""
+"""What the nightly job asks of a cluster, and the engine that does it all on this machine."""
 
-import pickle
-import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import groupby
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Protocol
 
 from fatigue_udfs.errors import SetupError
 from fatigue_udfs.ingestion.count_task import CountTask
+from fatigue_udfs.ingestion.guard import Guard
 from fatigue_udfs.ingestion.jobs import Job
-from fatigue_udfs.ingestion.ledger import RecordingVersion
-from fatigue_udfs.lake.parquet import Row
+from fatigue_udfs.ingestion.parcels import Parcel, ParcelFile, ParcelWriter, packed
 from fatigue_udfs.lake.protocol import run_in_process
+from fatigue_udfs.recordings.versions import RecordingVersion
 
+Task = Callable[[Any], Iterable[Any]]
+Send = Callable[[Any], Iterable[tuple[int, Parcel]]]
+"""Makes parcels of an input, each with the number of its receiver."""
+Receive = Callable[[Any, Iterable[Parcel]], Iterable[Any]]
+"""The task of a receiver, given all the parcels for it, in no set order."""
 
-class MergeKey(NamedTuple):
-    """Which merge task a row goes to, and its place there: rows are sorted by these fields."""
-
-    task: int
-    vehicle_id: str
-    rank: int
-    sequence: str
-    start_ns: int
-
-
-ReadTask = Callable[[Any], Iterable[tuple[MergeKey, Row]]]
-MergeRows = Callable[[Iterator[Row]], Iterable[Any]]
+_OPEN_FILES = 128
 
 
 class SampleTable(Protocol):
@@ -46,53 +42,83 @@ class SampleTable(Protocol):
 
 
 class Engine(Protocol):
-    """Runs tasks. Only what one finished attempt at a task yields is ever used."""
+    """Runs tasks. Only what one finished attempt at a task yields is ever used.
+
+    Tasks that read raw files come with a `guard`, so that no file can stop them.
+    """
 
     @property
     def slots(self) -> int:
         """How many tasks can run at once."""
 
-    def run(self, task: Callable[[Any], Iterable[Any]], inputs: Sequence[Any]) -> list[Any]:
+    def run(self, task: Task, inputs: Sequence[Any], guard: Guard | None = None) -> list[Any]:
         """Call the task on each input, and return all that the calls yield."""
 
-    def merge(
-        self, read: ReadTask, inputs: Sequence[Any], merge: MergeRows, tasks: int
-    ) -> list[Any]:
-        """Read each input, sort the rows by key, and call `merge` on the rows of each task."""
+    def shuffle(
+        self, send: Send, inputs: Sequence[Any], receive: Receive, receivers: Sequence[Any],
+        guard: Guard | None = None,
+    ) -> list[Any]:  # fmt: skip
+        """Send each input's parcels to their receivers, and return all that those yield."""
 
     def sample_table(self, name: str, task: CountTask) -> SampleTable:
         """The table of that name. If there is none, raise a ConfigError."""
 
 
-class LocalEngine:
-    """A loop and a sort, for a machine with no Java."""
+def _receive_files(receive: Receive, delivery: tuple[Any, list[ParcelFile]]) -> Iterable[Any]:
+    receiver, files = delivery
+    results = list(receive(receiver, (parcel for file in files for parcel in file)))
+    for file in files:
+        Path(file.location).unlink()
+    return results
 
+
+@dataclass(frozen=True)
+class LocalEngine:
+    """A loop and a sort, for a machine with no Java.
+
+    Raw files are read in a second process, unless `isolates` is off.
+    """
+
+    isolates: bool = True
     slots = 1
 
-    def run(self, task: Callable[[Any], Iterable[Any]], inputs: Sequence[Any]) -> list[Any]:
+    def run(self, task: Task, inputs: Sequence[Any], guard: Guard | None = None) -> list[Any]:
         """Call the task on each input in turn."""
-        return run_in_process(task, inputs)
+        if not (guard and self.isolates):
+            return run_in_process(task, inputs)
+        guarded = guard.for_job().run_in_worker
+        return run_in_process(lambda k: guarded(partial(task, inputs[k]), k), range(len(inputs)))
 
-    def merge(
-        self, read: ReadTask, inputs: Sequence[Any], merge: MergeRows, tasks: int
-    ) -> list[Any]:
-        """Sort the keys in memory, while their rows wait in a temporary file."""
-        with tempfile.TemporaryFile() as spill:
-            places = []
-            for key, row in (pair for each in inputs for pair in read(each)):
-                places.append((key, spill.tell()))
-                pickle.dump(row, spill)
+    def shuffle(
+        self, send: Send, inputs: Sequence[Any], receive: Receive, receivers: Sequence[Any],
+        guard: Guard | None = None,
+    ) -> list[Any]:  # fmt: skip
+        """Sort the parcels into temporary files, and then call each receiver in turn."""
+        with TemporaryDirectory() as folder:
+            files: list[list[ParcelFile]] = [[] for _ in receivers]
+            writers: dict[int, ParcelWriter] = {}
 
-            def rows_at(own: Iterable[tuple[MergeKey, int]]) -> Iterator[Row]:
-                for _, offset in own:
-                    spill.seek(offset)
-                    yield pickle.load(spill)
+            def close_files() -> None:
+                while writers:
+                    receiver, writer = writers.popitem()
+                    files[receiver].append(writer.close())
 
-            by_task = groupby(sorted(places), lambda place: place[0].task)
-            return [result for _, own in by_task for result in merge(rows_at(own))]
+            for receiver, parcel in (pair for each in inputs for pair in send(each)):
+                if receiver not in writers:
+                    if len(writers) == _OPEN_FILES:
+                        close_files()
+                    writers[receiver] = ParcelWriter(folder)
+                writers[receiver].add(parcel.kind, packed(parcel.rows))
+            close_files()
+            deliveries = list(zip(receivers, files, strict=True))
+            return self.run(partial(_receive_files, receive), deliveries, guard)
 
     def sample_table(self, name: str, task: CountTask) -> SampleTable:
         """Refuse: sample rows must be shuffled."""
         raise SetupError(
             f"{name} is a table of samples, which only Spark reads: use --engine spark."
         )
+
+
+IN_PROCESS = LocalEngine(isolates=False)
+"""The engine within a task, and for work that is too small to be worth a cluster's start."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import PurePath
 
-from fatigue_udfs.ingestion.ledger import RecordingVersion
 from fatigue_udfs.pieces.chain import Purpose
 from fatigue_udfs.recordings.paths import natural_key, path_vehicle
 from fatigue_udfs.recordings.source import FilePart
+from fatigue_udfs.recordings.versions import RecordingVersion
 from fatigue_udfs.recordings.windows import Windows
 
 TASK_BYTES = 512 << 20
@@ -33,6 +33,11 @@ class Job:
     purpose: Purpose = "first"
     without: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
+    @classmethod
+    def whole(cls, recording: RecordingVersion) -> "Job":
+        """The first count of a recording."""
+        return cls(0, recording, FilePart(recording.path), recording.size_bytes)
+
 
 JobChain = list[Job]
 """Jobs that one task takes in this order, cleaning them as one signal wherever they abut."""
@@ -43,7 +48,7 @@ def _cost(jobs: Iterable[Job]) -> int:
 
 
 def _task_count(cost: int, slots: int) -> int:
-    return slots * max(2, -(-cost // (TASK_BYTES * slots)))
+    return slots * max(min(slots, 2), -(-cost // (TASK_BYTES * slots)))
 
 
 def likely_chains(jobs: Sequence[Job], path_pattern: str | None, slots: int) -> Iterator[JobChain]:
@@ -79,5 +84,4 @@ def pack_tasks(chains: Sequence[JobChain], slots: int) -> list[list[JobChain]]:
         load, index = loads[0]
         tasks[index].append(chain)
         heapq.heapreplace(loads, (load + _cost(chain), index))
-    # In order of path, neighbouring days share a row group, and a merge can skip the others.
     return [sorted(task, key=lambda chain: chain[0].recording.path) for task in tasks]

@@ -7,10 +7,11 @@ from functools import partial
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.ingestion.engine import Engine
 from fatigue_udfs.ingestion.erasure import raw_recordings, stage_erasure
+from fatigue_udfs.ingestion.pipeline import writing_counts
 from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.snapshot import existing_lake
-from fatigue_udfs.lake.transaction import run_concurrently, writing
+from fatigue_udfs.lake.transaction import run_concurrently
 
 log = logging.getLogger(__name__)
 
@@ -30,16 +31,16 @@ def maintain(
     """Compact every table and delete old versions, or erase a vehicle with all old versions."""
     if not 0 <= retain_hours < 1e6:
         raise ConfigError(f"The retention is {retain_hours} hours: give 0 or more.")
-    with writing(existing_lake(lake)) as writer:
+    with writing_counts(engine, existing_lake(lake)) as writer:
         snapshot = writer.snapshot
         raw = [] if erase_vehicle is None else raw_recordings(snapshot, erase_vehicle)
         tables = [table for table in TABLES.values() if snapshot.version(table) is not None]
         with writer.transaction("maintain", snapshot.config, engine.run, vehicles=0) as transaction:
-            log.info("Compacting and vacuuming %d tables", len(tables))
-            run_concurrently(partial(lake.compact, run_tasks=engine.run), tables)
             if erase_vehicle is None:
+                log.info("Compacting and vacuuming %d tables", len(tables))
+                run_concurrently(partial(lake.compact, run_tasks=engine.run), tables)
                 run_concurrently(partial(lake.vacuum, retain_hours=retain_hours), tables)
             else:
                 log.info("Erasing the vehicle")
-                stage_erasure(transaction, erase_vehicle, tables)
+                stage_erasure(engine, transaction, erase_vehicle, raw, tables)
     return MaintainResult(transaction.run["run_id"], [table.name for table in tables], raw)

@@ -1,152 +1,91 @@
 """Counting again from the raw recordings."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date
-from typing import NamedTuple
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.ingestion.changes import plan_changes
-from fatigue_udfs.ingestion.channel_units import agreed_units, channel_rows, in_units
 from fatigue_udfs.ingestion.counts import Counts
-from fatigue_udfs.ingestion.discovery import changed_settings, check_settings
+from fatigue_udfs.ingestion.discovery import discover
 from fatigue_udfs.ingestion.engine import Engine
-from fatigue_udfs.ingestion.findings import with_findings
-from fatigue_udfs.ingestion.ledger import LedgerEntry, RecordingVersion, current, read_ledger
-from fatigue_udfs.ingestion.listing import is_excluded
-from fatigue_udfs.ingestion.result import IngestResult, result_of
-from fatigue_udfs.ingestion.staging import stage_changes, staged_counts
+from fatigue_udfs.ingestion.first_counts import MISSING
+from fatigue_udfs.ingestion.night import Night
+from fatigue_udfs.ingestion.pending import Pending
+from fatigue_udfs.ingestion.pipeline import count_and_merge, writing_counts
+from fatigue_udfs.ingestion.result import IngestResult
+from fatigue_udfs.ingestion.search import Choice
+from fatigue_udfs.ingestion.settings import changed_settings, check_settings
+from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import Lake
-from fatigue_udfs.lake.snapshot import existing_lake
-from fatigue_udfs.lake.transaction import writing
-from fatigue_udfs.recordings.columns import DAY_NS
+from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
+from fatigue_udfs.lake.snapshot import Snapshot, existing_lake
+
+__all__ = ["Choice", "reprocess"]
 
 log = logging.getLogger(__name__)
 
-_MISSING = "the raw recording is missing or has lost rows"
 
-
-class Choice(NamedTuple):
-    """The vehicles and the UTC dates, ends included, whose recordings are to be counted again."""
-
-    vehicles: Collection[str] = ()
-    since: date | None = None
-    until: date | None = None
-
-
-def _chosen(ledger: Mapping[str, LedgerEntry], choice: Choice) -> dict[str, LedgerEntry]:
-    vehicles, since, until = choice
-    if unknown := set(vehicles).difference(*(entry.vehicle_ids for entry in ledger.values())):
+def require_vehicles(snapshot: Snapshot, vehicle_ids: Iterable[str]) -> None:
+    """Refuse an id that no recording of the lake has."""
+    where = KeyFilter.of("vehicle_id", vehicle_ids)
+    parts = snapshot.scan(VEHICLE_RECORDINGS, ["vehicle_id"], where)
+    if unknown := where.since.keys() - {v for rows in parts for v in rows[0].unique().to_pylist()}:
         raise ConfigError(f"The lake has no vehicle {first_few(sorted(unknown))}: check the id.")
-    first, last = ((day - date(1970, 1, 1)).days for day in (since or date.min, until or date.max))
-    chosen = {
-        path: entry
-        for path, entry in ledger.items()
-        for span in entry.spans
-        if (not vehicles or span.vehicle_id in vehicles)
-        and (span.dated or not (since or until))
-        and span.start_ns // DAY_NS <= last
-        and span.end_ns // DAY_NS >= first
-    }
-    if not chosen:
-        raise ConfigError("No recording has samples in those UTC dates: check --since and --until.")
-    return chosen
 
 
-def _lost_rows(entry: LedgerEntry, now: RecordingVersion) -> bool:
-    """Whether a table's day has shrunk since it was counted, as when old samples are deleted."""
-    return bool(now.source) and (entry.superseded or now.size_bytes < entry.recording.size_bytes)
+def _unless_shrunken(pending: Pending) -> Pending:
+    """A table's day that has lost rows since it was counted, as to a clean-up, is as if missing."""
+    known, day = pending.known, pending.recording
+    if known and day.source and (known["superseded"] or day.size_bytes < known["size_bytes"]):
+        return replace(pending, is_missing=True)
+    return pending
 
 
-def _check_losses(
-    known: Mapping[str, LedgerEntry], reasons: Mapping[str, str], allow_loss: bool
-) -> None:
+def _check_losses(number: int, some: Iterable[tuple[str, str]], *, allow_loss: bool) -> None:
     """Refuse to drop counted samples that no readable copy holds."""
-    saved = {entry.digest for path, entry in known.items() if path not in reasons}
-    # A file whose rows are counted with its partner's has no samples of its own.
-    counted = (p for p in reasons if known[p].samples or known[p].status == "counted")
-    lost = [path for path in counted if known[path].digest not in saved]
-    listed = first_few((f"{path} ({reasons[path]})" for path in lost), 3)
-    if lost and not allow_loss:
+    listed = ", ".join([f"{path} ({reason})" for path, reason in sorted(some)][:3])
+    if number and not allow_loss:
         raise DataError(
-            f"{len(lost)} counted recordings cannot be counted with the new settings: {listed}. "
-            "The lake is unchanged. Put them back, or drop their counts with --allow-loss."
+            f"{number:,} counted recordings cannot be counted with the new settings, such as "
+            f"{listed}. The lake is unchanged. Put them back, take them out with `withdraw`, or "
+            "drop all their counts with --allow-loss."
         )
-    if lost:
-        log.warning("Dropping the counts of %d recordings: %s.", len(lost), listed)
-
-
-def _require_gone(recordings: Iterable[RecordingVersion]) -> None:
-    """A store that refuses to answer has not lost its files."""
-    for path in (recording.path for recording in recordings if not recording.source):
-        try:
-            current(path)
-        except OSError as error:
-            raise DataError(
-                f"{path} cannot be reached ({error}), so it may not be gone. The lake is "
-                "unchanged. Restore the access, and run it again."
-            ) from None
-
-
-def _count_again(
-    counts: Counts, known: Mapping[str, LedgerEntry], *, afresh: bool, allow_loss: bool
-) -> tuple[dict[str, LedgerEntry], dict[str, str]]:
-    """The new counts, and why the other recordings have none."""
-    now = counts.current(entry.recording for entry in known.values())
-    missing = {
-        path: _MISSING
-        for path, entry in known.items()
-        if path not in now or (afresh and not allow_loss and _lost_rows(entry, now[path]))
-    }
-    if afresh:
-        _require_gone(entry.recording for path, entry in known.items() if path not in now)
-        missing |= {p: "matches `exclude`" for p in now if is_excluded(p, counts.config.exclude)}
-        _check_losses(known, missing, allow_loss)
-    return counts.count([now[path] for path in sorted(now) if path not in missing]), missing
+    if number:
+        log.warning("Dropping the counts of %d recordings, such as %s.", number, listed)
 
 
 def reprocess(
     engine: Engine, lake: Lake, config: Config | None = None, choice: Choice | None = None,
-    *, allow_loss: bool = False,
+    *, allow_loss: bool = False, most_listed: int | None = None,
 ) -> IngestResult:  # fmt: skip
     """Recount the lake's recordings, or the chosen ones. New settings recount the lake afresh."""
-    with writing(existing_lake(lake)) as writer:
+    choice = choice or Choice()
+    with writing_counts(engine, existing_lake(lake)) as writer:
         snapshot, config = writer.snapshot, config or writer.snapshot.config
-        known = ledger = read_ledger(snapshot)
         afresh = allow_loss or bool(changed_settings(snapshot.history, config))
-        if choice and any(choice):
+        if any(choice):
             check_settings(snapshot, config, "reprocess the whole lake: name no vehicle or date")
-            known, afresh = _chosen(ledger, choice), False
+            require_vehicles(snapshot, choice.vehicles)
+            afresh = False
             if allow_loss:
                 log.warning("--allow-loss drops nothing when a vehicle or a date is named.")
         with writer.transaction("reprocess", config, engine.run) as transaction:
-            counts, others = staged_counts(engine, transaction, config), {} if afresh else ledger
-            fresh, missing = _count_again(counts, known, afresh=afresh, allow_loss=allow_loss)
-            transaction.end_stage("count")
-            units = agreed_units(config, [], (others | fresh).values())
-            fresh = in_units(fresh, units)
-            stored = None if afresh else snapshot
-            changes = plan_changes(stored, counts, fresh, known)
-            changes = with_findings(changes, stored, counts.counter.plan, units)
-            failed = {
-                path: str(entry.reason)
-                for path, entry in changes.entries.items()
-                if entry.status in ("quarantined", "deferred")
-            }
-            if afresh and failed:
-                _check_losses(known, missing | failed, allow_loss)
-            has_format_1 = any(
-                e.samples and e.units is None for e in (others | changes.entries).values()
-            )
-            channels = channel_rows(config, units, has_format_1=has_format_1)
-            transaction.end_stage("resolve")
-            stage_changes(transaction, counts, changes, channels, afresh=afresh)
-            transaction.end_stage("merge")
-            result = result_of(transaction.run["run_id"], changes)
-            kept = [path for path in missing if known[path].samples and not afresh]
-            stays = dict.fromkeys(kept, f"{_MISSING}. Its count stays as it was.")
-            result = replace(result, deferred=result.deferred | stays)
-            transaction.run |= result.run_columns()
+            night = Night.of(transaction, config, most_listed)
+            night = replace(night, rereads=True, whole_lake=not any(choice), afresh=afresh)
+            counts = Counts(engine, night.staged_count, night.guard)
+            due = discover(engine, snapshot, night, counts, [], choice).compared
+            if any(choice) and not (due.batches or due.for_the_driver):
+                raise ConfigError(
+                    "No recording has samples in those UTC dates: check --since and --until."
+                )
+            if afresh and not allow_loss:
+                due.for_the_driver = [*map(_unless_shrunken, due.for_the_driver)]
+                if not due.copies:  # then the refusal need not wait for hours of counting
+                    missing = ((path, MISSING) for path in due.lost)
+                    _check_losses(due.lost_number, missing, allow_loss=False)
+            result, results = count_and_merge(engine, transaction, night, counts, due)
+            lost = {path: why for each in results for path, why in each.entries.lost.items()}
+            number = sum(each.entries.lost_number for each in results)
+            _check_losses(number, lost.items(), allow_loss=allow_loss)
     return result

@@ -1,14 +1,20 @@
-"""What a run of `ingest` or `reprocess` reports."""
+"""What a run of `ingest`, `reprocess` or `withdraw` reports."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
-from fatigue_udfs.ingestion.changes import Changes
+from fatigue_udfs.lake.parquet import Row
+from fatigue_udfs.planning.verdicts import Cause, Status
+
+KINDS = ("counted", "trimmed", "duplicates", "quarantined", "deferred", "withdrawn", "warnings")
+"""The attributes of a result that name recordings."""
 
 
 @dataclass(frozen=True)
 class IngestResult:
-    """What one run of `ingest` or `reprocess` did. The dictionaries give a reason by path.
+    """What a run of `ingest`, `reprocess` or `withdraw` did. Dictionaries give reasons by path.
 
     Attributes
     ----------
@@ -17,7 +23,7 @@ class IngestResult:
     counted
         Paths of the recordings that were counted.
     trimmed
-        Counted recordings that leave some instants to another.
+        Counted recordings that leave some instants to another, or are withdrawn in part.
     duplicates
         Copies of other recordings.
     quarantined
@@ -38,6 +44,16 @@ class IngestResult:
         Vehicles with late or replaced data.
     findings
         Numbers of findings by kind. Their messages are among the `warnings`.
+    withdrawn
+        Recordings that a withdrawal takes out whole.
+    moved
+        How many recordings were found at a new path.
+    unreadable
+        How many files the disk or the store would not give. They are among the `deferred`.
+    unreadable_folders
+        How many folders could not be listed. They are among the `skipped`.
+    numbers
+        How many recordings there are of each kind, from `counted` to `withdrawn`.
 
     Examples
     --------
@@ -58,44 +74,90 @@ class IngestResult:
     vehicles: int = 0
     vehicles_remerged: int = 0
     findings: dict[str, int] = field(default_factory=dict)
+    withdrawn: dict[str, str] = field(default_factory=dict)
+    moved: int = 0
+    unreadable: int = 0
+    unreadable_folders: int = 0
+    numbers: dict[str, int] = field(default_factory=dict)
 
     def run_columns(self) -> dict[str, int]:
         """The counts that `runs` keeps."""
+        number = {kind: self.numbers.get(kind, len(getattr(self, kind))) for kind in KINDS}
         return {
-            "files_counted": len(self.counted),
-            "files_duplicate": len(self.duplicates),
-            "files_quarantined": len(self.quarantined),
-            "files_deferred": len(self.deferred),
+            "files_counted": number["counted"],
+            "files_duplicate": number["duplicates"],
+            "files_quarantined": number["quarantined"],
+            "files_deferred": number["deferred"],
             "files_unchanged": self.unchanged,
             "files_skipped": self.skipped,
+            "files_unreadable": self.unreadable + self.unreadable_folders,
+            "files_moved": self.moved,
             "samples": self.samples,
             "vehicles": self.vehicles,
             "vehicles_remerged": self.vehicles_remerged,
         }
 
 
-def result_of(run_id: str, changes: Changes) -> IngestResult:
-    """What the changes amount to."""
-    entries = dict(sorted(changes.entries.items()))
+_BY_STATUS = {
+    Status.COUNTED: "trimmed",
+    Status.DUPLICATE: "duplicates",
+    Status.QUARANTINED: "quarantined",
+    Status.DEFERRED: "deferred",
+    Status.WITHDRAWN: "withdrawn",
+}
 
-    def reasons(status: str) -> dict[str, str]:
-        return {path: e.reason for path, e in entries.items() if e.status == status and e.reason}
 
-    return IngestResult(
-        run_id,
-        counted=sorted(changes.added),
-        trimmed={p: text for p, text in reasons("counted").items() if not entries[p].superseded},
-        duplicates=reasons("duplicate"),
-        quarantined=reasons("quarantined"),
-        deferred=reasons("deferred"),
-        warnings={
-            path: " ".join(e.warnings)
-            for path, e in entries.items()
-            if e.warnings and (e.findings or path in changes.added)
-        }
-        | {p: text for p, text in reasons("counted").items() if entries[p].superseded},
-        samples=sum(entries[path].samples for path in changes.added),
-        vehicles=len(changes.vehicles),
-        vehicles_remerged=len(changes.late),
-        findings=dict(Counter(f.kind for e in entries.values() for f in e.findings).most_common()),
-    )
+@dataclass
+class Tally:
+    """What some tasks have done. Of each of the KINDS, it keeps up to `most_listed` paths.
+
+    `numbers` counts those kinds, and whatever else a task wants counted.
+    """
+
+    most_listed: int | None = None
+    numbers: Counter[str] = field(default_factory=Counter)
+    reasons: dict[str, dict[str, str]] = field(default_factory=lambda: {k: {} for k in KINDS})
+    findings: Counter[str] = field(default_factory=Counter)
+
+    def name(self, kind: str, path: str, reason: str = "") -> None:
+        """Count one more recording of that kind."""
+        self.numbers[kind] += 1
+        if self.most_listed is None or len(self.reasons[kind]) < self.most_listed:
+            self.reasons[kind][path] = reason
+
+    def add(self, row: Row, new_samples: int, findings: Iterable[str]) -> None:
+        """Take in a new row of `recordings`, its newly counted samples and its findings' kinds."""
+        path, warnings = row["path"], row["warnings"]
+        if new_samples:
+            self.name("counted", path)
+        if row["superseded"] and row["status"] == Status.COUNTED:
+            warnings = [row["reason"]]
+        elif row["reason"]:
+            self.name(_BY_STATUS[row["status"]], path, row["reason"])
+        if warnings:
+            self.name("warnings", path, " ".join(warnings))
+        self.numbers["samples"] += new_samples
+        self.numbers["unreadable"] += row["cause"] == Cause.UNREADABLE
+        self.findings.update(findings)
+
+    def update(self, other: "Tally") -> None:
+        """Take in another task's."""
+        self.numbers.update(other.numbers)
+        self.findings.update(other.findings)
+        for kind, reasons in self.reasons.items():
+            room = None if self.most_listed is None else max(self.most_listed - len(reasons), 0)
+            reasons.update(islice(other.reasons[kind].items(), room))
+
+    def result(self, run_id: str) -> IngestResult:
+        """What the run amounts to."""
+        reasons = {kind: dict(sorted(named.items())) for kind, named in self.reasons.items()}
+        counts = ("unchanged", "skipped", "samples", "vehicles", "vehicles_remerged", "moved")
+        counts += ("unreadable", "unreadable_folders")  # type: ignore[assignment]
+        return IngestResult(
+            run_id,
+            list(reasons.pop("counted")),
+            findings=dict(self.findings.most_common()),
+            numbers={kind: self.numbers[kind] for kind in KINDS},
+            **reasons,  # type: ignore[arg-type]
+            **{name: self.numbers[name] for name in counts},  # type: ignore[arg-type]
+        )

@@ -31,7 +31,7 @@ _AS_THEY_ARE = (
 
 PIECE_COLUMNS = (
     *_AS_THEY_ARE, *SPEED_STATISTICS, "path", "sequence", "counts", "cleaned", "skipped", "units",
-    "breakdown",
+    "breakdown", "signals", "speed_max_kmh",
 )  # fmt: skip
 """What `piece_from` reads."""
 
@@ -92,17 +92,25 @@ def piece_row(piece: Piece, path: str) -> Row:
 
 
 def piece_from(row: Row) -> Piece:
-    """A stored piece. Of its statistics, it has those that totals sum."""
+    """A stored piece. Of its statistics, it has those that totals and warnings need."""
     return Piece(
         **{name: row[name] for name in _AS_THEY_ARE},
         own_clock=row["sequence"] is not None,
         summaries=unpack(row["counts"]),
-        statistics={name: row.get(name) for name in SPEED_STATISTICS},
+        statistics={
+            name: row.get(name) for name in (*SPEED_STATISTICS, "speed_max_kmh", "signals")
+        },
         losses=_losses_from(row),
         units=units_from(row.get("units")) or {},
         path=row.get("path"),
         breakdown=piece_breakdown(row.get("breakdown")),
     )
+
+
+def pieces_from(rows: pa.Table) -> Iterator[Piece]:
+    """Stored pieces, of which only a few are unpacked at a time."""
+    for batch in rows.select(PIECE_COLUMNS).to_batches(256):
+        yield from map(piece_from, batch.to_pylist())
 
 
 def _total_columns(total: Total) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -29,6 +29,7 @@ from fatigue_udfs.lake.schemas.columns import (
     with_columns,
     with_text,
 )
+from fatigue_udfs.lake.stored_files import KEY_COLUMNS, StoredFile
 from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.storage.files import copy_file, entries, file_info, open_file
 from fatigue_udfs.storage.locations import StrPath, is_url, locate
@@ -206,9 +207,22 @@ class FolderLake:
         except (DeltaError, pa.ArrowException, OSError) as error:
             raise DataError(f"{self}: {table.name} cannot be read ({error}).") from None
 
-    def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
-        files = self._files(table)
-        return [f"{self._folder(table)}/{name}" for name in files if where.may_match(files[name])]
+    def has_plain_files(self, table: Table) -> bool:
+        return True  # or `files` says that the table needs Spark
+
+    def files(
+        self, table: Table, where: KeyFilter | None, scratch: str, columns: Sequence[str] = ()
+    ) -> list[StoredFile]:
+        keys = [f"{end}.{name}" for name in KEY_COLUMNS for end in ("min", "max")]
+        return [
+            StoredFile(
+                f"{self._folder(table)}/{name}",
+                file["size_bytes"],
+                {key: file[key] for key in keys if key in file},
+            )
+            for name, file in self._files(table).items()
+            if not where or where.may_match(file)
+        ]
 
     def prepare(self, table: Table, change: Change, folder: str, run_tasks: RunTasks) -> Change:
         if not isinstance(unwanted := change.replaced, KeyFilter):

@@ -100,6 +100,28 @@ def _jump(what: str, nights: Sequence[Run], numbers: Mapping[str, int], limits: 
     return Check(found < _FEWEST_IN_A_JUMP or found <= limits.max_jump * usual, found, message)
 
 
+def _reading(nights: Sequence[Run]) -> Check:
+    """The last night that had anything to read must have read some of it."""
+
+    def lost(run: Run) -> int:
+        return int((run["files_unreadable"] or 0) + (run["files_quarantined"] or 0))
+
+    def read(run: Run) -> int:
+        return int((run["files_counted"] or 0) + (run["files_duplicate"] or 0))
+
+    last = next((run for run in reversed(nights) if lost(run) or read(run)), None)
+    if not last:
+        return Check(True, None, "No night has had a file to read.")
+    unreadable = last["files_unreadable"] or 0
+    message = (
+        f"The last night that had new files read {read(last):,}, quarantined "
+        f"{last['files_quarantined'] or 0:,}, and could not get {unreadable:,} from storage."
+    )
+    has_read_nothing = not read(last) and (unreadable or not any(map(read, nights)))
+    is_blind = has_read_nothing or (lost(last) >= _FEWEST_IN_A_JUMP and lost(last) > read(last))
+    return Check(not is_blind, unreadable, message)
+
+
 def _model(done: Sequence[Run], now: datetime, limits: Limits) -> Check:
     fits = [k for k, run in enumerate(done) if run["command"] == "fit"]
     if not fits:
@@ -127,6 +149,7 @@ def health_checks(
         "last_run": _last_run(state),
         "age": _age(nights, now, limits),
         "quarantined": _jump("quarantined files", nights, quarantined, limits),
+        "reading": _reading(nights),
         "model": _model(done, now, limits),
     }
     try:

@@ -1,7 +1,8 @@
-"""From lake format 1 to 2, ahead of the first write. Every step can be repeated after a kill.
+"""From an earlier lake format to this one, ahead of the first write. Any step can be repeated.
 
-Days and journeys need an engine, so the first `ingest` or `reprocess` adds them: it finds no
-`channels`, and merges every vehicle again from its pieces.
+What needs an engine waits for the first run that has one. That run writes `vehicle_recordings`
+(see `ingestion/migration.py`). In a lake of format 1 it also finds no `channels`, and so merges
+every vehicle again from its pieces, which adds the days and journeys.
 """
 
 import logging
@@ -36,6 +37,11 @@ _UNCOUNTED = {
 def is_due(history: Sequence[runs.Run]) -> bool:
     """Whether only earlier releases have written to the lake."""
     return bool(history) and all(run["format_version"] < FORMAT_VERSION for run in history)
+
+
+def is_format_1(history: Sequence[runs.Run]) -> bool:
+    """Whether only release 0.1 has written to the lake."""
+    return bool(history) and all(run["format_version"] == 1 for run in history)
 
 
 def _write(lake: Lake, table: Table, rows: pa.Table, replaced: Replaced, scratch: str) -> None:
@@ -93,8 +99,9 @@ def _add_model_units(snapshot: Snapshot, scratch: str) -> None:
 def migrate(snapshot: Snapshot, scratch: str) -> None:
     """Bring the tables to this format. The first run in this format ends the migration."""
     log.info("Upgrading the lake to format %d, which earlier releases refuse", FORMAT_VERSION)
-    if dead := {run["run_id"] for run in snapshot.history if not run["finished_at"]}:
-        _take_back(snapshot, dead, scratch)
-    _add_model_units(snapshot, scratch)
+    if is_format_1(snapshot.history):
+        if dead := {run["run_id"] for run in snapshot.history if not run["finished_at"]}:
+            _take_back(snapshot, dead, scratch)
+        _add_model_units(snapshot, scratch)
     for table in TABLES.values():
         snapshot.lake.upgrade(table)

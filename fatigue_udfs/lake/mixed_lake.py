@@ -1,6 +1,6 @@
 """A lake at a path in which only some tables need Spark's Delta."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -9,6 +9,7 @@ from fatigue_udfs.lake.delta import FolderLake
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import Change, Commit, Lake, RunTasks
 from fatigue_udfs.lake.schemas.columns import Table
+from fatigue_udfs.lake.stored_files import StoredFile
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,14 @@ class MixedLake:
     ) -> Iterator[pa.Table]:
         return self._reader(table).scan(table, schema, version, where)
 
-    def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
-        return self._reader(table).files(table, where, scratch)
+    def has_plain_files(self, table: Table) -> bool:
+        return self.folder.is_plain(table)
+
+    def files(
+        self, table: Table, where: KeyFilter | None, scratch: str, columns: Sequence[str] = ()
+    ) -> list[StoredFile]:
+        lake = self.folder if self.folder.is_plain(table) else self.spark()
+        return lake.files(table, where, scratch, columns)
 
     def prepare(self, table: Table, change: Change, folder: str, run_tasks: RunTasks) -> Change:
         return self._of(table).prepare(table, change, folder, run_tasks)

@@ -115,11 +115,14 @@ class FileWriter:
 
     def add(self, rows: pa.Table | pa.RecordBatch) -> None:
         """Take more rows. A column that they lack is null."""
-        if len(rows):
-            self._waiting.append(with_columns(pa.table(rows), self._schema))
-            self._waiting_bytes += rows.nbytes
-        if self._waiting_bytes >= GROUP_BYTES:
-            self._flush(FILE_BYTES)
+        size_bytes = rows.nbytes if len(rows) else 0
+        step = max(len(rows) * GROUP_BYTES // max(size_bytes, 1), 1)
+        for start in range(0, len(rows), step):
+            part = pa.table(rows.slice(start, step))
+            self._waiting.append(with_columns(part, self._schema))
+            self._waiting_bytes += size_bytes * len(part) // len(rows)
+            if self._waiting_bytes >= GROUP_BYTES:
+                self._flush(FILE_BYTES)
 
     def close(self) -> list[DataFile]:
         """Finish the last file, and return them all."""

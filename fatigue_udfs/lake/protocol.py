@@ -10,6 +10,7 @@ import pyarrow as pa
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import DataFile
 from fatigue_udfs.lake.schemas.columns import Table
+from fatigue_udfs.lake.stored_files import StoredFile
 from fatigue_udfs.progress import with_progress
 
 CATALOG = "catalog:"
@@ -81,8 +82,13 @@ class Lake(Protocol):
     ) -> Iterator[pa.Table]:
         """Rows of one version, in these columns. A column that was added since is null."""
 
-    def files(self, table: Table, where: KeyFilter, scratch: str) -> list[str]:
-        """Plain Parquet files that hold at least the chosen rows. They may be made in `scratch`."""
+    def has_plain_files(self, table: Table) -> bool:
+        """Whether tasks can read the table's own files. If not, `files` has to copy its rows."""
+
+    def files(
+        self, table: Table, where: KeyFilter | None, scratch: str, columns: Sequence[str] = ()
+    ) -> list[StoredFile]:
+        """Files that hold at least the chosen rows and columns. Copies are made in `scratch`."""
 
     def prepare(self, table: Table, change: Change, folder: str, run_tasks: RunTasks) -> Change:
         """Do ahead whatever would make publishing the change slow."""

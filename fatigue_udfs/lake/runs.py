@@ -12,7 +12,7 @@ from fatigue_udfs.lake.schemas.columns import FORMAT_VERSION
 
 Run = dict[str, Any]
 
-COUNTING_COMMANDS = ("ingest", "reprocess")
+COUNTING_COMMANDS = ("ingest", "reprocess", "withdraw")
 
 
 def started(command: str, config: Config) -> Run:

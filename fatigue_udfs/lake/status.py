@@ -8,11 +8,13 @@ from fatigue_udfs.lake.lock import is_held
 from fatigue_udfs.lake.protocol import CATALOG
 from fatigue_udfs.lake.query import ROWS, scan, sums
 from fatigue_udfs.lake.schemas.counts import CHANNELS, VEHICLE_DAMAGE
+from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
 from fatigue_udfs.lake.schemas.models import OBJECTIVES
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
+from fatigue_udfs.lake.withdrawals import described
 
-_STATUSES = ("counted", "duplicate", "quarantined", "deferred")
+_STATUSES = ("counted", "duplicate", "quarantined", "deferred", "withdrawn")
 
 
 def _state(snapshot: Snapshot) -> str:
@@ -48,6 +50,9 @@ def _contents(snapshot: Snapshot) -> dict[str, Any]:
             (row for rows in troubled for row in rows.to_pylist()), key=lambda row: row["path"]
         ),
         "findings": findings.sort_values(ascending=False, kind="stable").to_dict(),
+        "withdrawals": [
+            f"{described(row)} ({row['reason']})" for row in snapshot.read(WITHDRAWALS).to_pylist()
+        ],
         "model": model,
         "notes": notes,
     }
@@ -64,7 +69,8 @@ def lake_status(snapshot: Snapshot, last_runs: int = 10) -> dict[str, Any]:
         contents = dict.fromkeys(
             ("vehicles", "distance_km", "samples", "repeated_samples", "model")
         )
-        contents |= {"files": {}, "not_counted": [], "findings": {}, "notes": [str(error)]}
+        contents |= {"files": {}, "not_counted": [], "findings": {}, "withdrawals": []}
+        contents |= {"notes": [str(error)]}
     return {
         "lake": str(snapshot),
         "state": state,

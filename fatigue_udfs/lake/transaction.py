@@ -60,6 +60,11 @@ class Transaction:
         """Record the time since the last stage ended, or since the run began."""
         runs.end_stage(self.run, stage)
 
+    @property
+    def scratch(self) -> str:
+        """A folder that tasks share, for files that are never published."""
+        return make_folder(f"{self.staging}/_scratch")
+
     def folder(self, table: Table) -> str:
         """Where the table's new files are to be written."""
         return make_folder(f"{self.staging}/{table.name}")
@@ -108,7 +113,11 @@ class Writer:
                 )
                 self._record(runs.finished(run, "interrupted", message="It was killed."))
         if unfinished or migrated:
-            self.snapshot = Snapshot(self.lake)
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Let `snapshot` show what has been published since it was taken."""
+        self.snapshot = Snapshot(self.lake)
 
     def _record(self, run: Run) -> None:
         """Store a run's row. `runs` is small, and stays quick to read as one file."""
@@ -171,7 +180,8 @@ class Writer:
     ) -> Iterator[Transaction]:
         """Make what the block stages one run. If the block raises, no table but `runs` changes."""
         sequence = 1 + max((run.get("sequence") or 0 for run in self._history), default=0)
-        run = runs.started(command, config) | columns | {"sequence": sequence}
+        run = runs.started(command, config) | columns
+        run |= {"sequence": sequence, "lake": str(self.lake)}
         staging = f"{self._staging}/{run['run_id']}"
         transaction = Transaction(self.snapshot, dict(run), list(self._history), staging)
         self._record(run)

@@ -10,12 +10,11 @@ from fatigue_udfs.counting.contexts import Context, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.life.settings import Recording
 from fatigue_udfs.pieces.data_loss import REMOVALS
-from fatigue_udfs.pieces.standalone import named_reader
 from fatigue_udfs.recordings.channel_map import Layout, match_layout
 from fatigue_udfs.recordings.formats.reader import Header, Reader
 from fatigue_udfs.recordings.required_channels import Plan, plan_for
+from fatigue_udfs.signals.reading import cleaned_batches, named_reader
 from fatigue_udfs.storage.locations import locate
-from fatigue_udfs.survey.recording import cleaned_batches
 
 log = logging.getLogger(__name__)
 

@@ -46,7 +46,8 @@ class Report:
     """How a link went. With an `error`, its pieces are void.
 
     If the recording holds only some of the channels, and is sound otherwise, they are `held`.
-    It `lacks` the optional channels that it does not have.
+    It `lacks` the optional channels that it does not have. `warnings` come from the reader, and
+    `count_warnings` from the pieces.
     """
 
     survey: Survey = field(default_factory=Survey)
@@ -55,6 +56,12 @@ class Report:
     error: DataError | OSError | None = None
     held: tuple[str, ...] = ()
     lacks: tuple[str, ...] = ()
+    count_warnings: list[str] = field(default_factory=list)
+
+    @property
+    def notes(self) -> list[str]:
+        """Every warning and finding."""
+        return [*self.warnings, *self.count_warnings, *self.survey.findings]
 
 
 @dataclass(eq=False)
@@ -140,7 +147,7 @@ class Chain:
             if cutter and not link.report.error:
                 try:
                     yield from self._in_units(link, cutter.finish())
-                    link.report.warnings += cutter.diagnostics.warnings()
+                    link.report.count_warnings = cutter.diagnostics.warnings()
                 except DataError as error:
                     link.report.error = error
 

@@ -86,7 +86,9 @@ class Diagnostics:
             if vehicle_id not in self._moved and duration_ns >= _SHORTEST_DRIVE_NS
         ]
 
-    def _gaps_while_moving(self, vehicle_id: str, settings: Counting) -> list[Finding]:
+    def _gaps_while_moving(
+        self, vehicle_id: str, settings: Counting, left_out: Collection[tuple[int, int]]
+    ) -> list[Finding]:
         """A logger that writes less often at a steady speed leaves most distance in its gaps."""
         gaps = [
             (start_ns - end_ns, step_km(start_ns - end_ns, before_kmh, after_kmh))
@@ -96,6 +98,7 @@ class Diagnostics:
             if settings.max_gap_s < (start_ns - end_ns) / 1e9 <= settings.journey_gap_s
             and start_ns - end_ns != trip_gap_ns(settings)
             and min(before_kmh, after_kmh) > DRIVING_KMH
+            and not any(first < start_ns and end_ns < last for first, last in left_out)
         ]
         lost_km, counted_km = sum(km for _, km in gaps), self._km[vehicle_id]
         if lost_km <= max(_NOTICEABLE_GAP_SHARE * (lost_km + counted_km), _NOTICEABLE_GAP_KM):
@@ -114,8 +117,8 @@ class Diagnostics:
         dead = (self._no_speed[vehicle] == count for vehicle, count in self._samples.items())
         return any(dead) and self._duration_ns > self._settings.max_gap_s * 1e9
 
-    def warnings(self) -> list[str]:
-        """A sentence for each kind of finding."""
+    def warnings(self, left_out: Collection[tuple[int, int]] = ()) -> list[str]:
+        """A sentence for each kind of finding. The times that were `left_out` are no gaps."""
         found: list[str] = []
         if dead := [key for key, alive in self._alive.items() if not alive]:
             whose = " of {}" * (len(self._samples) > 1)
@@ -147,7 +150,7 @@ class Diagnostics:
             noticeable = unknown > _NOTICEABLE_SHARE * self._samples.total()
             found.append(Finding("unknown_speed", message) if noticeable else message)
         for vehicle_id in self._ends:
-            found += self._gaps_while_moving(vehicle_id, self._settings)
+            found += self._gaps_while_moving(vehicle_id, self._settings, left_out)
         for vehicle_id, inputs in self._inputs.items():
             found += [self._finding("sensor_range", text, vehicle_id) for text in inputs.doubts()]
         return [*found, *self._dead_speeds()]

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-WITHDRAW = "run `reprocess --allow-loss`, which also drops every recording whose raw file is gone"
+WITHDRAW = "take it out with `fleet-fatigue withdraw --path`"
 """How a remedy says to take a recording out of the lake."""
 
 

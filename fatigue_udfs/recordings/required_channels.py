@@ -101,14 +101,19 @@ class Plan:
                 self.formulas[name] = own.formula
                 self._need(needed, parse_formula(own.formula).channels, f"the formula of {name}")
 
-    def inputs_of(self, name: str) -> set[str]:
-        """The channels with no formula of their own that a calculated channel rests on."""
+    def rests_on(self, name: str) -> set[str]:
+        """A channel, and all that its formula uses, directly or through other formulas."""
         found, waiting = {name}, [name]
         while waiting:
             text = self.formulas.get(waiting.pop())
             waiting += (new := set(parse_formula(text).channels if text else ()) - found)
             found |= new
-        return {SPEED if self.is_speed(own) else own for own in found - self.formulas.keys()}
+        return found
+
+    def inputs_of(self, name: str) -> set[str]:
+        """The channels with no formula of their own that a calculated channel rests on."""
+        inputs = self.rests_on(name) - self.formulas.keys()
+        return {SPEED if self.is_speed(each) else each for each in inputs}
 
     @cached_property
     def compared_with_numbers(self) -> set[str]:
@@ -164,6 +169,11 @@ class Plan:
     def fleet_channels(self) -> set[str]:
         """What a fleet's recording must hold."""
         return {*self.read, *[SPEED] * bool(self.config.columns.speed)} - self.optional
+
+    @property
+    def levelled(self) -> set[str]:
+        """The channels whose level cleaning removes."""
+        return {name for _, name in self.on_channels(self.config.cleaning.drift)}
 
     @cached_property
     def speed_user(self) -> str | None:

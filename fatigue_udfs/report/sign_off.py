@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fatigue_udfs.lake.lifetime import lifetime_km
 from fatigue_udfs.lake.runs import COUNTING_COMMANDS
+from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
 from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, MODELS
 from fatigue_udfs.lake.schemas.schedules import SCHEDULES
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.lake.withdrawals import described
 from fatigue_udfs.report.charts import number
 from fatigue_udfs.report.listings import Listing, listing
 from fatigue_udfs.report.page import check_page_path, write_page
@@ -40,7 +42,30 @@ def _when(row: Mapping[str, Any], column: str = "created_at") -> str:
     return f"{row[column]:%Y-%m-%d %H:%M} UTC"
 
 
+def _withdrawals(lake: Snapshot, found: SignOff) -> list[Listing]:
+    """What users have taken out of the data, and whether the plan was made before or after."""
+    plan, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
+    last_run = plan["fit_run_id"] or plan["run_id"]
+    earlier = run_ids[: run_ids.index(last_run)] if last_run in run_ids else []
+    rows = [
+        (
+            described(row),
+            row["reason"],
+            _when(row),
+            "left out" if row["run_id"] in earlier else "included",
+        )
+        for row in lake.read(WITHDRAWALS).sort_by("created_at").to_pylist()
+    ]
+    headers = ["Withdrawn", "Reason", "On", "In this plan's data"]
+    return [listing("", "Withdrawn from the lake by its users:", headers, rows)] if rows else []
+
+
 def _data(lake: Snapshot, found: SignOff) -> _Step:
+    step = _counts(lake, found)
+    return replace(step, listings=[*step.listings, *_withdrawals(lake, found)])
+
+
+def _counts(lake: Snapshot, found: SignOff) -> _Step:
     row, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
     if not row["model_id"]:
         own = uses_histograms(PlanStudy.model_validate_json(row["study"]))

@@ -1,6 +1,6 @@
 """What two recordings are to each other, where they cover the same time."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -52,25 +52,7 @@ class _Evidence:
         return bool(self._step_counts[:2].min() > 10 and union > _ROUGHER * max(first, second))
 
 
-def relation(
-    first: Iterable[Batch], second: Iterable[Batch], optional: Collection[str]
-) -> Relation:
-    """Compare two recordings' samples in their overlap.
-
-    They are `interleaved` if they are samples of one signal, and one has some that the other lacks.
-    The `optional` channels have a say only where there are no others.
-    """
-    channels: dict[str, _Evidence] = {}
-    unmatched = False
-    for pair in side_by_side([first, second]):
-        parts = [part for part in pair if part is not None]
-        unmatched |= len(parts) < 2
-        if len(parts) == 2:
-            line_ns = common_line(parts)
-            one, other = (part.on_line(line_ns).channels for part in parts)
-            shared = one.keys() & other.keys()
-            for name in shared.difference(optional) or shared:
-                channels.setdefault(name, _Evidence()).add(one[name], other[name])
+def _relation(channels: Mapping[str, _Evidence], *, unmatched: bool) -> Relation:
     loads = [evidence for name, evidence in channels.items() if name != SPEED]
     if any(evidence.differing for evidence in channels.values()):
         same_drive = any(e.alike for e in loads) or not any(e.differing for e in loads)
@@ -79,3 +61,27 @@ def relation(
         return "equal"
     apart = not any(e.shared for e in loads) and any(e.zigzags for e in channels.values())
     return "other_drive" if apart else "interleaved"
+
+
+def relations(
+    first: Iterable[Batch], second: Iterable[Batch], optional: Collection[str]
+) -> dict[str, Relation]:
+    """Compare two recordings' samples in their overlap, for each vehicle that has any there.
+
+    They are `interleaved` if they are samples of one signal, and one has some that the other lacks.
+    The `optional` channels have a say only where there are no others.
+    """
+    evidence: dict[str, dict[str, _Evidence]] = {}
+    unmatched = set()
+    for pair in side_by_side([first, second]):
+        parts = [part for part in pair if part is not None]
+        channels = evidence.setdefault(parts[0].vehicle_id, {})
+        if len(parts) < 2:
+            unmatched.add(parts[0].vehicle_id)
+            continue
+        line_ns = common_line(parts)
+        one, other = (part.on_line(line_ns).channels for part in parts)
+        shared = one.keys() & other.keys()
+        for name in shared.difference(optional) or shared:
+            channels.setdefault(name, _Evidence()).add(one[name], other[name])
+    return {v: _relation(channels, unmatched=v in unmatched) for v, channels in evidence.items()}

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.recordings.findings import WITHDRAW, Finding
 from fatigue_udfs.recordings.partners import SAME_INSTANT_NS
-from fatigue_udfs.recordings.required_channels import Plan
 
 MARKS = 32
+LEVELS_BEFORE = 6
+"""A step in level is judged against the scatter in so many earlier recordings."""
+
 _JUMP = 4.0  # in standard deviations; a steady ramp through two files gives 3.5
 _FEWEST_SAMPLES = 200
 
@@ -91,27 +93,33 @@ def _jump(before: Level, after: Level, usual_std: float) -> str | None:
 
 
 _REMEDIES = {
-    "sign": "A sensor may be mounted or wired the other way round. Correct those files, or skip "
-    "them with `exclude`, and reprocess",
+    "sign": "A sensor may be mounted or wired the other way round. Correct those files, or take "
+    "the channel out for that time with `fleet-fatigue withdraw`",
     "offset": "If a sensor was zeroed anew and the load did not change, remove the level with "
     "`cleaning.drift`",
 }
 
 
+def compared_levels(profile: Profile, levelled: Collection[str]) -> Iterator[Level]:
+    """The levels that are sure enough to compare, of channels whose level cleaning leaves in."""
+    for level in profile.levels:
+        if level.samples >= _FEWEST_SAMPLES and level.std and level.channel not in levelled:
+            yield level
+
+
 def _level_jumps(
-    recordings: Sequence[Profiled], new: Collection[str], levelled: Collection[str]
+    recordings: Sequence[Profiled], levelled: Collection[str]
 ) -> Iterator[tuple[str, Finding]]:
-    """A finding goes to the later of two recordings if that is new, and else to the earlier."""
+    """Steps in level from one recording to the next. The finding goes to the later one."""
     by_channel: dict[str, list[tuple[str, Level]]] = defaultdict(list)
     for path, _, profile in recordings:
-        for level in profile.levels:
-            if level.samples >= _FEWEST_SAMPLES and level.std and level.channel not in levelled:
-                by_channel[level.channel].append((path, level))
+        for level in compared_levels(profile, levelled):
+            by_channel[level.channel].append((path, level))
     jumps: dict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for channel, levels in by_channel.items():
-        usual_std = median(level.std for _, level in levels)
-        for (earlier, before), (later, after) in pairwise(levels):
-            if (earlier in new or later in new) and (kind := _jump(before, after, usual_std)):
+    for channel, levels in sorted(by_channel.items()):
+        for k, ((earlier, before), (later, after)) in enumerate(pairwise(levels), 1):
+            usual_std = median(level.std for _, level in levels[max(k - LEVELS_BEFORE, 0) : k + 1])
+            if kind := _jump(before, after, usual_std):
                 jumps[earlier, later, kind].append(
                     f'"{channel}" from {before.mean:.4g} to {after.mean:.4g}'
                 )
@@ -120,20 +128,15 @@ def _level_jumps(
             f"the level steps between {earlier} and {later}: {first_few(channels, 3)}. The step "
             f"counts as one large cycle. {_REMEDIES[kind]}."
         )
-        yield (
-            later if later in new else earlier,
-            Finding(kind, message, recordings[0][2].vehicle_id),
-        )
+        yield later, Finding(kind, message, recordings[0][2].vehicle_id)
 
 
-def _sent_twice(
-    recordings: Sequence[Profiled], new: Collection[str]
-) -> Iterator[tuple[str, Finding]]:
-    """The `new` ones among a vehicle's recordings that repeat another's values at other times."""
+def _sent_twice(recordings: Sequence[Profiled]) -> Iterator[tuple[str, Finding]]:
+    """The recordings that repeat the values of an earlier or a dated one, at other times."""
     seen: dict[int, tuple[Profiled, int]] = {}
-    for each in sorted(recordings, key=lambda each: each.path in new):
+    for each in sorted(recordings, key=lambda each: each.own_clock):
         marks, finding = dict(zip(each.profile.marks, each.profile.marks_ns, strict=True)), None
-        for mark in sorted(marks.keys() & seen.keys()) if each.path in new else ():
+        for mark in sorted(mark for mark in marks if mark in seen):
             other, other_ns = seen[mark]
             apart_ns = abs(marks[mark] - other_ns)
             if each.own_clock or other.own_clock:
@@ -145,8 +148,8 @@ def _sent_twice(
                 finding = f"it holds the same values as {other.path}, with times {apart} apart"
         if finding:
             message = (
-                f"{finding}. If one drive was sent twice, whole or in part, it counts twice: skip "
-                f"one of the files with `exclude`, and {WITHDRAW}."
+                f"{finding}. If one drive was sent twice, whole or in part, it counts twice: "
+                f"choose the file with the wrong times, and {WITHDRAW}."
             )
             yield each.path, Finding("sent_twice", message, each.profile.vehicle_id)
         for mark, time_ns in marks.items():
@@ -154,12 +157,11 @@ def _sent_twice(
 
 
 def between_recordings(
-    recordings: Sequence[Profiled], new: Collection[str], plan: Plan
+    recordings: Sequence[Profiled], levelled: Collection[str]
 ) -> Iterator[tuple[str, Finding]]:
-    """Compare one vehicle's recordings, in order. Each finding comes with a `new` path."""
-    levelled = {name for _, name in plan.on_channels(plan.config.cleaning.drift)}
-    yield from _level_jumps(recordings, new, levelled)
-    yield from _sent_twice(recordings, new)
+    """Compare one vehicle's recordings, in order. `levelled` channels have no level to compare."""
+    yield from _level_jumps(recordings, levelled)
+    yield from _sent_twice(recordings)
 
 
 def unstated_units(

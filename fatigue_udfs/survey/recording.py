@@ -1,19 +1,16 @@
 """Surveying one recording as its samples stream past."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray, Samples
-from fatigue_udfs.cleaning.stream import cleaned, unbroken
+from fatigue_udfs.cleaning.stream import unbroken
 from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION, SPEED, Batch
-from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.findings import Finding
-from fatigue_udfs.recordings.formats.reader import Reader
-from fatigue_udfs.recordings.raw import raw_batches
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.survey.faults import Signal, load_faults, position_faults, speed_at, speed_faults
 from fatigue_udfs.survey.profiles import MARKS, Level, Profile, joined_profiles
@@ -29,7 +26,7 @@ def _salt(*names: str) -> int:
 class Survey:
     """What a recording's samples showed, whatever their format, batches and neighbours.
 
-    `checksum` adds up over the parts of a file.
+    `checksum` adds up over the parts of a file. `finding_keys` has each finding's channel and kind.
     """
 
     spans: list[Span] = field(default_factory=list)
@@ -37,6 +34,7 @@ class Survey:
     checksum: int = 0
     profiles: list[Profile] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    finding_keys: list[tuple[str, str]] = field(default_factory=list)
 
 
 class Surveyor:
@@ -134,28 +132,16 @@ class Surveyor:
     def survey(self) -> Survey:
         """What the rows so far have shown."""
         zeros = {key[:2] for key in self._findings if key[2] in ("dropout", "sentinel")}
+        findings = {
+            (vehicle_id, name, kind): Finding(kind, finding, vehicle_id)
+            for (vehicle_id, name, kind), finding in self._findings.items()
+            if kind != "stuck" or (vehicle_id, name) not in zeros
+        }
         return Survey(
             list(merge_spans(self._survey.spans, self._max_gap_ns)),
             self._survey.has_holes,
             self._survey.checksum % 2**64,
             list(joined_profiles(self._survey.profiles)),
-            [
-                Finding(kind, finding, vehicle_id)
-                for (vehicle_id, name, kind), finding in self._findings.items()
-                if kind != "stuck" or (vehicle_id, name) not in zeros
-            ],
+            list(findings.values()),
+            [key[1:] for key in findings],
         )
-
-
-def cleaned_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
-    """A recording that stands alone, cleaned. At its end, its findings join the reader's notes."""
-    factors = {name: feed.factor for name, feed in layout.feeds.items()}
-    surveyor = Surveyor(plan, "recording", factors, thorough=True)
-
-    def surveyed() -> Iterator[Batch]:
-        for batch in raw_batches(reader, layout, plan):
-            surveyor.add(batch)
-            yield batch
-        reader.notes += [each for each in surveyor.survey().findings if each not in reader.notes]
-
-    return cleaned(surveyed(), plan)

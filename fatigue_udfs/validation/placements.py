@@ -16,8 +16,9 @@ from fatigue_udfs.lake.schemas.models import MODELS, VEHICLE_SEVERITY
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import channel_units, context_units
 from fatigue_udfs.objectives.diagnostics import SHORT_RECORD_KM
-from fatigue_udfs.pieces.standalone import count_files, named_reader
 from fatigue_udfs.recordings.names import Catalogue
+from fatigue_udfs.signals.reading import named_reader
+from fatigue_udfs.signals.standalone import count_files
 from fatigue_udfs.validation.lake_model import (
     current_model_id,
     lake_settings,

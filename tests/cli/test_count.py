@@ -35,3 +35,14 @@ def test_mistakes_get_a_message_and_their_exit_status(cli, tmp_path):
         outcome = cli("count", tmp_path / name)
         assert (outcome.status, outcome.out) == (status, "")
         assert outcome.err.startswith(f"Error: {tmp_path / name}")
+
+
+def test_files_of_two_drives_are_not_read_as_one(cli, tmp_path):
+    (loads := tmp_path / "run.1.loads.csv").write_text(
+        "time,x\n" + "".join(f"{t},{t % 7}\n" for t in range(60))
+    )
+    (speed := tmp_path / "run.2.speed.csv").write_text(
+        "time,speed\n" + "".join(f"{t},50\n" for t in range(360))
+    )
+    refused = cli("count", loads, speed)
+    assert (refused.status, "their times do not agree" in refused.err) == (1, True)

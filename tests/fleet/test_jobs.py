@@ -9,15 +9,18 @@ import time
 import pandas as pd
 import pytest
 from deltalake import DeltaTable
+from pyspark.errors import PythonException
 
 from fatigue_udfs import DataError, SetupError
 from fatigue_udfs.fleet import ingest, maintain, reprocess
-from fatigue_udfs.ingestion import staging
+from fatigue_udfs.fleet.engine import SparkEngine
+from fatigue_udfs.ingestion import discovery, vehicle_stage
 from fatigue_udfs.lake import delta
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.transaction import Transaction
 from tests import lakes
 from tests.drives import CONFIG, START_S, drive
+from tests.ingestion.deadly import damaged_matlab
 from tests.lakes import (
     assert_holds,
     assert_periods,
@@ -30,7 +33,8 @@ from tests.lakes import (
 
 def test_the_engines_take_turns_on_a_lake_as_for_a_large_fleet(spark, fleet, tmp_path, monkeypatch):
     monkeypatch.setattr(delta, "DRIVER_BYTES", 0)
-    monkeypatch.setattr(staging, "_TASK_VEHICLES", 1)
+    monkeypatch.setattr(vehicle_stage, "TASK_VEHICLES", 1)
+    monkeypatch.setattr(discovery, "DRIVER_FILES", 0)
     days = [fleet.assign(time=fleet.time + 6200 + k * 86_400, x=fleet.x + k) for k in range(4)]
     gone, mixed, local = drive("Zq-secret-9"), tmp_path / "mixed #1", tmp_path / "local"
     nights = [pd.concat([days[0], gone]), days[3], days[1][:500], pd.concat(days[1:3])[450:]]
@@ -56,7 +60,7 @@ def test_a_lake_and_its_recordings_in_a_store_that_spark_has_no_connector_for(
 
 
 @pytest.mark.parametrize(
-    "last_sign", ["_staging/*/pieces/*.parquet", "recordings/_delta_log/*.json"]
+    "last_sign", ["_staging/*/_scratch/*.arrow", "recordings/_delta_log/*.json"]
 )
 def test_a_real_sigkill_while_staging_and_while_publishing(spark, whole, tmp_path, last_sign):
     lake, path = tmp_path / "lake", whole.parent / "fleet.parquet"
@@ -126,3 +130,23 @@ def test_the_demo_finds_its_severe_drivers_in_tables_that_need_no_jvm(spark, dem
         assert rows.column_names == TABLES[path.name].schema.names
         assert all(field.metadata.keys() >= {"comment", "unit"} for field in table.schema().fields)
     assert spark.read.format("delta").load(str(demo / "lake/objectives")).count() == 26
+
+
+@pytest.mark.parametrize("spark_retries", [True, False])
+def test_a_file_that_crashes_sparks_worker_is_quarantined(
+    spark, tmp_path, monkeypatch, spark_retries
+):
+    if not spark_retries:  # as on a plain local master: the job fails, and a second one is careful
+        fetch, failures = SparkEngine.fetch, [PythonException("Python worker exited", "")]
+
+        def fail_once(engine, results):
+            if failures:
+                raise failures.pop()
+            return fetch(engine, results)
+
+        monkeypatch.setattr(SparkEngine, "fetch", fail_once)
+    write(tmp_path, "in/good.csv", drive("a"))
+    deadly = damaged_matlab(tmp_path / "in/bad.mat", drive("b"))
+    result = ingest(spark, tmp_path / "in", tmp_path / "lake", CONFIG)
+    assert "crashed the worker" in result.quarantined[deadly]
+    assert_holds(read(tmp_path / "lake", "vehicle_damage"), drive("a"))

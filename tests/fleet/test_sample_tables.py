@@ -1,15 +1,17 @@
+from datetime import UTC, datetime
+
 import pandas as pd
 import pytest
 
 from fatigue_udfs import ConfigError
-from fatigue_udfs.fleet import ingest, spark_lake
+from fatigue_udfs.fleet import ingest, spark_lake, withdraw
 from fatigue_udfs.fleet.catalog import SparkLake
 from fatigue_udfs.lake import open_tables
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.status import lake_status
 from fatigue_udfs.objectives import fit_lake
 from tests.drives import CONFIG, START_S, drive
-from tests.lakes import assert_holds, assert_periods, assert_same_damage, read
+from tests.lakes import assert_holds, assert_periods, assert_same_damage, read, write
 
 MIDNIGHT_S = START_S // 86_400 * 86_400 + 86_400
 
@@ -73,3 +75,14 @@ def test_a_catalog_table_is_read_incrementally_into_a_catalog_lake(spark, tmp_pa
 def test_a_lake_needs_a_lasting_schema(spark, name):
     with pytest.raises(ConfigError, match=r"lasting schema|no catalog name"):
         spark_lake(spark, name)
+
+
+def test_a_tables_day_is_counted_again_around_a_file_and_cut_at_a_withdrawal(spark, tmp_path):
+    samples, lake, table = drive("a"), tmp_path / "lake", str(tmp_path / "samples")
+    spark.createDataFrame(samples[100:]).write.format("delta").save(table)
+    ingest(spark, table, lake, CONFIG)
+    ingest(spark, write(tmp_path, "early.csv", samples[:150]), lake)
+    assert read(lake, "recordings").samples.tolist() == [150, 250]
+    since, until = (datetime.fromtimestamp(START_S + s, UTC) for s in (200, 209))
+    withdraw(spark, lake, "A kerb", vehicle_id="a", since=since, until=until)
+    assert_holds(read(lake, "vehicle_damage"), samples.drop(range(200, 210)))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -7,7 +9,7 @@ from fatigue_udfs.lake import open_tables
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.objectives import fit_lake
 from tests.drives import CONFIG, drive
-from tests.lakes import DAMAGE, assert_same_damage, ingest, read, write
+from tests.lakes import DAMAGE, assert_holds, assert_same_damage, ingest, read, withdraw, write
 
 
 def in_unit(samples, unit):
@@ -46,10 +48,26 @@ def test_another_quantity_under_a_channels_name_is_quarantined(tmp_path):
         "is in m/s², but the fleet's is in N"
         in ingest(tmp_path / "in", tmp_path / "l", CONFIG).quarantined[odd]
     )
-    assert ingest(
-        write(tmp_path, "c.csv", in_unit(drive("c", 900), "g")), tmp_path / "l"
-    ).quarantined
     assert set(read(tmp_path / "l", "vehicle_damage").vehicle_id) == {"a"}
+
+
+def test_the_unit_of_most_samples_wins_whichever_came_first(tmp_path, caplog):
+    lake, first = tmp_path / "lake", write(tmp_path, "in/a.csv", in_unit(drive("a", 50), "Nm"))
+    ingest(first, lake, CONFIG)
+    write(tmp_path, "in/b.csv", in_unit(drive("b"), "N"))
+    assert list(ingest(tmp_path / "in", lake).quarantined) == [first]
+    assert units(lake)["x"] == "N"
+    assert 'The fleet\'s unit of "x" changes from' in caplog.text
+
+
+def test_a_count_that_loses_the_vote_comes_back_without_its_raw_file(tmp_path):
+    lake, samples = tmp_path / "lake", drive("a", 50)
+    ingest(first := write(tmp_path, "a.csv", in_unit(samples, "N")), lake, CONFIG)
+    Path(first).unlink()
+    ingest(wrong := write(tmp_path, "b.csv", in_unit(drive("b"), "g")), lake)
+    withdraw(lake, path=wrong)
+    assert units(lake)["x"] == "N"
+    assert_holds(read(lake, "vehicle_damage"), samples)
 
 
 @pytest.mark.slow
@@ -78,6 +96,7 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
             assert "m/s²" in str(list(rows[stated])) or name in (
                 "checkpoints",
                 "place_damage",
+                "withheld_pieces",
                 "cohort_objectives",
             ), name
     assert (

@@ -8,9 +8,17 @@ import pandas as pd
 import pytest
 
 from fatigue_udfs import Config
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.standalone import count_files
 from tests.drives import CONFIG, START_S, drive
-from tests.lakes import assert_holds, assert_same_damage, ingest, read, reprocess, write
+from tests.lakes import (
+    assert_holds,
+    assert_periods,
+    assert_same_damage,
+    ingest,
+    read,
+    reprocess,
+    write,
+)
 from tests.oracles import naive_damage
 
 pytestmark = pytest.mark.slow
@@ -145,3 +153,34 @@ def test_a_unit_that_only_some_files_state_is_reported_in_either_order(tmp_path)
     frames = {"a.csv": drive("a").rename(columns={"x": "x [m/s2]"}), "b.csv": drive("b")}
     for lake in in_every_order(tmp_path, frames, config):
         assert read(lake, "findings")[["vehicle_id", "kind"]].values.tolist() == [["b", "unit"]]
+
+
+@pytest.mark.parametrize(
+    ("speed_name", "speed_rows"), [("run.2.speed.csv", 600), ("run.1.speed.csv", 3600)]
+)
+def test_files_of_different_drives_are_no_partners(tmp_path, speed_name, speed_rows):
+    loads = drive("a", 600, start_s=0)[[*KEYS, "x", "y"]]
+    speed = drive("a", speed_rows, seed=1, start_s=0)[[*KEYS, "speed"]]
+    paths = [write(tmp_path, "run.1.loads.csv", loads), write(tmp_path, speed_name, speed)]
+    assert list(ingest(paths, tmp_path / "lake", CONFIG).quarantined) == paths
+
+
+def test_a_clock_that_is_corrected_gives_both_drives_their_dates_back(tmp_path):
+    right, lake = drive("a", seed=1, start_s=START_S - 3600), tmp_path / "lake"
+    ingest(
+        [write(tmp_path, "1.csv", drive("a")), write(tmp_path, "2.csv", drive("a", seed=1))],
+        lake,
+        CONFIG,
+    )
+    ingest(write(tmp_path, "2.csv", right), lake)
+    assert_periods(lake, pd.concat([drive("a"), right]))
+    assert not kinds(lake)
+
+
+def test_a_whole_file_gives_way_to_its_parts_once_both_are_there(tmp_path):
+    corrected, lake = drive("a").eval("x = 2 * x"), tmp_path / "lake"
+    ingest(write(tmp_path, "1.csv", drive("a")), lake, CONFIG)
+    ingest(write(tmp_path, "1.csv", corrected.drop(columns="speed")), lake)
+    assert_holds(read(lake, "vehicle_damage"), drive("a"))
+    ingest(write(tmp_path, "1_speed.csv", corrected[[*KEYS, "speed"]]), lake)
+    assert_holds(read(lake, "vehicle_damage"), corrected)

@@ -1,17 +1,14 @@
-import time
-from dataclasses import replace
-
 import pytest
 
-from fatigue_udfs import Config, ConfigError
-from fatigue_udfs.ingestion.count_task import CountTask, entry_of, parts_in_order
-from fatigue_udfs.ingestion.discovery import pending_recordings, recently_modified
+from fatigue_udfs import ConfigError
+from fatigue_udfs.ingestion.count_task import CountTask, parts_in_order
 from fatigue_udfs.ingestion.jobs import Job, pack_tasks
-from fatigue_udfs.ingestion.ledger import LedgerEntry, RecordingVersion, current
-from fatigue_udfs.ingestion.listing import list_recordings
+from fatigue_udfs.ingestion.readings import reading_of
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.file_parts import parts_of
+from fatigue_udfs.recordings.listing import list_recordings
 from fatigue_udfs.recordings.source import FilePart
+from fatigue_udfs.recordings.versions import RecordingVersion, current
 from tests.drives import CONFIG, drive
 
 COUNTER = PieceCounter(CONFIG)
@@ -26,9 +23,9 @@ def parts(path):
     return [part.own for part in parts_of(FilePart(str(path)), COUNTER, 1, margins=False)]
 
 
-def entry(path):
+def facts(path):
     recording = current(str(path))
-    return entry_of(recording, [outcome(recording)], 5.0)
+    return reading_of(recording, [outcome(recording)], 5.0).facts[0]
 
 
 def test_the_same_samples_have_one_fingerprint_in_any_format(tmp_path):
@@ -36,7 +33,7 @@ def test_the_same_samples_have_one_fingerprint_in_any_format(tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     frame.to_parquet(tmp_path / "a.parquet")
     frame.assign(speed=frame.speed + 1).to_parquet(tmp_path / "faster.parquet")
-    text, binary, faster = map(entry, sorted(tmp_path.iterdir()))
+    text, binary, faster = map(facts, sorted(tmp_path.iterdir()))
     assert text.digest == binary.digest != faster.digest
     assert (text.samples, len(text.spans)) == (400, 1)
 
@@ -47,11 +44,11 @@ def test_a_file_that_grows_or_vanishes_is_deferred_and_a_damaged_one_quarantined
     content = path.read_bytes()
     path.write_bytes(content[:500])
     half_written = current(str(path))
-    assert outcome(half_written).status == "quarantined"
+    assert outcome(half_written).verdict.status == "quarantined"
     path.write_bytes(content[:900])
-    assert outcome(half_written).status == "deferred"
+    assert outcome(half_written).verdict.status == "deferred"
     path.unlink()
-    assert outcome(half_written).status == "deferred"
+    assert outcome(half_written).verdict.status == "deferred"
 
 
 @pytest.mark.parametrize("backwards", [False, True])
@@ -98,25 +95,3 @@ def test_listing_says_why_it_passes_things_over(tmp_path):
     assert [len(paths) for paths in listing.skipped.values()] == [1] * 5
     with pytest.raises(ConfigError, match="does not exist"):
         list_recordings([str(tmp_path / "absent")])
-
-
-def test_what_is_read_again():
-    history = [{"run_id": "r", "config": CONFIG.model_dump_json()}]
-    statuses = ("counted", "duplicate", "quarantined", "deferred")
-    ledger = {s: LedgerEntry(RecordingVersion(s, 1, 1), s, run_id="r") for s in statuses}
-    listed = [entry.recording for entry in ledger.values()]
-
-    def pending(recordings, config=CONFIG):
-        return [r.path for r in pending_recordings(recordings, ledger, history, config)]
-
-    assert pending(listed) == ["deferred"]
-    assert pending(listed, Config()) == ["quarantined", "deferred"]
-    assert pending([replace(r, modified_ns=2) for r in listed]) == list(statuses)
-
-
-def test_files_modified_a_moment_ago_can_be_left_to_settle():
-    files = [
-        RecordingVersion("old", 1, time.time_ns() - 10**12),
-        RecordingVersion("new", 1, time.time_ns()),
-    ]
-    assert (list(recently_modified(files, 60)), recently_modified(files, 0)) == (["new"], {})

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from fatigue_udfs import Config
 from fatigue_udfs.ingestion import counts
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.standalone import count_files
 from tests.lakes import ingest, read, reprocess, write
 from tests.recordings.files import contexts, write_mdf
 

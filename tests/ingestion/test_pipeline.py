@@ -6,7 +6,7 @@ import pytest
 from deltalake import DeltaTable
 
 from fatigue_udfs import SetupError
-from fatigue_udfs.ingestion import counts, discovery
+from fatigue_udfs.ingestion import counts, first_counts
 from fatigue_udfs.lake import delta
 from tests.drives import CONFIG, START_S, drive
 from tests.lakes import (
@@ -142,21 +142,20 @@ def test_a_split_file_and_a_passing_io_error(tmp_path, monkeypatch):
     monkeypatch.setattr(counts, "PART_BYTES", 4000)
     large, flaky = drive("a", 1000).assign(segment="city"), drive("b")
     paths = [write(tmp_path, "large.parquet", large), write(tmp_path, "flaky.csv", flaky)]
-    listed, away, lake = discovery.list_recordings(paths), tmp_path / "away", tmp_path / "lake"
+    away, lake, listed = tmp_path / "away", tmp_path / "lake", first_counts.pending_from
 
-    def list_and_vanish(*_):
+    def vanish_once_listed(rows):
         Path(paths[1]).rename(away)
-        return listed
+        return listed(rows)
 
-    monkeypatch.setattr(discovery, "list_recordings", list_and_vanish)
+    monkeypatch.setattr(first_counts, "pending_from", vanish_once_listed)
     monkeypatch.setattr(counts, "sleep", lambda _: away.rename(paths[1]))
     ingest(paths, lake, CONFIG)
     assert len(read(lake, "pieces").query("vehicle_id == 'a'")) > 2
     assert_holds(read(lake, "vehicle_damage"), pd.concat([large, flaky]))
 
 
-def test_the_pieces_of_a_file_that_fails_late_are_void(tmp_path, monkeypatch):
-    monkeypatch.setattr(counts, "pack_tasks", lambda jobs, _: [jobs])  # they share a staged file
+def test_the_pieces_of_a_file_that_fails_late_are_void(tmp_path):
     write(tmp_path, "in/good.csv", drive("a"))
     write(tmp_path, "in/bad.csv", drive("b").assign(speed=None))
     assert len(ingest(tmp_path / "in", tmp_path / "lake", CONFIG).quarantined) == 1

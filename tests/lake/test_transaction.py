@@ -8,7 +8,7 @@ import pytest
 from deltalake import DeltaTable
 
 from fatigue_udfs import DataError, SetupError
-from fatigue_udfs.ingestion import staging
+from fatigue_udfs.ingestion import pipeline
 from fatigue_udfs.ingestion.discovery import unfinished_sources
 from fatigue_udfs.lake import open_tables
 from fatigue_udfs.lake.parquet import DataFile
@@ -55,7 +55,7 @@ def night(whole, tmp_path_factory):
     (folder / "empty").mkdir()
     with deaths(lake := shutil.copytree(whole, folder / "lake")) as copies:
         ingest(folder / "in", lake)
-    assert len(copies) == 15  # three rows of runs, the manifest, ten tables and the clean-up
+    assert len(copies) == 16  # three rows of runs, the manifest, 11 tables and the clean-up
     return lake, copies[1:]
 
 
@@ -101,10 +101,10 @@ def test_a_snapshot_stays_at_its_run_and_open_tables_follows(copy_of_whole, tmp_
 
 
 def test_a_failed_run_changes_nothing(cli, whole, copy_of_whole, tmp_path, monkeypatch):
-    def full_disk(*_):
+    def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(staging, "_stage_merge", full_disk)
+    monkeypatch.setattr(pipeline, "stage_vehicles", full_disk)
     path = write(tmp_path, "new.csv", drive("new"))
     outcome = cli("ingest", path, "--lake", copy_of_whole, "--engine", "local")
     assert (outcome.status, "No space left" in outcome.err) == (1, True)

@@ -11,15 +11,15 @@ import boto3
 from moto.server import ThreadedMotoServer
 
 import tests.conftest  # dummy credentials, and the mock's address
-from tests.releases import old_fleet
+from tests.releases import fleet_0_1_1
 
 LAKES = Path("/tmp/lakes")
-LANDING = f"s3://{old_fleet.BUCKET}"
+LANDING = f"s3://{fleet_0_1_1.BUCKET}"
 
 
 def send(files):
     for key, samples in files.items():
-        client.put_object(Bucket=old_fleet.BUCKET, Key=key, Body=old_fleet.as_file(samples))
+        client.put_object(Bucket=fleet_0_1_1.BUCKET, Key=key, Body=fleet_0_1_1.as_file(samples))
 
 
 def die_among_the_commits(endpoint):
@@ -45,13 +45,13 @@ if __name__ == "__main__":
     assert __version__ == "0.1.1"
     ThreadedMotoServer("127.0.0.1", tests.conftest.S3_PORT, verbose=False).start()
     client, lake = boto3.client("s3"), str(LAKES / "fitted")
-    client.create_bucket(Bucket=old_fleet.BUCKET)
-    send(old_fleet.COUNTED)
+    client.create_bucket(Bucket=fleet_0_1_1.BUCKET)
+    send(fleet_0_1_1.COUNTED)
     for night in "03":
-        ingest(spark_session(), f"{LANDING}/{night}", lake, old_fleet.CONFIG)
+        ingest(spark_session(), f"{LANDING}/{night}", lake, fleet_0_1_1.CONFIG)
     main(["fit", "--lake", lake])
     for k, method in enumerate(("nnls", "milp")):
-        (LAKES / "track.csv").write_bytes(old_fleet.as_file(old_fleet.day(9 + k, ["v05"])))
+        (LAKES / "track.csv").write_bytes(fleet_0_1_1.as_file(fleet_0_1_1.day(9 + k, ["v05"])))
         main(
             [
                 "schedule",
@@ -66,7 +66,7 @@ if __name__ == "__main__":
         )
     shutil.copytree(lake, LAKES / "killed")
     maintain(spark_session(), shutil.copytree(lake, LAKES / "vacuumed"), retain_hours=0)
-    send(old_fleet.KILLED)
+    send(fleet_0_1_1.KILLED)
     spawn = multiprocessing.get_context("spawn")
     child = spawn.Process(target=die_among_the_commits, args=[os.environ["AWS_ENDPOINT_URL"]])
     child.start()

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from fatigue_udfs.ingestion.listing import list_recordings
+from fatigue_udfs.recordings.listing import list_recordings
 from tests.drives import CONFIG
 from tests.lakes import assert_same_damage, ingest, read
 

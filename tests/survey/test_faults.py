@@ -12,7 +12,7 @@ from fatigue_udfs import Config
 from fatigue_udfs.lake.delta import FolderLake
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.status import lake_status
-from fatigue_udfs.pieces.standalone import count_files
+from fatigue_udfs.signals.standalone import count_files
 from tests.drives import START_S
 from tests.lakes import assert_erased, ingest, maintain, read, write
 from tests.oracles import naive_damage

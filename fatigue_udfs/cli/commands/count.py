@@ -26,7 +26,7 @@ def command(
 
     Example: fleet-fatigue count demo/tracks/gravel.parquet
     """
-    from fatigue_udfs.pieces.standalone import count_files
+    from fatigue_udfs.signals.standalone import count_files
 
     settings = config_or_defaults(config)
     result = count_files(files, settings, exponent or (), matrices=bool(plot))

@@ -25,43 +25,48 @@ if TYPE_CHECKING:
     from fatigue_udfs.ingestion.result import IngestResult
 
 
-_MOST_LISTED = 10
+MOST_LISTED = 10
+"""So many recordings of each kind are named, unless the result is printed as JSON."""
+
+_LABELS = {
+    "trimmed": ("Counted in part", "counted in part"),
+    "duplicates": ("Duplicate", "duplicate"),
+    "withdrawn": ("Withdrawn", "withdrawn"),
+    "deferred": ("Deferred", "deferred"),
+    "quarantined": ("Quarantined", "quarantined"),
+    "warnings": ("Warning", "with warnings"),
+}
+"""By attribute of the result, the word before each path, and that in the summary."""
 
 
 def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
-    """Say what a run did and what it left out, and exit with 3 if it quarantined anything."""
-    kinds = {
-        "warning": result.warnings,
-        "overlapping": result.trimmed,
-        "duplicate": result.duplicates,
-        "deferred": result.deferred,
-        "quarantined": result.quarantined,
-    }
-    for kind, reasons in kinds.items():
-        for path, reason in islice(reasons.items(), _MOST_LISTED):
-            print(f"{kind.capitalize()}: {path}: {reason}", file=sys.stderr)
-        if (more := len(reasons) - _MOST_LISTED) > 0:
-            print(
-                f"{kind.capitalize()}: {more:,} more; see the `recordings` table.", file=sys.stderr
-            )
+    """Say what a run did and what it left out. Exit with 3 if it could not use or read a file."""
+    numbers = result.numbers
+    for kind in sorted(_LABELS, key=lambda kind: kind != "warnings"):
+        label = _LABELS[kind][0]
+        for path, reason in islice(getattr(result, kind).items(), MOST_LISTED):
+            print(f"{label}: {path}: {reason}", file=sys.stderr)
+        if (more := numbers[kind] - MOST_LISTED) > 0:
+            print(f"{label}: {more:,} more; see the `recordings` table.", file=sys.stderr)
     if result.findings:
         print(f"Findings: {tally(result.findings)}; see the `findings` table.", file=sys.stderr)
+    is_blind = result.unreadable or (result.unreadable_folders and not numbers["counted"])
     if as_json:
         print_json(asdict(result))
     else:
-        others = {kind: len(reasons) for kind, reasons in kinds.items()}
-        others["with warnings"] = others.pop("warning")
-        others |= {"unchanged": result.unchanged, "skipped": result.skipped}
+        others = {words: numbers[kind] for kind, (_, words) in _LABELS.items()}
+        others |= {"unchanged": result.unchanged, "moved": result.moved, "skipped": result.skipped}
         print(
-            f"{len(result.counted):,} recordings counted ({result.samples:,} samples), "
+            f"{numbers['counted']:,} recordings counted ({result.samples:,} samples), "
             f"{result.vehicles:,} vehicles updated",
-            *(f"{number:,} {kind}" for kind, number in others.items() if number),
+            *(f"{number:,} {words}" for words, number in others.items() if number),
             sep="; ",
             flush=True,
         )
         mend = "mend or remove the quarantined files, and run it again. " * bool(result.quarantined)
+        mend += "make the files readable, and run it again. " * bool(is_blind)
         print_next(f"{mend}`fit` derives the objectives from what is counted.")
-    if result.quarantined:
+    if result.quarantined or is_blind:
         raise typer.Exit(3)
 
 
@@ -119,5 +124,6 @@ def command(
         _print_dry_run(found, as_json)
         return
     with started(engine, lake, exists=False) as (runner, opened):
-        result = ingest(runner, sources, opened, settings)
+        most_listed = None if as_json else MOST_LISTED
+        result = ingest(runner, sources, opened, settings, most_listed=most_listed)
     print_ingestion(result, as_json)

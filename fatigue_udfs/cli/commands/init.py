@@ -20,7 +20,7 @@ def command(
 
     Example: fleet-fatigue init demo/tracks/gravel.parquet --out gravel.yaml
     """
-    from fatigue_udfs.ingestion.first_config import MARK, first_config
+    from fatigue_udfs.signals.first_config import MARK, first_config
 
     if out and out.exists():
         raise ConfigError(f"{out} exists: remove it, or name another file.")

@@ -25,10 +25,10 @@ def command(
 
     with started(engine, lake) as (runner, opened):
         result = maintain(runner, opened, retain_hours=retain_hours, erase_vehicle=erase_vehicle)
-    print(f"Compacted and vacuumed {len(result.tables)} tables.")
     if erase_vehicle is not None:
         print("The vehicle is erased. Its raw recordings are:")
         print(*result.raw_recordings, sep="\n")
         print_next("delete those recordings yourself, and run `fit` again.")
     else:
+        print(f"Compacted and vacuumed {len(result.tables)} tables.")
         print_next("run this again in a week.")

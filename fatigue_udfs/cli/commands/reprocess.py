@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.commands.ingest import print_ingestion
+from fatigue_udfs.cli.commands.ingest import MOST_LISTED, print_ingestion
 from fatigue_udfs.cli.options import (
     ConfigOption,
     EngineName,
@@ -42,5 +42,8 @@ def command(
     settings = optional_config(config)
     choice = Choice(vehicle or (), since.date() if since else None, until.date() if until else None)
     with started(engine, lake) as (runner, opened):
-        result = reprocess(runner, opened, settings, choice, allow_loss=allow_loss)
+        most_listed = None if as_json else MOST_LISTED
+        result = reprocess(
+            runner, opened, settings, choice, allow_loss=allow_loss, most_listed=most_listed
+        )
     print_ingestion(result, as_json)

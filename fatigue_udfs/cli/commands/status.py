@@ -8,6 +8,7 @@ import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
 from fatigue_udfs.cli.output import print_json, print_next, print_table, tally
+from fatigue_udfs.errors import first_few
 
 _MOST_LISTED = 5
 _STATES = {
@@ -32,6 +33,8 @@ def _print_status(status: dict[str, Any]) -> None:
         print("Recordings:", ", ".join(f"{n:,} {name}" for name, n in status["files"].items()))
     if status["findings"]:
         print(f"Findings: {tally(status['findings'])}; see the `findings` table or the report.")
+    if status["withdrawals"]:
+        print(f"Withdrawn: {first_few(status['withdrawals'], 3)}; see the `withdrawals` table.")
     for note in status["notes"]:
         print(note)
     if model := status["model"]:

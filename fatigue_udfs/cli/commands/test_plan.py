@@ -161,10 +161,10 @@ def _finished(stated: "Finished | None", folder: Path, **flags: Any) -> "Finishe
 
 def _stored(lake: "Snapshot", study: "PlanStudy", plan: "ReliabilityPlan") -> dict[str, Any]:
     """A lake that is read-only or busy must not cost the user the plan."""
-    from fatigue_udfs.lake.migration import is_due
+    from fatigue_udfs.lake.migration import is_format_1
     from fatigue_udfs.validation import store_test_plan
 
-    if is_due(lake.history):  # writing would upgrade the lake, which planning alone must not do
+    if is_format_1(lake.history):  # its release stores no plans, and could not open it afterwards
         log.warning("Nothing is stored in %s: it has an older format, until the next `fit`.", lake)
         return {}
     try:

@@ -30,7 +30,7 @@ def command(
 
     Example: fleet-fatigue train-sensor run1.mf4 run2.mf4 --input az_fl --out sensor.json
     """
-    from fatigue_udfs.pieces.sensor_training import magnitude_errors, train_sensor
+    from fatigue_udfs.signals.sensor_training import magnitude_errors, train_sensor
     from fatigue_udfs.storage.locations import locate
 
     settings, held_out = config_or_defaults(config), hold_out or []

@@ -2,6 +2,7 @@
 
 from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES
 from fatigue_udfs.lake.schemas.counts import COUNT_TABLES
+from fatigue_udfs.lake.schemas.ledger import LEDGER_TABLES
 from fatigue_udfs.lake.schemas.models import MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
 from fatigue_udfs.lake.schemas.plans import TEST_TABLES
@@ -13,6 +14,7 @@ TABLES = {
     for table in (
         *RUN_TABLES,
         *COUNT_TABLES,
+        *LEDGER_TABLES,
         *PERIOD_TABLES,
         *BREAKDOWN_TABLES,
         *MODEL_TABLES,

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 PROPERTIES = {
     # Readers other than Spark stop at these two features, or misread them.
@@ -41,6 +41,8 @@ class Table:
 
 def with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     """The rows with exactly these columns. One that was added since they were written is null."""
+    if rows.schema.equals(schema):
+        return rows
     present = set(rows.schema.names)
     columns = [rows[f.name] if f.name in present else pa.nulls(len(rows), f.type) for f in schema]
     return pa.table(columns, schema.names).cast(schema)

@@ -31,7 +31,9 @@ RECORDINGS = table(
     "recordings",
     "a file seen, or one vehicle's day in a table of samples",
     PATH,
-    column("status", STRING, "counted, duplicate, quarantined, or deferred to the next run"),
+    column(
+        "status", STRING, "counted, duplicate, quarantined, withdrawn, or deferred to the next run"
+    ),
     column("reason", STRING, "Why it is not counted in full, and what to do"),
     column("warnings", pa.list_(STRING), "What reading and cleaning left out or doubted"),
     column("source", STRING, "The table of samples; null for a file"),
@@ -54,6 +56,7 @@ RECORDINGS = table(
         "profiles", pa.list_(pa.struct(_PROFILE)), "Levels and hashes, to compare recordings by"
     ),
     column("lacks", pa.list_(STRING), "Position and auxiliary channels that it does not give"),
+    column("cause", STRING, "The reason as one word, such as copy, incomplete or unreadable"),
 )
 
 FINDINGS = table(
@@ -84,7 +87,7 @@ RUNS = table(
     "runs",
     "a run",
     column("run_id", STRING, "Run"),
-    column("command", STRING, "ingest, reprocess, maintain, fit and so on"),
+    column("command", STRING, "ingest, reprocess, withdraw, maintain, fit and so on"),
     column(
         "status", STRING, "running, committed (being published), succeeded, failed or interrupted"
     ),
@@ -107,6 +110,9 @@ RUNS = table(
     column("vehicles", INT64, "Vehicles updated or fitted"),
     column("sequence", INT64, "Its place among the runs, which its Delta commits carry"),
     column("stage_seconds", pa.map_(STRING, FLOAT64), "Time by stage, such as count", "s"),
+    column("files_unreadable", INT64, "Files and folders that the disk or store would not give"),
+    column("files_moved", INT64, "Files known from earlier runs, and found at a new path"),
+    column("lake", STRING, "Where the lake was at the time"),
 )
 
 RUN_TABLES = (RECORDINGS, FINDINGS, RUNS, ERASED, VEHICLES)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from fatigue_udfs.recordings.watch import note_progress
+
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
@@ -41,6 +43,7 @@ class _Raw(io.RawIOBase):
             raise
         view[: len(data)] = data
         self._at += len(data)
+        note_progress()
         return len(data)
 
 

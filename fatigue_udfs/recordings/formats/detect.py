@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import PurePath
+from functools import lru_cache
 
 import pyarrow as pa
 
@@ -24,6 +24,7 @@ from fatigue_udfs.recordings.formats.sheets import sheet_reader
 from fatigue_udfs.recordings.formats.tdms import TdmsReader
 from fatigue_udfs.recordings.formats.uff import uff_reader
 from fatigue_udfs.recordings.source import FilePart
+from fatigue_udfs.recordings.watch import note_progress, watched
 from fatigue_udfs.storage.files import is_storage_error, open_file
 
 _TEXT, _ASC, _ZIP = "delimited text", "Vector ASC", "zip"
@@ -40,6 +41,7 @@ _SUFFIXES = {
     "xlsx": "xlsx|xlsm",
     _ZIP: "zip",
 }
+_NOTICE = re.compile(r"(?i)(readme|licen[cs]e|notice|copying)\b.*\.txt$")
 _SIGNATURES = {
     "Parquet": rb"PAR1[\x00-\x1f]",
     "MDF": rb"(MDF     |UnFinMF )\d",
@@ -66,16 +68,18 @@ _READERS: dict[str, Callable[[pa.NativeFile, Config, ExitStack], Reader]] = {
 
 def format_by_name(path: str) -> str | None:
     """The format that a file's name stands for."""
-    name = PurePath(path).name.lower()
-    return next(
-        (kind for kind, ends in _SUFFIXES.items() if re.search(rf"\.({ends})$", name)), None
-    )
+    return _format_by_suffixes(".".join(path.lower().rpartition("/")[2].split(".")[1:][-2:]))
+
+
+@lru_cache(maxsize=1024)
+def _format_by_suffixes(suffixes: str) -> str | None:
+    kinds = (kind for kind, ends in _SUFFIXES.items() if re.search(rf"(^|\.)({ends})$", suffixes))
+    return next(kinds, None)
 
 
 def is_recording(path: str) -> bool:
     """Whether a file's name is that of a supported format, and not of a read-me or licence."""
-    notice = re.match(r"(readme|licen[cs]e|notice|copying)\b.*\.txt$", PurePath(path).name.lower())
-    return format_by_name(path) is not None and not notice
+    return format_by_name(path) is not None and not _NOTICE.match(path.rpartition("/")[2])
 
 
 def _format(path: str, file: pa.NativeFile) -> str:
@@ -125,7 +129,7 @@ class OpenRecording(Reader):
                 path, file = unpacked(file, member, is_recording, stack)
             if (file_format := _format(path, file)) == _ZIP:
                 raise DataError("it is an archive inside an archive: unpack the outer one.")
-        self._format = file_format
+        self._format, self._path = file_format, source.path
         with _as_content_errors(file_format):
             self.inner = (
                 ParquetReader(file, source)
@@ -138,7 +142,9 @@ class OpenRecording(Reader):
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """The named columns."""
         with _as_content_errors(self._format):
-            yield from self.inner.tables(numbers, others)
+            for table in self.inner.tables(numbers, others):
+                yield table
+                note_progress(self._path)
 
     def time_base(self, column: str) -> Hashable:
         """What is equal for columns that share their times."""
@@ -148,5 +154,5 @@ class OpenRecording(Reader):
 @contextmanager
 def open_recording(source: FilePart, config: Config) -> Iterator[OpenRecording]:
     """The file, open until the block ends."""
-    with ExitStack() as stack:
+    with watched(source.path), ExitStack() as stack:
         yield OpenRecording(source, config, stack)

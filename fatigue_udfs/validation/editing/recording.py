@@ -12,14 +12,14 @@ from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, channels_of, load_cases
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.pieces.standalone import named_reader, with_exponents
 from fatigue_udfs.recordings.auto_contexts import own_contexts
 from fatigue_udfs.recordings.batch import SPEED, Batch, concat_batches
 from fatigue_udfs.recordings.channel_map import Layout, counted_units, match_layout
 from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.names import Catalogue, split_unit
 from fatigue_udfs.recordings.required_channels import Plan, plan_for
-from fatigue_udfs.survey.recording import cleaned_batches
+from fatigue_udfs.signals.reading import cleaned_batches, named_reader
+from fatigue_udfs.signals.standalone import with_exponents
 from fatigue_udfs.validation.targets import matching
 
 log = logging.getLogger(__name__)

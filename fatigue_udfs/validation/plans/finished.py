@@ -9,8 +9,8 @@ from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import channel_units
-from fatigue_udfs.pieces.standalone import named_reader
 from fatigue_udfs.recordings.names import Catalogue
+from fatigue_udfs.signals.reading import named_reader
 from fatigue_udfs.validation.lake_model import lake_settings
 from fatigue_udfs.validation.lake_targets import config_for
 from fatigue_udfs.validation.plans.modes import FailureMode

@@ -10,15 +10,14 @@ from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.pieces.split import Cutter
-from fatigue_udfs.pieces.standalone import named_reader
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
 from fatigue_udfs.recordings.channel_map import counted_units, match_layout
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.paths import natural_key
 from fatigue_udfs.recordings.required_channels import plan_for
+from fatigue_udfs.signals.reading import cleaned_batches, named_reader
 from fatigue_udfs.storage.files import entries, file_info
 from fatigue_udfs.storage.locations import StrPath, locate
-from fatigue_udfs.survey.recording import cleaned_batches
 from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import OpenCount

@@ -1,0 +1,58 @@
+"""Why a recording is not counted in full: a cause for the program, and a reason for people."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Status(StrEnum):
+    """What became of a recording."""
+
+    COUNTED = "counted"
+    DUPLICATE = "duplicate"
+    QUARANTINED = "quarantined"
+    DEFERRED = "deferred"
+    WITHDRAWN = "withdrawn"
+
+
+class Cause(StrEnum):
+    """What keeps some or all of a recording from being counted."""
+
+    OVERLAPS = "overlaps"
+    PARTLY_WITHDRAWN = "partly_withdrawn"
+    ROWS_DELETED = "rows_deleted"
+    COPY = "copy"
+    COVERED = "covered"
+    UNUSABLE = "unusable"
+    INCOMPLETE = "incomplete"
+    AMBIGUOUS_CLOCK = "ambiguous_clock"
+    OTHER_UNIT = "other_unit"
+    CHANGING = "changing"
+    UNREADABLE = "unreadable"
+    GONE = "gone"
+    WITHDRAWN = "withdrawn"
+
+
+_STATUSES: dict[Cause | None, Status] = {
+    **dict.fromkeys((None, Cause.OVERLAPS, Cause.PARTLY_WITHDRAWN), Status.COUNTED),
+    Cause.ROWS_DELETED: Status.COUNTED,
+    **dict.fromkeys((Cause.COPY, Cause.COVERED), Status.DUPLICATE),
+    **dict.fromkeys((Cause.UNUSABLE, Cause.INCOMPLETE), Status.QUARANTINED),
+    **dict.fromkeys((Cause.AMBIGUOUS_CLOCK, Cause.OTHER_UNIT), Status.QUARANTINED),
+    **dict.fromkeys((Cause.CHANGING, Cause.UNREADABLE, Cause.GONE), Status.DEFERRED),
+    Cause.WITHDRAWN: Status.WITHDRAWN,
+}
+
+
+class Verdict(NamedTuple):
+    """A cause with its reason. A recording that counts in full has neither."""
+
+    cause: Cause | None = None
+    reason: str | None = None
+
+    @property
+    def status(self) -> Status:
+        """The status that the cause leads to."""
+        return _STATUSES[self.cause]
+
+
+GONE = Verdict(Cause.GONE, "it has changed or vanished since it was read.")
