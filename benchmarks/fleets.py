@@ -1,6 +1,7 @@
 """Landing folders of the benchmark load, and whole processes timed over them."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -66,12 +67,21 @@ class Timing:
     seconds: float
     worker_mb: float
     driver_mb: float
+    cpu_s: float
+
+
+def _children_cpu_s():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def timed(*arguments):
-    """Run Python: its wall time, and the peak memory of its largest Spark worker and of itself."""
+    """Run Python: its wall time, and the peak memory of its largest worker and of itself.
+
+    Its CPU time includes that of the processes that it waits for, which Spark's are not.
+    """
     os.sync()  # or the run shares the disk with the writing of its own input
-    start, peak, own = time.perf_counter(), 0, 0
+    start, peak, own, cpu_before_s = time.perf_counter(), 0, 0, _children_cpu_s()
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
         while True:
@@ -79,7 +89,7 @@ def timed(*arguments):
                 own = max(own, process.memory_info().rss)
             for child in process.children(recursive=True):
                 with suppress(psutil.Error):  # one that has just ended
-                    if "pyspark.daemon" in child.cmdline():
+                    if "python" in child.name():
                         peak = max(peak, child.memory_info().rss)
             with suppress(psutil.TimeoutExpired):
                 status = process.wait(0.25)
@@ -87,7 +97,8 @@ def timed(*arguments):
         if status:
             log.seek(0)
             raise subprocess.SubprocessError(log.read()[-3000:])
-    return Timing(time.perf_counter() - start, peak / 1e6, own / 1e6)
+    cpu_s = _children_cpu_s() - cpu_before_s
+    return Timing(time.perf_counter() - start, peak / 1e6, own / 1e6, cpu_s)
 
 
 def timed_ingest(paths, lake, *flags):

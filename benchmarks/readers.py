@@ -24,7 +24,7 @@ from fatigue_udfs.recordings.channel_map import match_layout
 from fatigue_udfs.recordings.readers import reader_of
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.survey.recording import cleaned_batches
+from fatigue_udfs.signals.reading import cleaned_batches
 
 MOST_GROWTH, TIMES = 1.3, 3
 

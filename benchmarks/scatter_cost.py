@@ -10,8 +10,7 @@ from unittest.mock import patch
 from fleets import FILE_ROWS, write_fleet
 
 from fatigue_udfs import Config
-from fatigue_udfs.lake.codec import piece_row
-from fatigue_udfs.pieces import batch_count
+from fatigue_udfs.pieces import block, minutes
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.recordings.source import FilePart
 
@@ -19,8 +18,7 @@ from fatigue_udfs.recordings.source import FilePart
 def cpu_seconds(path):
     start = time.process_time()
     counter = PieceCounter(Config())
-    for piece in counter.pieces(counter.of_files(0, [FilePart(str(path))], {})):
-        piece_row(piece, str(path))
+    counter.pieces(counter.of_files(0, [FilePart(str(path))], {}))
     return time.process_time() - start
 
 
@@ -30,7 +28,9 @@ if __name__ == "__main__":
     (path,) = write_fleet(parser.parse_args().data / "fleet", 2)
     ways = {
         "with": nullcontext(),
-        "without": patch.object(batch_count, "minute_cuts", lambda *_: None),
+        "without": patch.object(
+            block, "minute_cuts", lambda *given: minutes.minute_cuts(*given[:2], None)
+        ),
     }
     best = dict.fromkeys(ways, float("inf"))
     for _ in range(20):

@@ -8,5 +8,6 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+ByteArray = NDArray[np.uint8]
 Samples = NDArray[np.floating[Any]]
 """A recorded channel, float32 or float64."""

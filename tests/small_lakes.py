@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 
 from fatigue_udfs import Config
+from fatigue_udfs.counting.packing import pack
 from fatigue_udfs.counting.summary import CountSummary
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.delta import FolderLake
-from fatigue_udfs.lake.packing import pack
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.transaction import writing

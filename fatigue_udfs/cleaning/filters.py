@@ -38,9 +38,40 @@ def without_drift(
     return result
 
 
-def rate_of_change(time_ns: IntArray, values: Samples, span_s: float) -> FloatArray:
-    """The change per second over a centred span, which is shorter near the ends."""
-    since_ns, half_ns = (time_ns - time_ns[0]).astype(float), round(span_s * 5e8)
-    before, after = np.maximum(since_ns - half_ns, 0), np.minimum(since_ns + half_ns, since_ns[-1])
-    change = np.interp(after, since_ns, values) - np.interp(before, since_ns, values)
-    return np.asarray(change * 1e9 / (after - before))
+@compiled
+def _interpolated(times: FloatArray, values: Samples, at: float, k: int) -> tuple[float, int]:
+    """The value on the line through the samples, and the sample before it, which is k or later."""
+    while k + 1 < len(times) and times[k + 1] <= at:
+        k += 1
+    if times[k] == at:
+        return values[k], k
+    return (values[k + 1] - values[k]) / (times[k + 1] - times[k]) * (at - times[k]) + values[k], k
+
+
+@compiled
+def rate_of_change(
+    time_ns: IntArray, values: Samples, bounds: IntArray, half_ns: int
+) -> FloatArray:
+    """The change per second over `half_ns` either side, which is less near the ends of a run.
+
+    It is NaN outside the runs between `bounds`, and in a run of one sample.
+    """
+    rates, times = np.full(len(values), np.nan), np.empty(len(values))
+    for first, stop in bounds:
+        since_ns, run, earlier, later = (
+            times[first:stop],
+            values[first:stop],
+            first - first,
+            first - first,
+        )
+        for k in range(len(run)):
+            since_ns[k] = time_ns[first + k] - time_ns[first]
+        for k in range(len(run) if len(run) > 1 else 0):
+            before, after = (
+                max(since_ns[k] - half_ns, 0.0),
+                min(since_ns[k] + half_ns, since_ns[-1]),
+            )
+            at_before, earlier = _interpolated(since_ns, run, before, earlier)
+            at_after, later = _interpolated(since_ns, run, after, later)
+            rates[first + k] = (at_after - at_before) * 1e9 / (after - before)
+    return rates

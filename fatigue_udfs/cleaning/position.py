@@ -49,7 +49,6 @@ def hold_position(stretch: Batch) -> None:
         if name in stretch.beside:
             time_ns, values = readings_of(stretch, name)
         own[:-1] = _first_of_each_second(values, np.searchsorted(time_ns, seconds_ns), limit_deg)
-        stretch.holes.pop(name, None)
     is_fix = abs(fixes).sum(axis=0) > 0
     fixes[:, ~is_fix], seconds = np.nan, np.flatnonzero(is_fix)
     padded = np.pad(fixes, ((0, 0), (JUDGED_S, JUDGED_S)), constant_values=np.nan)

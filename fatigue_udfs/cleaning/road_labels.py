@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
+from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.labelling import Labelling
 from fatigue_udfs.recordings.batch import MOVING_KMH, SPEED, Batch
+from fatigue_udfs.recordings.gaps import near
 
 
 def _means(windows: IntArray, values: FloatArray, count: int) -> FloatArray:
@@ -29,34 +30,29 @@ def _roughness(stretch: Batch, channel: str, windows: IntArray, count: int) -> F
     return np.sqrt(_means(windows, deviations**2, count))
 
 
-def _windows(time_ns: IntArray, window_s: float) -> IntArray:
-    """Each row's window on a fixed grid of the clock, numbered from 0."""
-    windows = time_ns // max(round(window_s * 1e9), 1)
-    return np.append(0, np.cumsum(np.diff(windows) != 0))
+def _windows(time_ns: IntArray, edges: IntArray, window_s: float) -> IntArray:
+    """Each row's window on a fixed grid of the clock, numbered from 0. A gap ends a window."""
+    begins = np.diff(time_ns // max(round(window_s * 1e9), 1)) != 0
+    begins[edges[1:-1] - 1] = True
+    return np.append(0, np.cumsum(begins))
 
 
-def _mostly(condition: FloatArray, time_ns: IntArray, window_s: float) -> FloatArray:
+def _mostly(condition: FloatArray, windows: IntArray) -> FloatArray:
     """For each row, the share of its window's known rows that meet the condition; or NaN."""
-    windows, known = _windows(time_ns, window_s), ~np.isnan(condition)
+    known = ~np.isnan(condition)
     return _means(windows[known], (condition[known] != 0) + 0.0, int(windows[-1]) + 1)[windows]
 
 
-def _near(time_ns: IntArray, marked: BoolArray, margin_s: float) -> BoolArray:
-    """The rows that are within the margin of a marked one."""
-    marked_ns, margin_ns = time_ns[marked], round(margin_s * 1e9)
-    first = np.searchsorted(marked_ns, time_ns - margin_ns)
-    return np.searchsorted(marked_ns, time_ns + margin_ns, "right") > first
-
-
 def labelled(
-    stretch: Batch, settings: Labelling, evaluate: Callable[[str], FloatArray]
+    stretch: Batch, edges: IntArray, settings: Labelling, evaluate: Callable[[str], FloatArray]
 ) -> IntArray:
     """The segments, with each unlabelled row given that of its window.
 
     Windows lie on a fixed grid of the clock. One that meets no rule, or lacks what a rule before
-    its own needs, stays unlabelled. `evaluate` gives a condition's value at every row.
+    its own needs, stays unlabelled. `evaluate` gives a condition's value at every row. `edges`
+    are those of the stretches with no gap.
     """
-    windows = _windows(stretch.time_ns, settings.window_s)
+    windows = _windows(stretch.time_ns, edges, settings.window_s)
     count = int(windows[-1]) + 1
     speed = _speeds_kmh(stretch, windows, count)
     roughness = (
@@ -76,9 +72,10 @@ def labelled(
                 fails |= (values < (low or 0)) | (values >= (np.inf if high is None else high))
                 unknown |= np.isnan(values)
         if rule.when:
-            share = _mostly(evaluate(rule.when), stretch.time_ns, settings.condition_s)
+            of_condition = _windows(stretch.time_ns, edges, settings.condition_s)
+            share = _mostly(evaluate(rule.when), of_condition)
             if rule.margin_s:
-                share[_near(stretch.time_ns, share > 0.5, rule.margin_s)] = 1
+                share[near(stretch.time_ns, edges, share > 0.5, round(rule.margin_s * 1e9))] = 1
             fails, unknown = fails | (share <= 0.5), unknown | np.isnan(share)
         codes[~fails] = np.where(unknown, 0, stretch.segment_names.index(rule.segment))[~fails]
     return np.where(stretch.segments == 0, codes[windows], stretch.segments)

@@ -1,10 +1,11 @@
-"""Every step, in order, on a stretch of samples with no gap. The steps work in place."""
+"""Every step, in order and in place, on a block of samples. No step looks across a gap."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from fatigue_udfs.arrays import BoolArray, FloatArray, Samples
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
 from fatigue_udfs.cleaning.auxiliary import hold_last_value
 from fatigue_udfs.cleaning.faults import any_beyond, mark_spikes, mark_stuck
 from fatigue_udfs.cleaning.filters import rate_of_change, without_drift
@@ -26,6 +27,7 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, LONGEST_HOLD_S, POSITION, SPEED, Batch
+from fatigue_udfs.recordings.gaps import near
 from fatigue_udfs.recordings.required_channels import Plan
 
 
@@ -61,8 +63,8 @@ def reach_ns(plan: Plan) -> int:
 class _Steps:
     """The steps on one stretch, for whichever of their channels it has."""
 
-    def __init__(self, stretch: Batch, plan: Plan) -> None:
-        self._stretch, self._plan, self._bridging = stretch, plan, bridging_of(plan.config)
+    def __init__(self, stretch: Batch, plan: Plan, bridging: Bridging) -> None:
+        self._stretch, self._plan, self._bridging = stretch, plan, bridging
 
     def _channels(self, step: Step) -> list[str]:
         return [n for _, n in self._plan.on_channels([step]) if n in self._stretch.channels]
@@ -141,10 +143,15 @@ class _Steps:
     def derive_from_speed(self) -> None:
         stretch = self._stretch
         for name, channel in self._plan.derived.items() if SPEED in stretch.channels else ():
-            values = np.full(len(stretch), np.nan)
-            for rows in (own for own in self._bridging.stretches(stretch, SPEED) if len(own) > 1):
-                speed_ms, span_s = stretch.channels[SPEED][rows] / 3.6, channel.from_speed_s or 0
-                values[rows] = rate_of_change(stretch.time_ns[rows], speed_ms, span_s)
+            rows: slice | IntArray = slice(None)
+            bounds, half_ns = (
+                self._bridging.bounds(stretch, SPEED),
+                (channel.from_speed_s or 0) * 5e8,
+            )
+            if SPEED in stretch.holes:
+                bounds = np.searchsorted(rows := stretch.own_rows(SPEED), bounds)
+            values, speed_ms = np.full(len(stretch), np.nan), stretch.channels[SPEED][rows] / 3.6
+            values[rows] = rate_of_change(stretch.time_ns[rows], speed_ms, bounds, round(half_ns))
             self.add(name, values * (factor("m/s²", channel.count_in or "m/s²") or 1))
 
     def on_signals(self) -> None:
@@ -171,13 +178,8 @@ class _Steps:
             low = -np.inf if step.below is None else step.below
             high = np.inf if step.above is None else step.above
             if any_beyond(values, low, high):
-                beyond_ns = time_ns[(values < low) | (values > high)]
-                firsts = np.searchsorted(time_ns, beyond_ns - margin_ns)
-                stops = np.searchsorted(time_ns, beyond_ns + margin_ns, "right")
-                apart = firsts[1:] > stops[:-1]
-                ends = firsts[np.append(True, apart)], stops[np.append(apart, True)]
-                for first, stop in zip(*ends, strict=True):
-                    cut[first:stop] = True
+                beyond = (values < low) | (values > high)
+                cut |= near(time_ns, self._bridging.edges(stretch), beyond, margin_ns)
         for name in stretch.channels.keys() - {SPEED, *POSITION} if cut.any() else ():
             self._remove(name, "incidents", cut)
 
@@ -194,15 +196,19 @@ def clean(stretch: Batch, plan: Plan) -> Batch:
     Its channels must be float64 arrays that nothing else uses. Where speed stays unknown it becomes
     0, so that no distance is made up.
     """
-    config, bridging, steps = plan.config, bridging_of(plan.config), _Steps(stretch, plan)
+    config, bridging = plan.config, bridging_of(plan.config)
+    steps, edges = _Steps(stretch, plan, bridging), bridging.edges(stretch)
     if plan.has_position:
-        hold_position(stretch)
+        for start, stop in pairwise(edges.tolist()):
+            hold_position(stretch[start:stop])
+        for name in POSITION:
+            stretch.holes.pop(name, None)
     for name in plan.side_channels.difference(POSITION):
-        hold_last_value(stretch, name)
+        hold_last_value(stretch, name, edges)
     steps.on_signals()
     if stretch.slow_speed is not None:
         speed = spanning(stretch.slow_speed, stretch.time_ns, bridging.longest_ns)
-        _Steps(speed, plan).on_signals()
+        _Steps(speed, plan, replace(bridging_of(config), ends_at_gaps=False)).on_signals()
         spread(speed, stretch)
     steps.calculate()
     if config.virtual_sensor:
@@ -214,7 +220,7 @@ def clean(stretch: Batch, plan: Plan) -> Batch:
         steps.mark_untrained(config.virtual_sensor)
     segments = stretch.segments
     if config.labelling:
-        segments = labelled(stretch, config.labelling, Calculator(stretch, plan).values)
+        segments = labelled(stretch, edges, config.labelling, Calculator(stretch, plan).values)
     if SPEED in stretch.holes:
         stretch.note(SPEED, "unknown", unknown := np.isnan(stretch.channels[SPEED]))
         stretch.channels[SPEED][unknown] = 0.0

@@ -11,35 +11,20 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from fatigue_udfs.arrays import IntArray
 from fatigue_udfs.cleaning.steps import bridging_of, clean, reach_ns
-from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings.batch import Batch, joined_copy
 from fatigue_udfs.recordings.formats.reader import batch_rows
+from fatigue_udfs.recordings.gaps import ANY_STEP_NS, stretch_edges
 from fatigue_udfs.recordings.required_channels import Plan
 
 Source = TypeVar("Source")
 
 
-@compiled
-def _count_breaks(time_ns: IntArray, gap_ns: int) -> int:
-    later, count = time_ns[1:], 0
-    for k in range(len(later)):
-        count += (later[k] <= time_ns[k]) | (later[k] - time_ns[k] > gap_ns)
-    return count
-
-
-def unbroken(time_ns: IntArray, gap_ns: int) -> list[tuple[int, int]]:
-    """The first row and the stop of each stretch in which time rises by at most `gap_ns` a row."""
-    if not _count_breaks(time_ns, gap_ns):
-        return [(0, len(time_ns))]
-    steps = np.diff(time_ns)
-    breaks = np.flatnonzero((steps <= 0) | (steps > gap_ns)) + 1
-    return list(pairwise([0, *breaks.tolist(), len(time_ns)]))
-
-
 class _Stream(Generic[Source]):
-    """One vehicle's rows that are still needed, with no break. The first `_given` are passed on."""
+    """One vehicle's rows that are still needed, in order. The first `_given` are passed on.
+
+    They are cleaned in one call, however many gaps they have.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._reach_ns = plan, reach_ns(plan)
@@ -47,14 +32,30 @@ class _Stream(Generic[Source]):
         self.held: list[tuple[Source, Batch]] = []
         self._rows = self._given = self._kept = 0
 
+    def _longest_step_ns(self, batch: Batch) -> int:
+        """Speed at its own times is read off stretch by stretch.
+
+        So is the virtual sensor, since the recordings in a call that it refuses all fail together.
+        """
+        is_apart = batch.slow_speed is not None or self._plan.config.virtual_sensor
+        return self._gap_ns if is_apart else ANY_STEP_NS
+
     def _follows(self, batch: Batch) -> bool:
         last = self.held[-1][1]
-        in_step = 0 < batch.time_ns[0] - last.time_ns[-1] <= self._gap_ns
+        longest_ns = min(self._longest_step_ns(last), self._longest_step_ns(batch))
+        in_step = 0 < batch.time_ns[0] - last.time_ns[-1] <= longest_ns
         return in_step and last.all_channels == batch.all_channels
+
+    def _rising(self, batch: Batch) -> list[Batch]:
+        """The rows in runs that can be cleaned in one call."""
+        edges = stretch_edges(batch.time_ns, self._longest_step_ns(batch))
+        return [batch] if len(edges) == 2 else [batch[a:b] for a, b in pairwise(edges.tolist())]
 
     def _parts(self, start: int, stop: int) -> Iterator[tuple[Source, Batch]]:
         for source, batch in self.held:
-            if start < len(batch) and stop > 0:
+            if start <= 0 and stop >= len(batch):
+                yield source, batch
+            elif start < len(batch) and stop > 0:
                 yield source, batch[max(start, 0) : stop]
             start, stop = start - len(batch), stop - len(batch)
 
@@ -70,18 +71,17 @@ class _Stream(Generic[Source]):
         if plain and self._rows == self._given:
             # Nothing can change these rows, but a hole that follows is judged by the last two.
             yield source, batch
-            batch = batch[-2:]
-            for start, stop in unbroken(batch.time_ns, self._gap_ns):
-                self.held = self.held if self.held and self._follows(batch[start:]) else []
-                self.held.append((source, batch[start:stop]))
+            for run in self._rising(batch[-2:]):
+                self.held = self.held if self.held and self._follows(run) else []
+                self.held.append((source, run))
             self._rows = sum(len(part) for _, part in self.held)
             self._keep(max(self._rows - 2, 0), self._rows)
             return
-        for start, stop in unbroken(batch.time_ns, self._gap_ns):
-            if self.held and not self._follows(batch[start:stop]):
+        for run in self._rising(batch):
+            if self.held and not self._follows(run):
                 yield from self.flush(final=True)
-            self.held.append((source, batch[start:stop]))
-            self._rows += stop - start
+            self.held.append((source, run))
+            self._rows += len(run)
         if self._rows >= max(3 * self._kept, rows):
             yield from self.flush(final=False)
 

@@ -1,17 +1,16 @@
 """Counting every load case of a set of channels with the vectorised kernel."""
 
-import math
 import threading
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatigue_udfs.arrays import FloatArray, IntArray, Samples
+from fatigue_udfs.arrays import ByteArray, FloatArray, IntArray, Samples
 from fatigue_udfs.counting import kernel
-from fatigue_udfs.counting.class_edges import MEAN_SHIFT
 from fatigue_udfs.counting.contexts import (
     Context,
     LoadCase,
@@ -19,13 +18,18 @@ from fatigue_udfs.counting.contexts import (
     default_contexts,
     load_cases,
 )
-from fatigue_udfs.counting.damage_variance import Cuts, Sections
-from fatigue_udfs.counting.matrix import add_matrices, drain_grid, matrix_of
 from fatigue_udfs.counting.pseudo_damage import check_damage
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.counting.samples import as_samples, require_finite
-from fatigue_udfs.counting.section_kernel import count_parts, sections_alone
-from fatigue_udfs.counting.summary import CountAccumulator, CountSummary, close
+from fatigue_udfs.counting.section_kernel import (
+    Outline,
+    Parts,
+    Signal,
+    count_piece,
+    count_pieces,
+    sections_alone,
+)
+from fatigue_udfs.counting.summary import CountSummary, close, join
 from fatigue_udfs.errors import DataError, first_few
 
 if TYPE_CHECKING:
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
 CHUNK = 1 << 20
 """Samples per call of the kernel. It bounds the working memory."""
 
-_LARGEST_CLASS = 2**51
+_JOINED_CHUNKS = 32
 
 
 class _Workspace(threading.local):
@@ -42,7 +46,7 @@ class _Workspace(threading.local):
 
     def __init__(self) -> None:
         self.grid = np.zeros(kernel.GRID_SIZE, np.int64)
-        self.outside, self.stack, self.residuals = (np.empty(CHUNK) for _ in range(3))
+        self.outside, self.residuals = np.empty(CHUNK), np.empty(CHUNK)
 
 
 _workspace = _Workspace()
@@ -75,83 +79,97 @@ class Alone(NamedTuple):
     last_residual: FloatArray
 
 
-def _count_chunk(
-    channels: Mapping[str, Samples], case: LoadCase, edges: IntArray | None = None,
-    firsts: Sequence[IntArray] = (),
-) -> tuple[CountSummary, list[Alone]]:  # fmt: skip
-    """The whole count, and the sections that each of `firsts` makes of the parts in `edges`."""
-    x, y, wx, wy = terms_of(channels, case)
-    width, grid = case.class_width, _workspace.grid
-    exponents, damages = np.array(case.exponents), np.zeros(len(case.exponents))
-    with np.errstate(all="ignore"):
-        step = len(x) // 16 + 1
-        level = (wx * x[::step].sum(dtype=float) + wy * y[::step].sum(dtype=float)) / len(x[::step])
-        origin = np.floor(level / width) - kernel.MEAN_CLASSES // 2
-    arguments = (
-        x, y, wx, wy, width, case.gate, origin,
-        exponents, damages, grid, _workspace.outside, _workspace.stack,
-    )  # fmt: skip
-    try:
-        if edges is None:
-            depth = kernel.count_block(*arguments)
-        else:
-            depth, closed, ends = count_parts(*arguments, edges, _workspace.residuals)
-        residual = _workspace.stack[: max(depth, 0)].copy()
-        # The residual holds the signal's extremes, which bound the part of the grid in use.
-        low, high = (residual.min(), residual.max()) if depth > 0 else (math.inf, math.inf)
-        if not max(-low, high) < _LARGEST_CLASS * width:  # true of a NaN too
-            raise DataError(
-                f"load case {case.name} reaches {max(low, high, key=abs):g}, beyond any class of "
-                f"width {width:g}: remove sentinel values, or raise `class_width`."
-            )
-        rows = min(math.ceil((high - low) / width) + 1, kernel.RANGE_CLASSES)
-        first = max(math.floor(low / width) - int(origin), 0)
-        stop = min(math.floor(high / width + MEAN_SHIFT) - int(origin) + 1, kernel.MEAN_CLASSES)
-        matrix = drain_grid(grid, rows, first, stop, int(origin))
-        omitted, spilled = grid[kernel.OMITTED :].tolist()
-        grid[kernel.OMITTED :] = 0
-    except BaseException:  # an interrupt too: the next count must start from an empty grid
-        grid[:] = 0
-        raise
-    if spilled:
-        outside = _workspace.outside[: 2 * spilled].reshape(-1, 2)
-        matrix = add_matrices(matrix, matrix_of(outside[outside[:, 0] != outside[:, 1]], width))
-    for damage, exponent in zip(damages, case.exponents, strict=True):
-        check_damage(damage, exponent)
-    alone = [
-        Alone(*sections_alone(closed, _workspace.residuals, ends, own, exponents, case.gate))
-        for own in firsts
-    ]
-    return CountSummary(damages, matrix, residual, omitted), alone
+class Cuts(NamedTuple):
+    """How a block of samples is cut. Pieces and visits may be empty, and sections may not.
 
-
-def count_sections(
-    channels: Mapping[str, Samples], cases: Sequence[LoadCase], cuts: Cuts | None,
-    starts: IntArray | None,
-) -> list[tuple[CountSummary, Alone | None]]:  # fmt: skip
-    """Each load case's summary with the sections of `cuts`, and other sections that have `starts`.
-
-    The samples are finite, and CHUNK at most. They are gone through once. Those other sections may
-    be empty.
+    Attributes
+    ----------
+    pieces
+        The first row of each piece, and lastly the number of rows.
+    sections, section_lengths, section_numbers
+        The first row of each section, with its length and its number. Every piece begins one,
+        unless there are none.
+    visits
+        For each piece, the first rows of other sections, such as its visits to places.
     """
-    rows = len(next(iter(channels.values())))
-    if not rows:
-        empty, none = np.empty(0), np.zeros(0 if starts is None else len(starts))
-        return [
-            (summary, Alone(np.outer(none, summary.damages), empty, empty))
-            for summary in CountAccumulator(tuple(cases)).total()
-        ]
-    ways = [np.append(s, rows) for s in (cuts.starts if cuts else None, starts) if s is not None]
-    edges = np.unique(np.concatenate(ways)) if ways else None
-    firsts = [np.searchsorted(edges, own) for own in ways if edges is not None]
-    found = []
+
+    pieces: IntArray
+    sections: IntArray
+    section_lengths: FloatArray
+    section_numbers: IntArray
+    visits: Sequence[IntArray] = ()
+
+
+class CountedPieces(NamedTuple):
+    """One load case's counts, packed between `edges` of `data`, and each piece's visits."""
+
+    data: ByteArray
+    edges: IntArray
+    visits: list[Alone]
+
+
+def _signal(channels: Mapping[str, Samples], case: LoadCase) -> Signal:
+    return Signal(*terms_of(channels, case), case.class_width, case.gate, np.array(case.exponents))
+
+
+def _parts(edges: IntArray, case: LoadCase) -> Parts:
+    closed = np.zeros((len(edges) - 1, len(case.exponents)))
+    return Parts(edges, closed, _workspace.residuals, np.zeros(len(edges), np.int64))
+
+
+@contextmanager
+def _empty_grid() -> Iterator[IntArray]:
+    try:
+        yield _workspace.grid
+    except BaseException:  # an interrupt too: the next count must start from an empty grid
+        _workspace.grid[:] = 0
+        raise
+
+
+def _require_countable(case: LoadCase, damages: FloatArray, bad_sample: float) -> None:
+    if bad_sample != 0:
+        raise DataError(
+            f"load case {case.name} reaches {bad_sample:g}, beyond any class of width "
+            f"{case.class_width:g}: remove sentinel values, or raise `class_width`."
+        )
+    for damage, exponent in zip(damages.tolist(), case.exponents, strict=True):
+        check_damage(damage, exponent)
+
+
+def _count_chunk(channels: Mapping[str, Samples], case: LoadCase) -> CountSummary:
+    signal = _signal(channels, case)
+    parts = _parts(np.array([0, len(signal.x)]), case)
+    with _empty_grid() as grid:
+        summary, bad_sample = count_piece(signal, parts, 0, 1, grid, _workspace.outside)
+        _require_countable(case, summary.damages, bad_sample)
+    return summary
+
+
+def count_cut(
+    channels: Mapping[str, Samples], cases: Sequence[LoadCase], cuts: Cuts
+) -> Iterator[CountedPieces]:
+    """Count each load case of finite samples, CHUNK at most. They are gone through once."""
+    edges = np.unique(np.concatenate([cuts.pieces, cuts.sections, *cuts.visits]))
+    outline = Outline(
+        np.searchsorted(edges, cuts.pieces),
+        np.append(np.searchsorted(edges, cuts.sections), len(edges) - 1),
+        np.searchsorted(cuts.sections, cuts.pieces),
+        cuts.section_lengths,
+        cuts.section_numbers,
+    )
+    visit_edges = [
+        np.searchsorted(edges, np.append(entries, stop))
+        for entries, (_, stop) in zip(cuts.visits, pairwise(cuts.pieces), strict=False)
+    ]
     for case in cases:
-        summary, alone = _count_chunk(channels, case, edges, firsts)
-        if cuts:
-            sections = Sections(cuts.first, cuts.last, cuts.lengths, *alone.pop(0))
-            summary = replace(summary, sections=sections)
-        found.append((summary, alone[0] if alone else None))
-    return found
+        signal, parts = _signal(channels, case), _parts(edges, case)
+        with _empty_grid() as grid:
+            data, ends, damages, bad_sample = count_pieces(
+                signal, parts, outline, grid, _workspace.outside
+            )
+            _require_countable(case, damages, bad_sample)
+        visits = (sections_alone(parts, each, signal.exponents, case.gate) for each in visit_edges)
+        yield CountedPieces(data, ends, [Alone(*each) for each in visits])
 
 
 def count_channels(
@@ -170,16 +188,19 @@ def count_channels(
     if len(lengths) > 1:
         found = ", ".join(f'"{name}" has {length}' for length, name in lengths.items())
         raise DataError(f"The channels differ in length ({found}): cut them to the same span.")
-    running = CountAccumulator(cases)
+    counted: dict[LoadCase, list[CountSummary]] = {case: [] for case in cases}
     try:
         for start in range(0, max(lengths, default=0), CHUNK):
             chunk = {name: values[start : start + CHUNK] for name, values in samples.items()}
-            running.append([_count_chunk(chunk, case)[0] for case in cases])
+            for case, summaries in counted.items():
+                summaries.append(_count_chunk(chunk, case))
+                if len(summaries) == _JOINED_CHUNKS:
+                    summaries[:] = [join(summaries, case)]
     except DataError:
         for name, values in samples.items():
             require_finite(values, f'Channel "{name}"')
         raise
-    return running.total()
+    return [join(counted[case], case) for case in cases]
 
 
 def pseudo_damages(

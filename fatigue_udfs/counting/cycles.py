@@ -104,7 +104,7 @@ def rainflow(signal: ArrayLike, *, gate: float = 0.0) -> RainflowCount:
     check_gate(gate)
     samples = as_samples(signal, "The signal")
     require_finite(samples, "The signal")
-    pairs, residual = close_cycles(samples.astype(np.float64, copy=False))
+    pairs, residual = close_cycles(np.require(samples, np.float64, ("C", "A", "W")))
     ranges, means = np.abs(pairs[:, 0] - pairs[:, 1]), (pairs[:, 0] + pairs[:, 1]) / 2
     kept = ranges >= gate
     return RainflowCount(ranges[kept], means[kept], residual, gate, int((~kept).sum()))

@@ -5,43 +5,32 @@ Sections differ in length, so what scatters is damage less the mean rate times t
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from fatigue_udfs.arrays import FloatArray, IntArray
-from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.four_point import push
-from fatigue_udfs.counting.kernel import power_sum
+from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.jit import compiled
 
 FEWEST_TERMS = 3
 LAGS = 10
 """Covariances are kept up to this many sections apart. It is part of the lake's format."""
 
+APART = -(2**62)
+"""The number of a first section that never joins the one before it."""
+
 _QUIET_LAGS = 5
-_NO_SECTION = -(2**62)
-_NOTHING = np.empty(0)
 
 
-@dataclass(frozen=True)
-class Cuts:
-    """Where each section starts among the samples, its length, and the outer two's numbers."""
-
-    starts: IntArray
-    lengths: FloatArray
-    first: int
-    last: int
-
-
-@dataclass(frozen=True, eq=False)
-class Sections:
+class Sections(NamedTuple):
     """Sections in order. More samples may join the first or the last, so their residuals stay.
 
-    `damages` has shape (sections, contexts). `sums` stands for earlier sections that
-    `compact_sections` has dropped, and is empty if there are none.
+    `first` and `last` are the numbers of those two. `damages` has shape (sections, contexts).
+    `sums` stands for earlier sections that `compact_sections` has dropped, and is empty if there
+    are none.
     """
 
     first: int
@@ -50,13 +39,14 @@ class Sections:
     damages: FloatArray
     first_residual: FloatArray
     last_residual: FloatArray
-    sums: FloatArray = field(default_factory=lambda: _NOTHING)
+    sums: FloatArray
 
-    def after(self, length: float, *, apart: bool) -> "Sections":
-        """With a step of this length leading in; if `apart`, never joining the section before."""
-        lengths = self.lengths.copy()
-        lengths[0] += length
-        return replace(self, lengths=lengths, first=_NO_SECTION if apart else self.first)
+
+@compiled
+def no_sections() -> Sections:
+    """Those of a signal that has no distance."""
+    nothing = np.empty(0)
+    return Sections(0, 0, nothing, np.empty((0, 0)), nothing, nothing, nothing)
 
 
 @compiled
@@ -64,42 +54,43 @@ def damage_alone(
     samples: FloatArray, exponents: FloatArray, gate: float
 ) -> tuple[FloatArray, FloatArray]:
     """The damages of a few samples with their residual repeated, and that residual."""
-    stack, pairs = np.empty(2 * len(samples)), np.empty(3 * len(samples))
-    depth, closed = push(samples, stack, np.int64(0), pairs)  # type: ignore[arg-type]
-    residual = stack[:depth].copy()
-    closed += push(residual, stack, depth, pairs[closed:])[1]
-    ranges, damages = np.empty(closed // 2), np.empty(len(exponents))
-    for i in range(len(ranges)):
-        size = abs(pairs[2 * i] - pairs[2 * i + 1])
-        ranges[i] = size if size >= gate else 0.0
-    for k in range(len(exponents)):
-        damages[k] = power_sum(ranges, exponents[k])
-    return damages, residual
+    closed, residual = close_cycles(samples)
+    repeated, _ = close_cycles(np.concatenate((residual, residual)))
+    return cycle_damages(np.concatenate((closed, repeated)), exponents, gate), residual
 
 
-def join_sections(parts: Sequence[Sections], case: LoadCase) -> Sections | None:
+@compiled
+def join_sections(parts: list[Sections], exponents: FloatArray, gate: float) -> Sections:
     """The sections of stretches that follow one another. Only the first may be compacted."""
-    if len(parts) < 2:
-        return parts[0] if parts else None
-    lengths = np.concatenate([part.lengths for part in parts])
-    damages = np.concatenate([part.damages for part in parts])
-    kept, exponents = np.ones(len(lengths), bool), np.array(case.exponents)
-    first, last, at = parts[0].first_residual, parts[0].last_residual, 0
-    whole = len(parts[0].lengths) == 1  # so far, the first section is also the last
-    for before, part in pairwise(parts):
-        at += len(before.lengths)
+    room = 0
+    for part in parts:
+        room += len(part.lengths)
+    lengths, damages = np.zeros(room), np.zeros((room, len(exponents)))
+    first_residual = last_residual = parts[0].first_residual
+    count, last = 0, parts[0].last
+    for part in parts:
         joint = part.first_residual
-        if shared := before.last == part.first:
-            apart = sum(damage_alone(r, exponents, case.gate)[0] for r in (last, joint))
-            together, joint = damage_alone(np.concatenate([last, joint]), exponents, case.gate)
-            damages[at] += damages[at - 1] - apart + together
-            lengths[at] += lengths[at - 1]
-            kept[at - 1] = False
-            first = joint if whole else first
-        single = len(part.lengths) == 1
-        last, whole = joint if single else part.last_residual, whole and shared and single
-    ends = parts[0].first, parts[-1].last
-    return Sections(*ends, lengths[kept], damages[kept], first, last, parts[0].sums)
+        if count and part.first == last:  # two stretches share this section
+            count -= 1
+            before, after = last_residual, part.first_residual
+            together, joint = damage_alone(np.concatenate((before, after)), exponents, gate)
+            of_before, of_after = (
+                damage_alone(before, exponents, gate)[0],
+                damage_alone(after, exponents, gate)[0],
+            )
+            for k in range(len(exponents)):
+                damages[count, k] = damages[count, k] - (of_before[k] + of_after[k]) + together[k]
+        first_residual = first_residual if count else joint
+        for j in range(len(part.lengths)):
+            lengths[count] += part.lengths[j]
+            for k in range(len(exponents)):
+                damages[count, k] += part.damages[j, k]
+            count += 1
+        last, last_residual = part.last, joint if len(part.lengths) == 1 else part.last_residual
+    return Sections(
+        parts[0].first, last, lengths[:count], damages[:count], first_residual, last_residual,
+        parts[0].sums,
+    )  # fmt: skip
 
 
 @compiled
@@ -119,20 +110,27 @@ def _sums(lengths: FloatArray, damages: FloatArray, count: int) -> FloatArray:
     return sums.ravel()
 
 
+@compiled
 def _all_sums(sections: Sections, count: int) -> FloatArray:
     sums = _sums(sections.lengths, sections.damages, count)
-    return sums + sections.sums if len(sections.sums) else sums
+    for k in range(len(sections.sums)):
+        sums[k] += sections.sums[k]
+    return sums
 
 
+@compiled
 def compact_sections(sections: Sections) -> Sections:
     """Replace all but the last few minutes by running sums, so that a count stops growing.
 
     Later driving can be appended, but earlier driving cannot be put in front.
     """
-    if (count := len(sections.lengths) - LAGS - 1) <= 0:
+    count = len(sections.lengths) - LAGS - 1
+    if count <= 0:
         return sections
-    lengths, damages = sections.lengths[count:], sections.damages[count:]
-    return replace(sections, lengths=lengths, damages=damages, sums=_all_sums(sections, count))
+    return Sections(
+        sections.first, sections.last, sections.lengths[count:], sections.damages[count:],
+        sections.first_residual, sections.last_residual, _all_sums(sections, count),
+    )  # fmt: skip
 
 
 def variance_of_sum(products: Iterable[float], count: int) -> float:

@@ -32,8 +32,9 @@ def push(samples: FloatArray, stack: FloatArray, depth: int, pairs: FloatArray) 
     return depth, written
 
 
+@compiled
 def close_cycles(samples: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The closed cycles' two turning points, shape (cycles, 2), and the residual."""
     stack, pairs = np.empty(len(samples)), np.empty(len(samples))
-    depth, written = push(np.require(samples, np.float64, ("C", "A", "W")), stack, 0, pairs)
-    return pairs[:written].reshape(-1, 2), stack[:depth].copy()
+    depth, written = push(samples, stack, np.int64(0), pairs)  # type: ignore[arg-type]
+    return pairs[:written].reshape(written // 2, 2), stack[:depth].copy()

@@ -5,8 +5,6 @@ With class width w, range class k holds ranges in ((k - 1) w, k w] and mean clas
 in [j w, (j + 1) w). There is no top class.
 """
 
-from functools import reduce
-
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
@@ -22,35 +20,27 @@ def empty_matrix() -> IntArray:
     return np.empty((0, 3), np.int64)
 
 
-def matrix_of(pairs: FloatArray, width: float) -> IntArray:
-    """The matrix of cycles given by their two turning points, shape (cycles, 2)."""
-    if not len(pairs):
-        return empty_matrix()
-    a, b = pairs.T
-    rows = np.ceil(np.abs(a - b) / (width * RANGE_STRETCH))
-    columns = np.floor((a + b) / (2 * width) + MEAN_SHIFT)
-    cells = np.ones((len(pairs), 3), np.int64)
-    order = np.lexsort((columns, rows))
-    cells[:, RANGE_CLASS], cells[:, MEAN_CLASS] = rows[order], columns[order]
-    return _merge(cells, empty_matrix())
+@compiled
+def cells_of(pairs: FloatArray, width: float, gate: float) -> tuple[IntArray, int]:
+    """A row for each cycle, in no order, and the number of cycles that are below the gate.
 
-
-def add_matrices(a: IntArray, b: IntArray) -> IntArray:
-    """The sum of two matrices."""
-    if not len(a) or not len(b):
-        return a if len(a) else b
-    return _merge(a, b)
-
-
-def sum_of_matrices(matrices: list[IntArray]) -> IntArray:
-    """The sum of some matrices. The largest, often a whole life's, is gone through only once."""
-    return reduce(add_matrices, sorted(matrices, key=len))
+    The cycles are given by their two turning points, shape (cycles, 2).
+    """
+    cells, count, omitted = np.ones((len(pairs), 3), np.int64), 0, 0
+    for k in range(len(pairs)):
+        a, b = pairs[k, 0], pairs[k, 1]
+        if a != b and abs(a - b) < gate:
+            omitted += 1
+        elif a != b:
+            cells[count, RANGE_CLASS] = np.ceil(abs(a - b) / (width * RANGE_STRETCH))
+            cells[count, MEAN_CLASS] = np.floor((a + b) / (2 * width) + MEAN_SHIFT)
+            count += 1
+    return cells[:count], omitted
 
 
 @compiled
-def _merge(a: IntArray, b: IntArray) -> IntArray:
-    """Two sorted lists of cells as one, with each class once."""
-    out = np.empty((len(a) + len(b), 3), np.int64)
+def _merge(a: IntArray, b: IntArray, out: IntArray) -> int:
+    """Write two sorted lists of cells as one, with each class once. Return its length."""
     i = j = n = 0
     while i < len(a) or j < len(b):
         if i < len(a) and (
@@ -66,6 +56,53 @@ def _merge(a: IntArray, b: IntArray) -> IntArray:
         else:
             out[n, 0], out[n, 1], out[n, 2] = row, column, cycles
             n += 1
+    return n
+
+
+@compiled
+def _merge_runs(cells: IntArray) -> IntArray:
+    """A merge sort, which starts from the runs of cells that are in order already."""
+    edges, runs = np.zeros(len(cells) + 1, np.int64), 0
+    for k in range(1, len(cells) + 1):
+        if k == len(cells) or (cells[k, 0], cells[k, 1]) <= (cells[k - 1, 0], cells[k - 1, 1]):
+            runs += 1
+            edges[runs] = k
+    source, target = cells.copy(), np.empty_like(cells)
+    while runs > 1:
+        written = 0
+        for k in range(0, runs, 2):
+            start, middle, stop = edges[k], edges[k + 1], edges[min(k + 2, runs)]
+            edges[k // 2] = written
+            written += _merge(source[start:middle], source[middle:stop], target[written:])
+        runs = (runs + 1) // 2
+        edges[runs], source, target = written, target, source
+    return source[: edges[runs]]
+
+
+@compiled
+def summed(cells: IntArray) -> IntArray:
+    """The matrix of rows that come in any order, and may repeat a class.
+
+    Where the rows are many for the classes that they span, they are added up in a dense grid.
+    """
+    if not len(cells):
+        return cells
+    low_row = high_row = cells[0, 0]
+    low_column = high_column = cells[0, 1]
+    for k in range(len(cells)):
+        low_row, high_row = min(low_row, cells[k, 0]), max(high_row, cells[k, 0])
+        low_column, high_column = min(low_column, cells[k, 1]), max(high_column, cells[k, 1])
+    rows, columns = high_row - low_row + 1, high_column - low_column + 1
+    if float(rows) * columns > 8 * len(cells):
+        return _merge_runs(cells)
+    grid = np.zeros((rows, columns), np.int64)
+    for k in range(len(cells)):
+        grid[cells[k, 0] - low_row, cells[k, 1] - low_column] += cells[k, 2]
+    out, n = np.empty((min(len(cells), grid.size) + 1, 3), np.int64), 0
+    for row in range(rows):
+        for column in range(columns):
+            out[n, 0], out[n, 1], out[n, 2] = low_row + row, low_column + column, grid[row, column]
+            n += grid[row, column] != 0
     return out[:n]
 
 

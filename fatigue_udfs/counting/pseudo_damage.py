@@ -8,6 +8,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.kernel import power_sum
 from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.jit import compiled
 
 Damage = TypeVar("Damage", float, FloatArray)
 
@@ -38,6 +39,18 @@ def check_damage(damage: float, exponent: float) -> float:
 def sum_of_powers(ranges: FloatArray, exponent: float) -> float:
     """The pseudo-damage of whole cycles with these ranges."""
     return power_sum(np.require(ranges, np.float64, ("C", "A", "W")), exponent)
+
+
+@compiled
+def cycle_damages(pairs: FloatArray, exponents: FloatArray, gate: float) -> FloatArray:
+    """The pseudo-damage at each exponent, of whole cycles given by their two turning points."""
+    ranges, damages = np.empty(len(pairs)), np.empty(len(exponents))
+    for i in range(len(pairs)):
+        size = abs(pairs[i, 0] - pairs[i, 1])
+        ranges[i] = size if size >= gate else 0.0
+    for k in range(len(exponents)):
+        damages[k] = power_sum(ranges, exponents[k])
+    return damages
 
 
 def magnitude(pseudo_damage: Damage, exponent: float) -> Damage:

@@ -2,27 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.damage_variance import Sections, join_sections
+from fatigue_udfs.counting.damage_variance import Sections
 from fatigue_udfs.counting.four_point import close_cycles
-from fatigue_udfs.counting.matrix import add_matrices, matrix_of, spectrum, sum_of_matrices
-from fatigue_udfs.counting.pseudo_damage import check_damage, sum_of_powers
+from fatigue_udfs.counting.matrix import cells_of, empty_matrix, spectrum, summed
+from fatigue_udfs.counting.pseudo_damage import check_damage, cycle_damages
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 
+_NOTHING = np.empty(0)
+NO_SECTIONS = Sections(0, 0, _NOTHING, np.empty((0, 0)), _NOTHING, _NOTHING, _NOTHING)
 
-@dataclass(frozen=True, eq=False)
-class CountSummary:
+
+class CountSummary(NamedTuple):
     """One load case's closed cycles, as a damage per context and a matrix, and its residual."""
 
     damages: FloatArray
     matrix: IntArray
     residual: FloatArray
     omitted_cycles: int
-    sections: Sections | None = None
+    sections: Sections = NO_SECTIONS
+
+
+def empty_summary(case: LoadCase) -> CountSummary:
+    """The summary of no samples."""
+    return CountSummary(np.zeros(len(case.exponents)), empty_matrix(), _NOTHING, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,37 +49,22 @@ class ClosedSummary:
     omitted_cycles: float
 
 
-def _summary_of(pairs: FloatArray, residual: FloatArray, case: LoadCase) -> CountSummary:
-    ranges = np.abs(pairs[:, 0] - pairs[:, 1])
-    kept = ranges >= case.gate
-    damages = np.array([sum_of_powers(ranges[kept], m) for m in case.exponents])
-    return CountSummary(
-        damages, matrix_of(pairs[kept], case.class_width), residual, int((~kept).sum())
-    )
-
-
 def join(summaries: Sequence[CountSummary], case: LoadCase) -> CountSummary:
-    """The exact summary of stretches of signal that follow one another in this order."""
+    """The exact summary of stretches of signal that follow one another, less their sections.
+
+    `joining.py` does the same for any number of packed counts in one call.
+    """
     if len(summaries) == 1:
         return summaries[0]
-    residuals = np.concatenate([np.empty(0), *(summary.residual for summary in summaries)])
-    joint = _summary_of(*close_cycles(residuals), case)
-    parts = [joint, *summaries]
+    pairs, residual = close_cycles(np.concatenate([_NOTHING, *(s.residual for s in summaries)]))
+    cells, omitted = cells_of(pairs, case.class_width, case.gate)
+    damages = cycle_damages(pairs, np.array(case.exponents), case.gate)
     return CountSummary(
-        np.sum([part.damages for part in parts], axis=0),
-        sum_of_matrices([part.matrix for part in parts]),
-        joint.residual,
-        sum(part.omitted_cycles for part in parts),
-        join_sections([summary.sections for summary in summaries if summary.sections], case),
+        np.sum([damages, *(summary.damages for summary in summaries)], axis=0),
+        summed(np.concatenate([cells, *(summary.matrix for summary in summaries)])),
+        residual,
+        omitted + sum(summary.omitted_cycles for summary in summaries),
     )
-
-
-def closed_damages(summary: CountSummary, case: LoadCase, policy: ResidualPolicy) -> FloatArray:
-    """The damages of `close` alone, which need no matrix."""
-    pairs, weight = residual_cycles(summary.residual, policy)
-    ranges = np.abs(pairs[:, 0] - pairs[:, 1])
-    rest = [sum_of_powers(ranges[ranges >= case.gate], m) for m in case.exponents]
-    return np.asarray(summary.damages + weight * np.array(rest))
 
 
 def fits_case(summary: CountSummary, case: LoadCase) -> bool:
@@ -89,12 +82,11 @@ def fits_case(summary: CountSummary, case: LoadCase) -> bool:
 def close(summary: CountSummary, case: LoadCase, policy: ResidualPolicy) -> ClosedSummary:
     """Add the residual's cycles, and compute damage from the range classes' upper edges too."""
     pairs, weight = residual_cycles(summary.residual, policy)
-    rest = _summary_of(pairs, np.empty(0), case)
-    matrix = add_matrices(
-        summary.matrix if weight == 1 else summary.matrix * np.array([1, 1, 2]), rest.matrix
-    )
+    cells, omitted_pairs = cells_of(pairs, case.class_width, case.gate)
+    closed = summary.matrix if weight == 1 else summary.matrix * np.array([1, 1, 2])
+    matrix = summed(np.concatenate([closed, cells]))
     classes, cycles = spectrum(matrix)
-    damages = summary.damages + weight * rest.damages
+    damages = summary.damages + weight * cycle_damages(pairs, np.array(case.exponents), case.gate)
     with np.errstate(over="ignore"):
         binned = weight * np.array(
             [cycles @ (classes * case.class_width) ** m for m in case.exponents]
@@ -102,34 +94,5 @@ def close(summary: CountSummary, case: LoadCase, policy: ResidualPolicy) -> Clos
     binned = np.maximum(binned, damages)  # ranges on class edges differ by rounding alone
     for damage, exponent in zip(binned, case.exponents, strict=True):
         check_damage(damage, exponent)
-    omitted = summary.omitted_cycles + weight * rest.omitted_cycles
+    omitted = summary.omitted_cycles + weight * omitted_pairs
     return ClosedSummary(damages, binned, matrix, weight, weight * float(cycles.sum()), omitted)
-
-
-class CountAccumulator:
-    """Joins the summaries of every load case as they come, a few dozen at a time."""
-
-    _BATCH = 32
-
-    def __init__(self, cases: tuple[LoadCase, ...]) -> None:
-        self._cases = cases
-        self._waiting: list[Sequence[CountSummary]] = []
-
-    def append(self, summaries: Sequence[CountSummary]) -> None:
-        """Add the next stretch of signal: one summary per load case."""
-        self._waiting.append(summaries)
-        if len(self._waiting) >= self._BATCH:
-            self.total()
-
-    def total(self) -> list[CountSummary]:
-        """One summary per load case for everything appended so far."""
-        joined = [
-            join([summaries[k] for summaries in self._waiting], case)
-            for k, case in enumerate(self._cases)
-        ]
-        self.restart(joined)
-        return joined
-
-    def restart(self, summaries: Sequence[CountSummary]) -> None:
-        """Let these summaries stand for everything appended so far."""
-        self._waiting = [summaries]

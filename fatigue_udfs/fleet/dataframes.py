@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, cast
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.errors import PySparkException
@@ -17,6 +18,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
+from fatigue_udfs.counting.packing import unpack
 from fatigue_udfs.counting.summary import fits_case
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.fleet.engine import SparkEngine
@@ -28,14 +30,15 @@ from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.discovery import DATAFRAME, source_names
 from fatigue_udfs.ingestion.readings import Reading
 from fatigue_udfs.ingestion.recording_rows import recording_row
-from fatigue_udfs.lake.codec import PIECE_COLUMNS, damage_batches, piece_from
+from fatigue_udfs.lake.codec import PIECE_COLUMNS, damage_batches, pieces_to_merge
 from fatigue_udfs.lake.schemas.columns import INT64, Table
 from fatigue_udfs.lake.schemas.counts import DAMAGE_TABLES, PIECES
 from fatigue_udfs.lake.units import configured_units
 from fatigue_udfs.pieces.class_widths import warn_of_unsuitable_widths
 from fatigue_udfs.pieces.counter import PieceCounter
-from fatigue_udfs.pieces.piece import Piece
-from fatigue_udfs.pieces.totals import VehicleTotals
+from fatigue_udfs.pieces.counts_column import packed_counts
+from fatigue_udfs.pieces.piece_table import codes_of, items_of
+from fatigue_udfs.pieces.totals import in_handfuls, merge_vehicle
 from fatigue_udfs.planning.entries import Decision, Failure
 from fatigue_udfs.planning.partners import incomplete
 from fatigue_udfs.planning.verdicts import Verdict
@@ -182,35 +185,49 @@ def count_recordings(
                 frame.unpersist()
 
 
-def _require_alike(piece: Piece, cases: tuple[LoadCase, ...], units: dict[str, str]) -> None:
-    """Refuse a piece that other settings counted. `units` gathers those of the pieces so far."""
-    if not all(map(fits_case, piece.summaries, cases)):
-        raise DataError(
-            "its pieces have other class widths or exponents: pass the configuration that "
-            "counted them."
-        )
-    for channel, unit in piece.units.items():
-        if unit and units.setdefault(channel, unit) != unit:
+def _require_alike(
+    pieces: pa.Table, cases: tuple[LoadCase, ...], units: dict[str, str]
+) -> pa.Table:
+    """Refuse pieces that other settings counted. `units` gathers those of the pieces so far."""
+    packed_counts(pieces["counts"].combine_chunks(), cases)  # it refuses other contexts
+    for counts in pieces["counts"].to_pylist():
+        if not all(map(fits_case, unpack(counts), cases)):
+            raise DataError(
+                "its pieces have other class widths or exponents: pass the configuration that "
+                "counted them."
+            )
+    stated = pa.Table.from_struct_array(items_of(pieces, "units")[1]).drop_null()
+    for row in stated.group_by(["channel", "unit"], use_threads=False).aggregate([]).to_pylist():
+        channel, unit = row["channel"], row["unit"]
+        if units.setdefault(channel, unit) != unit:
             raise DataError(
                 f"its pieces have {channel} in {units[channel]} and in {unit}: count them again "
                 f"with `channels.{channel}.count_in`."
             )
+    return pieces
+
+
+def _by_vehicle(batches: _Batches) -> Iterator[tuple[str, pa.Table]]:
+    for batch in batches:
+        pieces = pieces_to_merge(pa.table(batch))
+        codes, vehicle_ids = codes_of(pieces["vehicle_id"])
+        edges = np.searchsorted(codes, np.arange(len(vehicle_ids) + 1)).tolist()
+        for vehicle_id, (start, stop) in zip(vehicle_ids, pairwise(edges), strict=True):
+            yield from ((vehicle_id, rows) for rows in in_handfuls(pieces[start:stop]))
 
 
 def _damage(config: Config, table: Table, batches: _Batches) -> _Batches:
     cases, settings = load_cases(resolve_contexts(config)), config.counting
-    pieces = (piece_from(row) for batch in batches for row in batch.to_pylist())
-    for vehicle_id, own in groupby(pieces, lambda piece: piece.vehicle_id):
-        vehicle, stated = VehicleTotals(cases, settings), dict[str, str]()
+    for vehicle_id, parts in groupby(_by_vehicle(batches), lambda pair: pair[0]):
+        stated: dict[str, str] = {}
         try:
-            for piece in own:
-                vehicle.add(piece)
-                _require_alike(piece, cases, stated)
+            pieces = (_require_alike(rows, cases, stated) for _, rows in parts)
+            totals = merge_vehicle(pieces, cases, settings)
         except DataError as error:
             raise DataError(f'Vehicle "{vehicle_id}": {error}') from None
         units = {**configured_units(config), **stated}
-        found = damage_batches(vehicle_id, vehicle.totals(), cases, settings.residual, units)
-        yield from (batch for kind, batch in found if kind == table)
+        damage = damage_batches(vehicle_id, totals, cases, settings.residual, units)
+        yield from (batch for kind, batch in damage if kind == table)
 
 
 def merge_pieces(pieces: DataFrame, config: Config | None = None) -> DamageTables:

@@ -10,17 +10,19 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.counting.joining import largest_ranges
+from fatigue_udfs.counting.packing import unpack
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.ingestion.jobs import Job, JobChain
-from fatigue_udfs.lake.codec import piece_row
+from fatigue_udfs.lake.codec import stored_pieces
 from fatigue_udfs.lake.erased import vehicle_hash
-from fatigue_udfs.lake.parquet import Row, to_batches
-from fatigue_udfs.lake.schemas.columns import INT64
+from fatigue_udfs.lake.parquet import Row
+from fatigue_udfs.lake.schemas.columns import INT64, STRING, with_columns
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.pieces.chain import Link, Report
-from fatigue_udfs.pieces.class_widths import largest_ranges
 from fatigue_udfs.pieces.counter import PieceCounter
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.counts_column import packed_counts
+from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.versions import current
@@ -45,11 +47,11 @@ Work = tuple[Job, Callable[[CountOutcome], Link]]
 """A job, and a function that builds its link. The function may put repeated rows in the outcome."""
 
 
-def _format_1_digest(piece: Piece) -> bytes:
+def _format_1_digest(piece: Row) -> bytes:
     """Format 1 knew a recording by its counts. That still tells a copy of one that it stored."""
-    span = (piece.vehicle_id, piece.segment, piece.start_ns, piece.end_ns, piece.samples)
-    digest = hashlib.sha256(f"{span} {piece.distance_km or 0:.6g}".encode())
-    for summary in piece.summaries:
+    span = tuple(piece[name] for name in ("vehicle_id", "segment", "start_ns", "end_ns", "samples"))
+    digest = hashlib.sha256(f"{span} {piece['distance_km'] or 0:.6g}".encode())
+    for summary in unpack(piece["counts"]):
         digest.update(summary.matrix.data)
         digest.update((summary.residual + 0.0).data)  # adding 0 makes -0.0 the same as 0.0
     return digest.digest()
@@ -79,12 +81,18 @@ def _judged(job: Job, outcome: CountOutcome, report: Report) -> CountOutcome:
 
 @dataclass(frozen=True)
 class CountTask:
-    """Counts jobs, hands their JOB_PIECES to `store`, and yields its results and the outcomes."""
+    """Counts jobs, hands their JOB_PIECES to `store`, and yields its results and the outcomes.
+
+    Unless it `diagnoses` the pieces, its reports have no `count_warnings`. Digests of pieces are
+    needed only in a lake that `has_format_1`.
+    """
 
     counter: PieceCounter
     store: Callable[[Iterator[pa.RecordBatch]], Iterable[Any]]
     erased: Collection[str] = ()
     run_id: str | None = None
+    diagnoses: bool = True
+    has_format_1: bool = False
 
     def of_files(self, chains: Iterable[JobChain]) -> Iterator[Any]:
         """Count files."""
@@ -99,29 +107,41 @@ class CountTask:
     def of(self, chains: Iterable[Iterable[Work]]) -> Iterator[Any]:
         """Count chains of anything that has samples."""
         outcomes: list[CountOutcome] = []
-        rows = (row for chain in chains for row in self._rows(chain, outcomes))
-        yield from self.store(to_batches(rows, JOB_PIECES))
+        yield from self.store(self._pieces(chains, outcomes))
         yield from outcomes
 
-    def _rows(self, chain: Iterable[Work], outcomes: list[CountOutcome]) -> Iterator[Row]:
+    def _pieces(
+        self, chains: Iterable[Iterable[Work]], outcomes: list[CountOutcome]
+    ) -> Iterator[pa.RecordBatch]:
         begun: dict[int, tuple[Job, CountOutcome]] = {}
 
-        def links() -> Iterator[Link]:
+        def links(chain: Iterable[Work]) -> Iterator[Link]:
             for job, link in chain:
                 begun[job.number] = job, CountOutcome(job.number)
                 yield replace(link(begun[job.number][1]), purpose=job.purpose)
 
         barred = (lambda v: vehicle_hash(v) in self.erased) if self.erased else None
-        for number, result in self.counter.count(links(), barred):
-            job, outcome = begun[number]
+        for result in self.counter.count(map(links, chains), barred, diagnoses=self.diagnoses):
             if isinstance(result, Report):
-                outcomes.append(_judged(job, outcome, result))
+                outcomes.append(_judged(*begun.pop(result.key), result))
                 continue
-            if result.own_clock:
-                outcome.piece_digests.append(_format_1_digest(result))
-            ranges = largest_ranges(result.summaries)
-            outcome.largest_ranges = np.maximum(outcome.largest_ranges, ranges)
-            yield {**piece_row(result, job.recording.path), "job": number, "run_id": self.run_id}
+            places, numbers = codes_of(result["key"])
+            counts = packed_counts(result["counts"].combine_chunks(), self.counter.cases)
+            ranges = np.zeros((len(numbers), len(self.counter.cases)))
+            np.maximum.at(ranges, places, largest_ranges(counts))
+            for number, of_job in zip(numbers, ranges, strict=True):
+                outcome = begun[number][1]
+                outcome.largest_ranges = np.maximum(outcome.largest_ranges, of_job)
+            for piece in (
+                result.filter(result["own_clock"]).to_pylist() if self.has_format_1 else ()
+            ):
+                begun[piece["key"]][1].piece_digests.append(_format_1_digest(piece))
+            rows = stored_pieces(result, {n: begun[n][0].recording.path for n in numbers})
+            rows = rows.append_column("job", rows["key"])
+            rows = rows.append_column(
+                "run_id", pa.repeat(pa.scalar(self.run_id, STRING), len(rows))
+            )
+            yield from with_columns(rows, JOB_PIECES).to_batches()
 
 
 def parts_in_order(parts: Sequence[CountOutcome]) -> bool:

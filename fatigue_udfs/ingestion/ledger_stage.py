@@ -72,7 +72,7 @@ def stage_ledger(
     if recounted := sum(result.recounted for result in results):
         log.info("Counted %s again, with their neighbours or less their overlaps", f"{recounted:,}")
     ledger.tally.numbers.update(
-        vehicles=sum(len(result.updated) for result in results),
+        vehicles=sum(result.changed for result in results),
         vehicles_remerged=sum(result.remerged for result in results),
     )
     return ledger.tally

@@ -1,7 +1,7 @@
 """Joining each vehicle's pieces in time order, and writing the tables that follow from them."""
 
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.ingestion.checkpoints import KEPT_DAYS, checkpoint_id
-from fatigue_udfs.lake.codec import damage_batches, state_rows
+from fatigue_udfs.lake.codec import damage_batches, pieces_to_merge, state_rows
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row, to_batches
 from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, HISTOGRAMS, PLACE_DAMAGE
 from fatigue_udfs.lake.schemas.columns import Table
@@ -29,11 +29,11 @@ from fatigue_udfs.lake.schemas.periods import (
 )
 from fatigue_udfs.lake.units import Units
 from fatigue_udfs.pieces.periods import Timeline, VehicleState
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.totals import in_handfuls
 
 MERGED_TABLES = (OPEN_COUNTS, *DAMAGE_TABLES, *PERIOD_TABLES, *BREAKDOWN_TABLES)
 
-_PERIOD_ROWS = 2000
+_Rows = tuple[Table, pa.Table | pa.RecordBatch]
 _KEY_TYPES = {field.name: field.type for field in PLACE_DAMAGE.schema}
 
 
@@ -67,13 +67,22 @@ class Merger:
     def __init__(self, config: Config, units: Units, folders: Mapping[str, str]) -> None:
         self.config, self.units = config, units
         self._cases = load_cases(resolve_contexts(config))
+        self._unit_of = {case.name: case.unit(units) for case in self._cases}
+        contexts = [
+            {"context": name, "load_case": case.name, "exponent": m, "unit": case.unit(units)}
+            for case in self._cases
+            for name, m in zip(case.contexts, case.exponents, strict=True)
+        ]
+        self._contexts = pa.Table.from_pylist(
+            contexts, pa.schema(map(DAILY_DAMAGE.schema.field, contexts[0]))
+        )
         self._writers = {t.name: FileWriter(folders[t.name], t.schema) for t in MERGED_TABLES}
         rules = config.labelling.rules if config.labelling else ()
         summed = (SEGMENT_DAMAGE, VEHICLE_DAMAGE) if any(rule.when for rule in rules) else ()
         self._unknown_rows, self._damage = 0, {table.name: Counter[str]() for table in summed}
 
-    def add(self, vehicle_id: str, start: VehicleState, pieces: Iterable[Piece]) -> None:
-        """Merge the pieces, which come in order, onto the vehicle's state before them."""
+    def add(self, vehicle_id: str, start: VehicleState, pieces: pa.Table) -> None:
+        """Merge rows of `pieces`, which are in order, onto the vehicle's state before them."""
         try:
             for table, batch in self._batches(vehicle_id, start, pieces):
                 self._writers[table.name].add(batch)
@@ -89,48 +98,44 @@ class Merger:
         contexts = len(resolve_contexts(self.config))
         return MergeResult(files, self._unknown_rows // contexts, self._damage)
 
-    def _batches(
-        self, vehicle_id: str, start: VehicleState, pieces: Iterable[Piece]
-    ) -> Iterator[tuple[Table, pa.RecordBatch]]:
-        cases, settings = self._cases, self.config.counting
-        unit_of = {case.name: case.unit(self.units) for case in cases}
-        timeline = Timeline(cases, self.config, start)
-        day_ends = deque[VehicleState](maxlen=KEPT_DAYS)
+    def _labelled(self, periods: pa.Table, vehicle_id: str, table: Table) -> pa.Table:
+        """Rows of days or journeys, with the names that go with each context's number."""
+        labels = self._contexts.take(periods["context"])
+        columns = {
+            **dict(zip(periods.schema.names, periods.columns, strict=True)),
+            **dict(zip(labels.schema.names, labels.columns, strict=True)),
+            "vehicle_id": pa.repeat(pa.scalar(vehicle_id, pa.string()), len(periods)),
+        }
+        return pa.table(columns, schema=table.schema)
 
-        def batches(table: Table, new: Iterable[Row]) -> Iterator[tuple[Table, pa.RecordBatch]]:
-            return ((table, batch) for batch in to_batches(new, table.schema))
+    def _finished_rows(self, vehicle_id: str, timeline: Timeline) -> Iterator[_Rows]:
+        for table, parts in ((DAILY_DAMAGE, timeline.days), (JOURNEY_DAMAGE, timeline.journeys)):
+            yield from ((table, self._labelled(rows, vehicle_id, table)) for rows in parts)
+            parts.clear()
+        events = (
+            row | {"vehicle_id": vehicle_id, "unit": self._unit_of[row["load_case"]]}
+            for row in timeline.events
+        )
+        yield from ((EVENTS, batch) for batch in to_batches(events, EVENTS.schema))
+        for keys, places in timeline.places:
+            keys |= {"vehicle_id": vehicle_id}
+            yield PLACE_DAMAGE, _place_batch(places, keys, self._unit_of)
+        timeline.events.clear()
+        timeline.places.clear()
 
-        def periods() -> Iterator[tuple[Table, pa.RecordBatch]]:
-            for table, done in (
-                (DAILY_DAMAGE, timeline.days),
-                (JOURNEY_DAMAGE, timeline.journeys),
-                (EVENTS, timeline.events),
-            ):
-                yield from batches(
-                    table,
-                    (r | {"vehicle_id": vehicle_id, "unit": unit_of[r["load_case"]]} for r in done),
-                )
-                done.clear()
-            for keys, places in timeline.places:
-                yield PLACE_DAMAGE, _place_batch(places, keys | {"vehicle_id": vehicle_id}, unit_of)
-            timeline.places.clear()
-
-        for piece in pieces:
-            if timeline.ends_day(piece):
-                day_ends.append(timeline.state())
-            timeline.add(piece)
-            if timeline.places or len(timeline.journeys) >= _PERIOD_ROWS:
-                yield from periods()
-        state = timeline.state()
-        timeline.close()
-        yield from periods()
+    def _batches(self, vehicle_id: str, start: VehicleState, pieces: pa.Table) -> Iterator[_Rows]:
+        timeline = Timeline(self._cases, self.config, start, KEPT_DAYS)
+        handfuls = list(in_handfuls(pieces))
+        for rows in handfuls:
+            timeline.add(pieces_to_merge(rows), is_last=rows is handfuls[-1])
+            yield from self._finished_rows(vehicle_id, timeline)
         if parts := list(filter(len, timeline.histogram_parts())):
             histograms = pa.concat_tables(parts, promote_options="default")
             yield HISTOGRAMS, _with_keys(histograms, {"vehicle_id": vehicle_id})
-        yield from batches(OPEN_COUNTS, state_rows(vehicle_id, state))
-        yield from damage_batches(vehicle_id, state.totals, cases, settings.residual, self.units)
-        for day_end in (each for each in day_ends if not each.totals[None].end.own_clock):
+        state, residual = timeline.state(), self.config.counting.residual
+        yield from damage_batches(vehicle_id, state.totals, self._cases, residual, self.units)
+        self._writers[OPEN_COUNTS.name].add_rows(state_rows(vehicle_id, state))
+        for day_end in (each for each in timeline.day_ends if not each.totals[None].end.own_clock):
             key = {"checkpoint": checkpoint_id(vehicle_id, day_end.totals[None].end.end_ns)}
-            yield from batches(
-                CHECKPOINTS, ({**row, **key} for row in state_rows(vehicle_id, day_end))
-            )
+            day_rows = ({**row, **key} for row in state_rows(vehicle_id, day_end))
+            self._writers[CHECKPOINTS.name].add_rows(day_rows)

@@ -15,10 +15,9 @@ import pyarrow.compute as pc
 from fatigue_udfs.ingestion.engine import IN_PROCESS, Engine
 from fatigue_udfs.ingestion.ledger import entry_row, version_from
 from fatigue_udfs.ingestion.parcels import Parcel, RowsByVehicle, by_range
-from fatigue_udfs.ingestion.recording_rows import RowWriter
 from fatigue_udfs.lake import delta
 from fatigue_udfs.lake.codec import units_from
-from fatigue_udfs.lake.parquet import DataFile, Row
+from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import PIECES, VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
@@ -198,7 +197,7 @@ def _split(rules: Rules, folder: str, _: None, parcels: Iterable[Parcel]) -> lis
     for kind, rows in parcels:
         held[kind].add(rows)
         vehicle_ids.update(rows["vehicle_id"].unique().to_pylist())
-    writer = RowWriter(folder, VEHICLE_RECORDINGS.schema)
+    writer = FileWriter(folder, VEHICLE_RECORDINGS.schema)
     for vehicle_id in sorted(vehicle_ids):
         recordings, findings, pieces = (
             [row for rows in held[name].take(vehicle_id) for row in rows.to_pylist()]
@@ -213,8 +212,7 @@ def _split(rules: Rules, folder: str, _: None, parcels: Iterable[Parcel]) -> lis
             r["path"]: _entry(r, samples[r["path"]], by_path[r["path"]], rules) for r in recordings
         }
         interleaved = {row["path"]: row["interleaved"] or () for row in recordings}
-        for entry in _with_specifications(entries, interleaved, rules):
-            writer.add(entry_row(entry))
+        writer.add_rows(map(entry_row, _with_specifications(entries, interleaved, rules)))
     return writer.close()
 
 

@@ -68,7 +68,8 @@ def find_moves(
     new_sources = [location for location in locations if location not in earlier][:_MOST_SOURCES]
     folders = [*new_sources, *(source.rpartition("/")[0] for source in new_sources)]
     folders += [snapshot.lake.location.rpartition("/")[0]] * with_the_lake
-    folders = list(dict.fromkeys(filter(None, folders)))
+    # A bucket has no folder above it.
+    folders = [folder for folder in dict.fromkeys(folders) if folder and not folder.endswith(":/")]
     moves: list[Move] = []
     for row in islice(_recent_rows(ledger) if folders else (), _SAMPLES):
         with suppress(OSError):

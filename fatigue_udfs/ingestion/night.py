@@ -51,6 +51,8 @@ class Night:
         Whether all stored counts are replaced, as they are when the settings change.
     most_listed
         How many paths of each kind the result names. None is all of them.
+    has_format_1
+        Whether the lake may hold counts of that format.
     """
 
     config: Config
@@ -63,6 +65,7 @@ class Night:
     whole_lake: bool = False
     afresh: bool = False
     most_listed: int | None = None
+    has_format_1: bool = False
 
     @classmethod
     def of(
@@ -78,6 +81,7 @@ class Night:
             erased_hashes(snapshot),
             stored_withdrawals(snapshot),
             most_listed=most_listed,
+            has_format_1=any(run["format_version"] == 1 for run in snapshot.history),
         )
 
     @cached_property
@@ -94,4 +98,4 @@ class Night:
     def staged_count(self) -> CountTask:
         """The count that leaves its pieces in `scratch`."""
         store = partial(write_parcels, self.scratch, PIECES_KIND)
-        return CountTask(self.counter, store, self.erased, self.run_id)
+        return CountTask(self.counter, store, self.erased, self.run_id, False, self.has_format_1)

@@ -4,8 +4,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyarrow as pa
-
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.ingestion.result import Tally
 from fatigue_udfs.lake.codec import units_column
@@ -15,7 +13,6 @@ from fatigue_udfs.planning.entries import Entry, Failure
 from fatigue_udfs.planning.verdicts import Cause, Status, Verdict
 from fatigue_udfs.recordings.findings import Finding
 
-_WRITTEN_ROWS = 500
 _GRAVEST_FIRST = (Status.QUARANTINED, Status.DEFERRED, Status.COUNTED, Status.WITHDRAWN)
 
 
@@ -45,7 +42,7 @@ def _whole_verdict(entries: Sequence[Entry]) -> Verdict:
     return Verdict(next(causes, partly), " ".join(reasons[:3]) + " And more." * (len(reasons) > 3))
 
 
-def _notes(entry: Entry) -> list[str]:
+def notes_of(entry: Entry) -> list[str]:
     """An entry's warnings and findings. Of one that does not count, its samples are no concern."""
     notes = list(entry.decision.findings)
     if entry.obstacle and entry.obstacle.cause is Cause.UNUSABLE and entry.is_counted:
@@ -85,7 +82,7 @@ def recording_row(entries: Sequence[Entry], failure: Failure | None = None) -> d
         "status": verdict.status.value,
         "cause": verdict.cause and verdict.cause.value,
         "reason": verdict.reason,
-        "warnings": list(dict.fromkeys(str(note) for entry in entries for note in _notes(entry))),
+        "warnings": list(dict.fromkeys(str(note) for entry in entries for note in notes_of(entry))),
         "superseded": bool(failure and entries),
         "digest": first and first.digest,
         "vehicle_ids": [entry.facts.vehicle_id for entry in entries],
@@ -111,7 +108,7 @@ def recording_row(entries: Sequence[Entry], failure: Failure | None = None) -> d
 def finding_rows(entries: Sequence[Entry]) -> Iterator[Row]:
     """The file's rows of `findings`, less their run."""
     for entry in entries:
-        for finding in (note for note in _notes(entry) if isinstance(note, Finding)):
+        for finding in (note for note in notes_of(entry) if isinstance(note, Finding)):
             yield {
                 "vehicle_id": entry.facts.vehicle_id, "path": entry.facts.path,
                 "kind": finding.kind, "message": str(finding), "stage": "count",
@@ -135,51 +132,28 @@ class LedgerChanges:
         self.tally.update(other.tally)
 
 
-class RowWriter:
-    """Writes a table's rows as they come, a few hundred at a time."""
-
-    def __init__(self, folder: str, schema: pa.Schema) -> None:
-        self._writer, self._schema, self._rows = FileWriter(folder, schema), schema, list[Row]()
-
-    def add(self, row: Row) -> None:
-        """Take one more."""
-        self._rows.append(row)
-        if len(self._rows) == _WRITTEN_ROWS:
-            self._flush()
-
-    def _flush(self) -> None:
-        if self._rows:
-            self._writer.add(pa.Table.from_pylist(self._rows, self._schema))
-        self._rows = []
-
-    def close(self) -> list[DataFile]:
-        """Finish the files, and return them."""
-        self._flush()
-        return self._writer.close()
-
-
 class LedgerWriter:
     """Writes one task's rows of `recordings` and `findings`, and tallies them for the result."""
 
     def __init__(self, folders: dict[str, str], run_id: str, most_listed: int | None) -> None:
         self._run_id, self.changes = run_id, LedgerChanges(tally=Tally(most_listed))
-        self._recordings = RowWriter(folders[RECORDINGS.name], RECORDINGS.schema)
-        self._findings = RowWriter(folders[FINDINGS.name], FINDINGS.schema)
+        self._recordings = FileWriter(folders[RECORDINGS.name], RECORDINGS.schema)
+        self._findings = FileWriter(folders[FINDINGS.name], FINDINGS.schema)
 
     def add(
         self, entries: Sequence[Entry], failure: Failure | None = None,
-        *, counted_now: Collection[str] = (), is_news: bool = True,
+        *, counted_now: Collection[str] = (), is_news: bool = True, warns: bool = True,
     ) -> None:  # fmt: skip
         """Write a file's rows. `counted_now` are its vehicles that have new pieces."""
         if not (entries or failure):
             return
         row, findings = recording_row(entries, failure), list(finding_rows(entries))
-        self._recordings.add(row | {"run_id": self._run_id})
-        for finding in findings:
-            self._findings.add({**finding, "run_id": self._run_id})
+        self._recordings.add_rows([row | {"run_id": self._run_id}])
+        self._findings.add_rows({**finding, "run_id": self._run_id} for finding in findings)
         if is_news:
             samples = sum(e.samples for e in entries if e.facts.vehicle_id in counted_now)
-            self.changes.tally.add(row, samples, (finding["kind"] for finding in findings))
+            kinds = [finding["kind"] for finding in findings if warns]
+            self.changes.tally.add(row if warns else row | {"warnings": []}, samples, kinds)
 
     def close(self) -> LedgerChanges:
         """Finish the files."""

@@ -22,7 +22,8 @@ from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Entry
 
 UPDATES_KIND = "updates"
-UPDATES = pa.schema([*ARRIVALS, ("is_counted_now", BOOL), ("is_news", BOOL)])
+_FLAGS = ("is_counted_now", "is_news", "warns")
+UPDATES = pa.schema([*ARRIVALS, *((name, BOOL) for name in _FLAGS)])
 _STORED_KIND = "stored"
 _TASK_BYTES = 64 << 20
 
@@ -31,17 +32,18 @@ _TASK_BYTES = 64 << 20
 class Update:
     """What a vehicle has of a recording after a run. In `state`, no entry means nothing.
 
-    It is `news` unless the recording has only moved, or was missing and has stayed as it was.
+    It is `news` unless the recording has only moved, or was missing and has stayed as it was. It
+    `warns` unless an earlier run has given the same warnings.
     """
 
     state: Arrival
     is_counted_now: bool = False
     is_news: bool = True
+    warns: bool = True
 
     def row(self) -> Row:
         """As a row of UPDATES."""
-        flags = {"is_counted_now": self.is_counted_now, "is_news": self.is_news}
-        return arrival_row(self.state) | flags
+        return arrival_row(self.state) | {name: getattr(self, name) for name in _FLAGS}
 
 
 def write_updates(
@@ -54,6 +56,7 @@ def write_updates(
         next((each.state.failure for each in updates if each.state.failure), None),
         counted_now={each.state.vehicle_id for each in updates if each.is_counted_now},
         is_news=any(each.is_news for each in updates),
+        warns=any(each.warns for each in updates),
     )
 
 
@@ -77,7 +80,7 @@ def _join(night: Night, _: None, parcels: Iterable[Parcel]) -> Iterator[LedgerCh
             if kind == _STORED_KIND:
                 stored[row["path"]].append(entry_from(row))
             else:
-                update = Update(arrival_from(row), row["is_counted_now"], row["is_news"])
+                update = Update(arrival_from(row), *(row[name] for name in _FLAGS))
                 updates[row["path"]][row["vehicle_id"]] = update
     writer = LedgerWriter(night.folders, night.run_id, night.most_listed)
     for path, by_vehicle in sorted(updates.items()):

@@ -1,19 +1,22 @@
 """Writing what has changed in the ledgers of a task's vehicles."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+
+import pyarrow as pa
 
 from fatigue_udfs.ingestion.first_counts import MISSING
 from fatigue_udfs.ingestion.ledger import entry_row, in_parcels
 from fatigue_udfs.ingestion.night import Night
 from fatigue_udfs.ingestion.parcels import ParcelFile, write_parcels
-from fatigue_udfs.ingestion.recording_rows import LedgerChanges, LedgerWriter, RowWriter, verdict_of
+from fatigue_udfs.ingestion.recording_rows import LedgerChanges, LedgerWriter, notes_of, verdict_of
 from fatigue_udfs.ingestion.shared_files import UPDATES, UPDATES_KIND, Update, write_updates
 from fatigue_udfs.ingestion.vehicle_ledgers import Vehicle
 from fatigue_udfs.ingestion.vehicle_pieces import SortedPieces
-from fatigue_udfs.lake.parquet import DataFile, Row
+from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
 from fatigue_udfs.pieces.diagnostics import Diagnostics
+from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Entry
 from fatigue_udfs.planning.verdicts import Status
@@ -84,24 +87,32 @@ class EntryWriter:
 
     def __init__(self, night: Night) -> None:
         self._night, self._changes, self._shared = night, EntryChanges(), list[Row]()
-        self._rows = RowWriter(night.folders[VEHICLE_RECORDINGS.name], VEHICLE_RECORDINGS.schema)
+        self._rows = FileWriter(night.folders[VEHICLE_RECORDINGS.name], VEHICLE_RECORDINGS.schema)
         self._ledger = LedgerWriter(night.folders, night.run_id, night.most_listed)
+        config, auxiliary = night.config, night.counter.plan.auxiliary
+        self._diagnostics = Diagnostics(config.counting, config.virtual_sensor, auxiliary)
         self._withdrawn_paths = {withdrawal.path for withdrawal in night.withdrawals}
 
-    def add(
-        self, vehicle: Vehicle, sorted_paths: Collection[str], pieces: SortedPieces,
-        notes: Mapping[str, Diagnostics],
-    ) -> None:  # fmt: skip
+    def _count_notes(self, vehicle: Vehicle, pieces: pa.Table) -> dict[str, tuple[str, ...]]:
+        """By path, what these pieces show."""
+        recordings, paths = codes_of(pieces["path"])
+        left_out = {}
+        for k, decision in enumerate(vehicle.entries[path].decision for path in paths):
+            if decision.omitted or decision.withheld:
+                left_out[k] = [window[1:] for window in decision.omitted]
+                left_out[k] += [each[:2] for each in decision.withheld if not each.channel]
+        notes = self._diagnostics.of_recordings(pieces, recordings, left_out)
+        return {paths[k]: tuple(of_recording) for k, of_recording in notes.items()}
+
+    def add(self, vehicle: Vehicle, sorted_paths: Collection[str], pieces: SortedPieces) -> None:
         """Write the vehicle's changes. The pieces of `sorted_paths` have just been sorted out."""
+        notes = self._count_notes(vehicle, pieces.counted)
         for path in vehicle.entries.keys() & sorted_paths:
-            entry = vehicle.entries[path]
-            left_out = [w[1:] for w in entry.decision.omitted]
-            left_out += [w[:2] for w in entry.decision.withheld if not w.channel]
             vehicle.entries[path] = replace(
-                entry,
+                vehicle.entries[path],
                 samples=pieces.samples[path],
                 withheld_samples=pieces.withheld_samples[path],
-                count_notes=tuple(notes[path].warnings(left_out)) if path in notes else (),
+                count_notes=notes.get(path, ()),
             )
         self._write_entries(vehicle)
         self._write_recordings(vehicle)
@@ -119,7 +130,7 @@ class EntryWriter:
         for path, entry in sorted(vehicle.entries.items()):
             is_replaced = since_ns is not None and entry.facts.last_ns >= since_ns
             if is_replaced or stored.get(path) != entry:
-                self._rows.add(entry_row(entry))
+                self._rows.add_rows([entry_row(entry)])
 
     def _write_recordings(self, vehicle: Vehicle) -> None:
         arrivals = {arrival.path: arrival for arrival in vehicle.arrivals}
@@ -137,7 +148,8 @@ class EntryWriter:
                     is_shared=before.facts.vehicles > 1,
                 )  # fmt: skip
                 self._ledger.changes.replaced += [path] * (not self._night.whole_lake)
-                self._add_update(Update(state, is_counted_now), needs_stored=True)
+                warns = not entry or notes_of(entry) != notes_of(before)
+                self._add_update(Update(state, is_counted_now, warns=warns), needs_stored=True)
 
     def _add_arrival(
         self, arrival: Arrival, entry: Entry | None, vehicle: Vehicle, is_counted_now: bool,

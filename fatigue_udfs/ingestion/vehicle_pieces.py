@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import BoolArray, IntArray
 from fatigue_udfs.ingestion.vehicle_ledgers import Vehicle
-from fatigue_udfs.lake.codec import piece_from, piece_row
+from fatigue_udfs.lake.packing import current_counts
 from fatigue_udfs.lake.parquet import to_batches
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.pieces.blanking import resting_on, without_channels
@@ -174,8 +174,8 @@ class SortedPieces:
 def _blanked(pieces: pa.Table, channels: Sequence[set[str]], counter: PieceCounter) -> pa.Table:
     rows = []
     for row, names in zip(pieces.to_pylist(), channels, strict=True):
-        piece = without_channels(piece_from(row), resting_on(names, counter.plan), counter.cases)
-        rows.append({**row, **piece_row(piece, row["path"])})
+        row["counts"] = current_counts(row["counts"])
+        rows.append(without_channels(row, resting_on(names, counter.plan), counter.cases))
     return pa.Table.from_batches(to_batches(rows, PIECES.schema), PIECES.schema)
 
 

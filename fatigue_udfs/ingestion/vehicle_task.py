@@ -36,7 +36,7 @@ from fatigue_udfs.ingestion.vehicle_pieces import (
     standing,
     to_sort_again,
 )
-from fatigue_udfs.lake.codec import pieces_from, state_from
+from fatigue_udfs.lake.codec import state_from
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import DataFile, FileWriter
 from fatigue_udfs.lake.schemas.columns import Table
@@ -45,8 +45,6 @@ from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHHELD_PIECES
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
 from fatigue_udfs.lake.units import Units
-from fatigue_udfs.pieces.diagnostics import Diagnostics
-from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.planning.entries import Entry
 from fatigue_udfs.planning.rules import Rules
 
@@ -92,8 +90,9 @@ class VehicleResult:
 
     Attributes
     ----------
-    updated, remerged
-        The vehicles whose damage changes, and how many of them had late or replaced data.
+    updated, changed, remerged
+        The vehicles that are merged, how many of them have other pieces now, and how many had
+        late or replaced data.
     needed_days, needed_history
         The vehicles that are left for another round, by what the driver must first provide: counts
         of tables' days, or copies of stored pieces from a time on.
@@ -105,6 +104,7 @@ class VehicleResult:
     replaced: dict[str, dict[str, int | None]]
     starts: MergeStarts
     updated: list[str]
+    changed: int
     remerged: int
     recounted: int
     needed_days: dict[str, dict[DayCount, Job]]
@@ -152,7 +152,8 @@ class _Work:
             for table in (PIECES, WITHHELD_PIECES)
         }
         self._replaced: dict[str, dict[str, int | None]] = {name: {} for name in self._writers}
-        self._starts, self._updated, self._remerged = MergeStarts(), list[str](), 0
+        self._starts, self._updated = MergeStarts(), list[str]()
+        self._changed = self._remerged = 0
         self._needed_history: dict[str, int | None] = {}
 
     def _hold(self, batches: Iterable[pa.RecordBatch]) -> list[None]:
@@ -206,6 +207,7 @@ class _Work:
             changes = {key: each for key, each in changes.items() if key not in needed}
             starts = self._merge_starts(changes)
         self._starts.update(starts)
+        self._changed += sum(each.is_updated for each in changes.values())
         self._remerged += sum(bool(each.late) for each in changes.values())
         states = [
             *share.read(OPEN_COUNTS, KeyFilter.of("vehicle_id", starts.open_counts)),
@@ -222,12 +224,13 @@ class _Work:
             kept, new = self._write_pieces(
                 ready[key], change, joined(stored.take(key)), joined(withheld.take(key))
             )
-            notes = {}
             if change.is_updated or self._task.merges_all:
                 if starts.pieces.get(key) is not None:  # the checkpoint holds the undated ones
                     kept = rows_where(kept, np.asarray(kept["sequence"].is_null()))
-                notes = self._merge(ready[key], held_states.take(key), kept, new)
-            self._entries.add(ready[key], {*ready[key].jobs, *change.resorted.values()}, new, notes)
+                start = state_from(r for rows in held_states.take(key) for r in rows.to_pylist())
+                self._merger.add(key, start, in_merge_order(joined([kept, new.counted])))
+                self._updated.append(key)
+            self._entries.add(ready[key], {*ready[key].jobs, *change.resorted.values()}, new)
             ready[key].stored = ready[key].entries = {}
             ready[key].arrivals = []
 
@@ -250,27 +253,6 @@ class _Work:
         self._writers[WITHHELD_PIECES.name].add(new.withheld)
         return kept[PIECES.name], new
 
-    def _merge(
-        self, vehicle: Vehicle, state: Sequence[pa.Table], kept: pa.Table, new: SortedPieces
-    ) -> dict[str, Diagnostics]:
-        """Merge the vehicle. Return what the new pieces of each recording show."""
-        config, auxiliary = self._night.config, self._night.counter.plan.auxiliary
-        notes = {
-            path: Diagnostics(config.counting, config.virtual_sensor, auxiliary)
-            for path in new.samples
-        }
-
-        def pieces() -> Iterator[Piece]:
-            for piece in pieces_from(in_merge_order(joined([kept, new.counted]))):
-                if piece.path in notes:
-                    notes[piece.path].add(piece)
-                yield piece
-
-        start = state_from(row for rows in state for row in rows.to_pylist())
-        self._merger.add(vehicle.vehicle_id, start, pieces())
-        self._updated.append(vehicle.vehicle_id)
-        return notes
-
     def result(self) -> VehicleResult:
         """Finish the files."""
         return VehicleResult(
@@ -280,6 +262,7 @@ class _Work:
             self._replaced,
             self._starts,
             self._updated,
+            self._changed,
             self._remerged,
             len(self._settling.recounted),
             self._settling.postponed,

@@ -1,7 +1,7 @@
 """Pieces and totals as the rows of their tables, and back."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,30 +10,39 @@ import pyarrow as pa
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import CYCLES, MEAN_CLASS, RANGE_CLASS
 from fatigue_udfs.counting.residual import ResidualPolicy
-from fatigue_udfs.counting.summary import close
-from fatigue_udfs.lake.breakdown_packing import pack_breakdown, piece_breakdown, vehicle_breakdown
-from fatigue_udfs.lake.packing import pack, unpack
+from fatigue_udfs.counting.summary import ClosedSummary
+from fatigue_udfs.lake.packing import current_column, current_counts
 from fatigue_udfs.lake.parquet import Row, to_batches
-from fatigue_udfs.lake.schemas.columns import STRING, Table
-from fatigue_udfs.lake.schemas.counts import RAINFLOW_MATRICES, SEGMENT_DAMAGE, VEHICLE_DAMAGE
+from fatigue_udfs.lake.schemas.columns import STRING, TIME, Table, with_columns
+from fatigue_udfs.lake.schemas.counts import (
+    PIECES,
+    RAINFLOW_MATRICES,
+    SEGMENT_DAMAGE,
+    VEHICLE_DAMAGE,
+)
 from fatigue_udfs.lake.units import Units
+from fatigue_udfs.pieces.breakdown.packing import pack_breakdown, vehicle_breakdown
 from fatigue_udfs.pieces.data_loss import DataLoss, Skipped
 from fatigue_udfs.pieces.periods import Period, VehicleState
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.piece_table import codes_of, values_of
 from fatigue_udfs.pieces.statistics import SPEED_STATISTICS
-from fatigue_udfs.pieces.totals import LastSample, Total, Totals, damage_by_context
+from fatigue_udfs.pieces.totals import (
+    LastSample,
+    Total,
+    Totals,
+    closed_summaries,
+    damage_by_context,
+)
 from fatigue_udfs.recordings.paths import natural_key
 
-_AS_THEY_ARE = (
-    "vehicle_id", "segment", "start_ns", "end_ns", "samples", "distance_km", "first_speed_kmh",
-    "last_speed_kmh",
-)  # fmt: skip
-
 PIECE_COLUMNS = (
-    *_AS_THEY_ARE, *SPEED_STATISTICS, "path", "sequence", "counts", "cleaned", "skipped", "units",
-    "breakdown", "signals", "speed_max_kmh",
+    "vehicle_id", "segment", "start_ns", "end_ns", "samples", "distance_km", "first_speed_kmh",
+    "last_speed_kmh", *SPEED_STATISTICS, "path", "sequence", "counts", "cleaned", "skipped",
+    "units", "breakdown",
 )  # fmt: skip
-"""What `piece_from` reads."""
+"""What a merge reads of stored pieces."""
+
+_MERGED = pa.schema(map(PIECES.schema.field, PIECE_COLUMNS))
 
 
 def units_column(units: Units | None) -> list[Row] | None:
@@ -76,41 +85,25 @@ def _losses_from(row: Row) -> DataLoss:
     )
 
 
-def piece_row(piece: Piece, path: str) -> Row:
-    """A row of `pieces`, less its run."""
-    return {
-        **{name: getattr(piece, name) for name in _AS_THEY_ARE},
-        **piece.statistics,
-        "path": path,
-        "start_time": None if piece.own_clock else piece.start_ns // 1000,
-        "sequence": natural_key(path) if piece.own_clock else None,
-        "counts": pack(piece.summaries),
-        "units": units_column(piece.units),
-        "breakdown": pack_breakdown(piece.breakdown),
-        **_loss_columns(piece.losses),
+def stored_pieces(counted: pa.Table, paths: Mapping[int, str]) -> pa.Table:
+    """Counted pieces with the columns of `pieces`, less their run. `paths` are by key."""
+    places, keys = codes_of(counted["key"])
+    own_clock = values_of(counted, "own_clock")
+    sequences = [natural_key(paths[key]) for key in keys] if own_clock.any() else []
+    added = {
+        "path": pa.array([paths[key] for key in keys], STRING).take(places),
+        "start_time": pa.array(values_of(counted, "start_ns") // 1000, TIME, mask=own_clock),
+        "sequence": pa.array(sequences, STRING).take(pa.array(places, mask=~own_clock)),
     }
+    return pa.table(dict(zip(counted.schema.names, counted.columns, strict=True)) | added)
 
 
-def piece_from(row: Row) -> Piece:
-    """A stored piece. Of its statistics, it has those that totals and warnings need."""
-    return Piece(
-        **{name: row[name] for name in _AS_THEY_ARE},
-        own_clock=row["sequence"] is not None,
-        summaries=unpack(row["counts"]),
-        statistics={
-            name: row.get(name) for name in (*SPEED_STATISTICS, "speed_max_kmh", "signals")
-        },
-        losses=_losses_from(row),
-        units=units_from(row.get("units")) or {},
-        path=row.get("path"),
-        breakdown=piece_breakdown(row.get("breakdown")),
-    )
-
-
-def pieces_from(rows: pa.Table) -> Iterator[Piece]:
-    """Stored pieces, of which only a few are unpacked at a time."""
-    for batch in rows.select(PIECE_COLUMNS).to_batches(256):
-        yield from map(piece_from, batch.to_pylist())
+def pieces_to_merge(stored: pa.Table) -> pa.Table:
+    """Rows of `pieces` in any format, as the merge takes them."""
+    names = set(stored.schema.names)
+    rows = with_columns(stored.select([name for name in PIECE_COLUMNS if name in names]), _MERGED)
+    rows = rows.set_column(PIECE_COLUMNS.index("counts"), "counts", current_column(rows["counts"]))
+    return rows.append_column("own_clock", rows["sequence"].is_valid())
 
 
 def _total_columns(total: Total) -> dict[str, Any]:
@@ -122,7 +115,7 @@ def _total_columns(total: Total) -> dict[str, Any]:
         "own_clock": total.end.own_clock,
         "end_ns": total.end.end_ns,
         "last_speed_kmh": total.end.last_speed_kmh,
-        "counts": pack(total.summaries),
+        "counts": total.counts,
         "speed_sums": total.speed_sums,
         **_loss_columns(total.losses),
     }
@@ -135,7 +128,7 @@ def total_from(row: Row) -> Total:
         row["samples"],
         row["duration_ns"],
         row["distance_km"],
-        unpack(row["counts"]),
+        current_counts(row["counts"]),
         LastSample(row["last_segment"], row["own_clock"], row["end_ns"], row["last_speed_kmh"]),
         _losses_from(row),
         np.zeros(2 * len(SPEED_STATISTICS)) if speed_sums is None else np.array(speed_sums),
@@ -176,9 +169,8 @@ def state_from(rows: Iterable[Row]) -> VehicleState:
 
 
 def _matrix_rows(
-    keys: Row, total: Total, cases: tuple[LoadCase, ...], policy: ResidualPolicy, units: Units
+    keys: Row, closed: Sequence[ClosedSummary], cases: tuple[LoadCase, ...], units: Units
 ) -> pa.RecordBatch:
-    closed = [close(s, case, policy) for case, s in zip(cases, total.summaries, strict=True)]
     cells = np.concatenate([c.matrix for c in closed])
     case_of = np.repeat(np.arange(len(cases)), [len(c.matrix) for c in closed])
     width = np.array([case.class_width for case in cases], float)[case_of]
@@ -202,7 +194,8 @@ def damage_batches(
     """A vehicle's rows of the three damage tables. `units` are by channel."""
     unit_of = {case.name: case.unit(units) for case in cases}
     distinct = {id(total): total for total in totals.values()}
-    damages = {key: damage_by_context(total, cases, policy) for key, total in distinct.items()}
+    closed = {key: closed_summaries(total, cases, policy) for key, total in distinct.items()}
+    damages = {key: damage_by_context(distinct[key], cases, policy, closed[key]) for key in closed}
     for segment, total in totals.items():
         keys = {"vehicle_id": vehicle_id, "segment": segment}
         rows = (
@@ -212,4 +205,4 @@ def damage_batches(
         table = VEHICLE_DAMAGE if segment is None else SEGMENT_DAMAGE
         yield from ((table, batch) for batch in to_batches(rows, table.schema))
         if segment is not None:
-            yield RAINFLOW_MATRICES, _matrix_rows(keys, total, cases, policy, units)
+            yield RAINFLOW_MATRICES, _matrix_rows(keys, closed[id(total)], cases, units)

@@ -1,8 +1,8 @@
-"""The bytes of a `counts` column: the summaries of every load case.
+"""The `counts` column as any lake format stored it. `counting/packing.py` has today's bytes.
 
-A little-endian int64 gives the unpacked size, and a Zstandard frame follows. Unpacked, it is all
-little-endian 8-byte words: the number of load cases, plus 2^32 times the bytes of a matrix's
-integer if those are under 8; then for each load case
+In formats 1 and 2, a little-endian int64 gives the unpacked size, and a Zstandard frame follows.
+Unpacked, it is all little-endian 8-byte words: the number of load cases, plus 2^32 times the bytes
+of a matrix's integer if those are under 8; then for each load case
 
 - three integers: its omitted cycles, and the numbers of its first and last sections;
 - the sizes of eight arrays, and those arrays: damages, the matrix column by column (integers),
@@ -11,32 +11,17 @@ integer if those are under 8; then for each load case
   matrix of short integers has rows of zeros added, so that each column fills whole words.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import IntArray
+from fatigue_udfs.counting import packing
 from fatigue_udfs.counting.damage_variance import Sections
 from fatigue_udfs.counting.matrix import CYCLES
 from fatigue_udfs.counting.summary import CountSummary
 
 _WHOLE, _REAL = np.dtype("<i8"), np.dtype("<f8")
-_NO_SECTIONS = Sections(0, 0, *[np.empty(0)] * 5)
-
-
-def _integer_bytes(summaries: Sequence[CountSummary]) -> int:
-    """Matrices are most of the bytes, and compressing them is most of the time."""
-    largest = max(
-        (max(s.matrix.max(), -s.matrix.min()) for s in summaries if len(s.matrix)), default=0
-    )
-    return 2 if largest < 2**15 else 4 if largest < 2**31 else 8
-
-
-def _matrix_words(matrix: IntArray, size: int) -> IntArray:
-    columns = np.zeros((3, len(matrix) + -len(matrix) % (8 // size)), f"<i{size}")
-    columns[:, : len(matrix)] = matrix.T
-    return columns.ravel().view(_WHOLE)
 
 
 def _matrix_from(words: IntArray, size: int) -> IntArray:
@@ -45,31 +30,9 @@ def _matrix_from(words: IntArray, size: int) -> IntArray:
     return columns[:, : columns.shape[1] - padding].T.astype(np.int64, order="C")
 
 
-def pack(summaries: Sequence[CountSummary]) -> bytes:
-    """Summaries as bytes."""
-    size = _integer_bytes(summaries)
-    words = [np.array([len(summaries) + (size % 8 << 32)], _WHOLE)]
-    for summary in summaries:
-        s = summary.sections or _NO_SECTIONS
-        reals = (
-            summary.damages, summary.residual,
-            s.lengths, s.damages, s.first_residual, s.last_residual, s.sums,
-        )  # fmt: skip
-        arrays = [np.asarray(values, _REAL).ravel().view(_WHOLE) for values in reals]
-        arrays.insert(1, _matrix_words(summary.matrix, size))
-        words += [
-            np.array([summary.omitted_cycles, s.first, s.last, *map(len, arrays)], _WHOLE),
-            *arrays,
-        ]
-    plain = np.concatenate(words)
-    packed: bytes = pa.compress(plain.data, "zstd", asbytes=True)
-    return plain.nbytes.to_bytes(8, "little") + packed
-
-
-def unpack(packed: bytes) -> list[CountSummary]:
-    """The summaries that `pack` was given."""
-    size = int.from_bytes(packed[:8], "little")
-    words = np.frombuffer(pa.decompress(memoryview(packed)[8:], size, "zstd"), _WHOLE)
+def _unpack_earlier_format(stored: bytes) -> list[CountSummary]:
+    size = int.from_bytes(stored[:8], "little")
+    words = np.frombuffer(pa.decompress(memoryview(stored)[8:], size, "zstd"), _WHOLE)
     reals, summaries, at = words.view(_REAL), [], 1
     integer_bytes, cases = divmod(int(words[0]), 1 << 32)
     for _ in range(cases):
@@ -79,7 +42,23 @@ def unpack(packed: bytes) -> list[CountSummary]:
             places.append(slice(at, at := at + size))
         matrix = _matrix_from(words[places.pop(1)], integer_bytes or 8)
         damages, residual, lengths, alone, *rest = (reals[place].copy() for place in places)
-        alone = alone.reshape(len(lengths), len(damages))
-        sections = Sections(first, last, lengths, alone, *rest) if len(lengths) else None
+        sections = Sections(first, last, lengths, alone.reshape(len(lengths), len(damages)), *rest)
         summaries.append(CountSummary(damages, matrix, residual, omitted, sections))
     return summaries
+
+
+def current_counts(stored: bytes) -> bytes:
+    """A stored value as this release would pack it."""
+    return stored if stored[0] == packing.MARK else packing.pack(_unpack_earlier_format(stored))
+
+
+def current_column(stored: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A stored column as this release would pack it."""
+    if pc.all(pc.starts_with(stored, bytes([packing.MARK])), min_count=0).as_py():
+        return stored
+    return pa.chunked_array([pa.array(map(current_counts, stored.to_pylist()), pa.binary())])
+
+
+def unpack(stored: bytes) -> list[CountSummary]:
+    """The summary of each load case in a stored value."""
+    return packing.unpack(current_counts(stored))

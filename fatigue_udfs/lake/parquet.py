@@ -26,7 +26,7 @@ from fatigue_udfs.storage.files import filesystem, is_storage_error, open_file
 Row = Mapping[str, Any]
 
 FILE_BYTES, GROUP_BYTES = 256 << 20, 8 << 20
-_BATCH_ROWS = 2000
+_BATCH_ROWS, _SINGLE_ROWS = 2000, 500
 _LONGEST_BOUND = 300  # characters of text in a file's statistics; enough for a path
 
 DAMAGED = "is damaged. Restore it from a backup, or ingest into a new lake."
@@ -111,6 +111,8 @@ class FileWriter:
         self._files: list[DataFile] = []
         self._waiting: list[pa.Table] = []
         self._waiting_bytes = 0
+        self._single_rows: list[Row] = []
+        self._single_bytes = 0
         self._writer: pq.ParquetWriter | None = None
 
     def add(self, rows: pa.Table | pa.RecordBatch) -> None:
@@ -124,8 +126,22 @@ class FileWriter:
             if self._waiting_bytes >= GROUP_BYTES:
                 self._flush(FILE_BYTES)
 
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        """Take more rows one by one. They are turned into columns some hundreds at a time."""
+        for row in rows:
+            self._single_rows.append(row)
+            self._single_bytes += sum(len(v) for v in row.values() if type(v) in (bytes, list))
+            if len(self._single_rows) == _SINGLE_ROWS or self._single_bytes >= GROUP_BYTES:
+                self._add_single_rows()
+
+    def _add_single_rows(self) -> None:
+        rows, self._single_rows, self._single_bytes = self._single_rows, [], 0
+        if rows:
+            self.add(pa.Table.from_struct_array(pa.array(rows, pa.struct(self._schema))))
+
     def close(self) -> list[DataFile]:
         """Finish the last file, and return them all."""
+        self._add_single_rows()
         self._flush(0)
         return self._files
 

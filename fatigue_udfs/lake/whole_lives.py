@@ -11,7 +11,7 @@ import pandas as pd
 
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
-from fatigue_udfs.counting.matrix import add_matrices, empty_matrix
+from fatigue_udfs.counting.matrix import empty_matrix, summed
 from fatigue_udfs.counting.summary import close
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.packing import unpack
@@ -35,8 +35,8 @@ def whole_life_cells(
             summaries = unpack(counts)
             for k in halves:
                 closed = close(summaries[k], cases[k], config.counting.residual)
-                own = closed.matrix * np.array([1, 1, round(2 * closed.cycle_unit)])
-                halves[k] = add_matrices(halves[k], own)
+                cells = closed.matrix * np.array([1, 1, round(2 * closed.cycle_unit)])
+                halves[k] = summed(np.concatenate([halves[k], cells]))
     ranges, means, half_cycles = np.concatenate([empty_matrix(), *halves.values()]).T
     of_case = [cases[k] for k, cells in halves.items() for _ in cells]
     widths = np.array([case.class_width for case in of_case])

@@ -1,23 +1,25 @@
-"""Counting one batch, whose channels may have holes. The extra work follows the number of holes."""
+"""Counting the pieces in a block of rows, whose channels may have holes.
 
-from collections import Counter, defaultdict
+The extra work follows the number of holes.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from fatigue_udfs.arrays import IntArray, Samples
-from fatigue_udfs.counting.channels import Alone, count_sections
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
+from fatigue_udfs.counting.channels import Alone, CountedPieces, Cuts, count_cut
 from fatigue_udfs.counting.contexts import LoadCase, channels_of
-from fatigue_udfs.counting.summary import CountSummary
 from fatigue_udfs.jit import compiled
-from fatigue_udfs.pieces.data_loss import DataLoss, Skipped
-from fatigue_udfs.pieces.minutes import cuts_without, minute_cuts
-from fatigue_udfs.pieces.statistics import steps_to_km
+from fatigue_udfs.pieces.counts_column import column_of
+from fatigue_udfs.pieces.minutes import cuts_without
 from fatigue_udfs.recordings.batch import SPEED, Batch
 
-_NO_ROWS, _FEW_HOLES = np.empty(0, np.int64), 16
+_NO_ROWS = np.empty(0, np.int64)
 
 
 @compiled
@@ -64,14 +66,9 @@ class OwnSamples:
             unsampled = _NO_ROWS if holes is None else unsampled[holes[unsampled]]
         return _in_either(unknown, unsampled), unknown
 
-    def runs(self, name: str) -> list[Samples]:
-        """The channel's own samples, in a few arrays."""
-        holes, values = self._holes.get(name, _NO_ROWS), self._batch.channels[name]
-        if len(holes) > _FEW_HOLES:
-            return [self.of(name, holes)]
-        return [
-            values[row + 1 : stop] for row, stop in pairwise([-1, *holes.tolist(), len(values)])
-        ]
+    def holes(self, name: str) -> IntArray:
+        """The rows at which a load channel has no sample."""
+        return self._holes.get(name, _NO_ROWS)
 
     def of(self, name: str, dropped: IntArray) -> Samples:
         """The channel less these rows."""
@@ -82,59 +79,81 @@ class OwnSamples:
         return self._taken[key]
 
 
+class Skips(NamedTuple):
+    """What each load case is not counted over. Every array has shape (pieces, load cases).
+
+    `samples` are the rows at which it has no sample. Over `duration_ns` and `distance_km` it is not
+    valid. `at_start` and `at_end` say whether that is so at the piece's first and last row.
+    """
+
+    samples: IntArray
+    duration_ns: IntArray
+    distance_km: FloatArray
+    at_start: BoolArray
+    at_end: BoolArray
+
+    @classmethod
+    def none(cls, pieces: int, cases: int) -> "Skips":
+        """Those of pieces that are valid throughout."""
+        kinds = (np.int64, np.int64, np.float64, np.bool_, np.bool_)
+        return cls(*(np.zeros((pieces, cases), kind) for kind in kinds))  # type: ignore[arg-type]
+
+
+def _skips_of(
+    time_ns: IntArray, steps_km: FloatArray, edges: IntArray, dropped: IntArray, unknown: IntArray
+) -> tuple[np.ndarray, ...]:
+    """The fields of Skips for one load case. A step is lost if either of its rows is unknown."""
+    lost = _in_either(unknown, unknown + 1)
+    lost = lost[edges[np.searchsorted(edges, lost)] != lost]
+    pieces, count = np.searchsorted(edges, lost, "right") - 1, len(edges) - 1
+    duration_ns = np.zeros(count, np.int64)
+    np.add.at(duration_ns, pieces, time_ns[lost] - time_ns[lost - 1])
+    return (
+        np.diff(np.searchsorted(dropped, edges)),
+        duration_ns,
+        np.bincount(pieces, steps_km[lost], count),
+        _are_among(edges[:-1], unknown),
+        _are_among(edges[1:] - 1, unknown),
+    )
+
+
+def _are_among(rows: IntArray, sorted_rows: IntArray) -> BoolArray:
+    return np.searchsorted(sorted_rows, rows) < np.searchsorted(sorted_rows, rows, "right")
+
+
+def _changes_no_count(dropped: IntArray, cuts: Cuts) -> bool:
+    """Bridged rows of one channel lie on a straight line, so they matter only where it is cut."""
+    starts = np.concatenate([cuts.pieces, cuts.sections, *cuts.visits])
+    return not _are_among(np.append(starts, starts - 1), dropped).any()
+
+
 def count_batch(
-    batch: Batch, cases: tuple[LoadCase, ...], lead_km: float, own: OwnSamples,
-    entries: IntArray | None = None,
-) -> tuple[list[CountSummary], DataLoss, list[Alone]]:  # fmt: skip
+    batch: Batch, cases: tuple[LoadCase, ...], own: OwnSamples, cuts: Cuts, steps_km: FloatArray
+) -> tuple[pa.Array, Skips, list[Sequence[Alone]]]:
     """Count each load case at the rows where all its channels are known and any is sampled.
 
-    A step between two rows belongs to a load case if it is known at both. `lead_km` is the step
-    to the first row. With the rows at which visits to places begin, their `entries`, each load
-    case's visits are counted alone too.
+    `steps_km` is the distance up to each row. Returns the pieces' packed counts, what they skip,
+    and for each piece that has visits, those of every load case counted alone.
     """
-    time_ns, speed = batch.time_ns, batch.channels.get(SPEED)
-    driven = np.zeros(len(batch)) if speed is None else steps_to_km(time_ns, speed, lead_km)
-    cuts = None if speed is None else minute_cuts(time_ns, driven)
-    starts = cuts.starts if cuts else np.zeros(1, np.int64)
-    starts = starts if entries is None else np.concatenate([starts, entries])
-    section_ends = np.concatenate([starts, (starts - 1) % len(batch)])
-    groups: dict[tuple[bytes, ...], list[LoadCase]] = defaultdict(list)
-    for case in cases:
+    groups: dict[tuple[bytes, ...], list[int]] = defaultdict(list)
+    for k, case in enumerate(cases):
         left_out = own.left_out([name for name, _ in case.weights])
-        groups[tuple(rows.tobytes() for rows in left_out)].append(case)
-    counted: dict[LoadCase, tuple[CountSummary, Alone | None]] = {}
-    skipped: dict[str, Skipped] = {}
-    at_start, at_end = set[str](), set[str]()
-    for key, alike in groups.items():
-        (dropped, unknown), own_cuts = (np.frombuffer(rows, np.int64) for rows in key), cuts
+        groups[tuple(rows.tobytes() for rows in left_out)].append(k)
+    counted: dict[int, CountedPieces] = {}
+    skips = Skips.none(len(cuts.pieces) - 1, len(cases))
+    for key, places in groups.items():
+        dropped, unknown = (np.frombuffer(rows, np.int64) for rows in key)
+        alike, kept_cuts = tuple(cases[k] for k in places), cuts
         if len(dropped):
-            own_cuts = cuts and cuts_without(cuts, time_ns, driven, dropped, unknown)
-            lost = _in_either(unknown, unknown + 1)
-            lost = lost[(lost > 0) & (lost < len(batch))]
-            duration_ns, km = (time_ns[lost] - time_ns[lost - 1]).sum(), driven[lost].sum()
-            names = [case.name for case in alike]
-            skipped |= dict.fromkeys(names, Skipped(len(dropped), int(duration_ns), float(km)))
-            at_start.update(names if 0 in unknown[:1] else ())
-            at_end.update(names if len(batch) - 1 in unknown[-1:] else ())
-        # Rows on a straight line between two samples of one section change no count.
-        alone = all(len(case.weights) == 1 for case in alike)
-        if (
-            len(dropped)
-            and alone
-            and not len(unknown)
-            and not (
-                dropped[np.searchsorted(dropped, section_ends) % len(dropped)] == section_ends
-            ).any()
-        ):
-            dropped, own_cuts = _NO_ROWS, cuts
-        channels = {name: own.of(name, dropped) for name in channels_of(tuple(alike))}
-        own_entries = None if entries is None else entries - np.searchsorted(dropped, entries)
-        found = count_sections(channels, alike, own_cuts, own_entries)
-        counted.update(zip(alike, found, strict=True))
-    cleaned = +Counter({
-        key: int(np.count_nonzero(marks) if marks.dtype == bool else marks.sum())
-        for key, marks in batch.cleaned.items()
-    })  # fmt: skip
-    losses = DataLoss(cleaned, skipped, frozenset(at_start), frozenset(at_end))
-    summaries, visits = zip(*(counted[case] for case in cases), strict=True)
-    return list(summaries), losses, list(filter(None, visits))
+            skipped = _skips_of(batch.time_ns, steps_km, cuts.pieces, dropped, unknown)
+            for field, values in zip(skips, skipped, strict=True):
+                field[:, places] = values[:, None]
+            is_bridged = not len(unknown) and all(len(case.weights) == 1 for case in alike)
+            if is_bridged and _changes_no_count(dropped, cuts):
+                dropped = _NO_ROWS
+            else:
+                kept_cuts = cuts_without(cuts, steps_km, dropped, unknown)
+        channels = {name: own.of(name, dropped) for name in channels_of(alike)}
+        counted.update(zip(places, count_cut(channels, alike, kept_cuts), strict=True))
+    in_order = [counted[k] for k in range(len(cases))]
+    return column_of(in_order), skips, list(zip(*(each.visits for each in in_order), strict=True))

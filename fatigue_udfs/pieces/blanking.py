@@ -1,20 +1,19 @@
 """A piece as it would be if some channels had had no valid sample, without its raw file."""
 
 import json
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from fatigue_udfs.arrays import BoolArray
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.matrix import empty_matrix
-from fatigue_udfs.counting.summary import CountSummary
+from fatigue_udfs.counting.packing import pack, unpack
+from fatigue_udfs.counting.summary import empty_summary
 from fatigue_udfs.pieces.breakdown.events import Traces
+from fatigue_udfs.pieces.breakdown.packing import pack_breakdown, piece_breakdown
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown
 from fatigue_udfs.pieces.breakdown.visits import Visits
-from fatigue_udfs.pieces.data_loss import DataLoss, Skipped
-from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.recordings.required_channels import Plan
 
 
@@ -41,33 +40,44 @@ def _visits(visits: Visits, kept: BoolArray, cases: tuple[LoadCase, ...]) -> Vis
     return Visits(visits.cells, visits.sums * columns, first, last, visits.known * columns)
 
 
-def without_channels(piece: Piece, channels: Collection[str], cases: tuple[LoadCase, ...]) -> Piece:
-    """The piece with no count, histogram, event or place of anything that uses these channels."""
+def _breakdown(
+    breakdown: Breakdown, channels: Collection[str], kept: BoolArray, cases: tuple[LoadCase, ...]
+) -> Breakdown:
+    return Breakdown(
+        {
+            key: histogram
+            for key, histogram in breakdown.histograms.items()
+            if not any(name in channels for name, _ in json.loads(key)[1:])
+        },
+        breakdown.traces and _traces(breakdown.traces, kept),
+        breakdown.visits and _visits(breakdown.visits, kept, cases),
+    )
+
+
+def without_channels(
+    piece: Mapping[str, Any], channels: Collection[str], cases: tuple[LoadCase, ...]
+) -> dict[str, Any]:
+    """A row of pieces, with no count, histogram, event or place that uses these channels."""
     kept = np.array([all(name not in channels for name, _ in case.weights) for case in cases])
-    blank = {case.name for case, is_kept in zip(cases, kept, strict=True) if not is_kept}
     summaries = [
-        summary if is_kept else CountSummary(0 * summary.damages, empty_matrix(), np.empty(0), 0)
-        for summary, is_kept in zip(piece.summaries, kept, strict=True)
+        summary if is_kept else empty_summary(case)
+        for case, summary, is_kept in zip(cases, unpack(piece["counts"]), kept, strict=True)
     ]
-    whole = Skipped(piece.samples, piece.end_ns - piece.start_ns, piece.distance_km or 0.0)
-    losses = DataLoss(
-        piece.losses.cleaned,
-        piece.losses.skipped | dict.fromkeys(blank, whole),
-        piece.losses.at_start | blank,
-        piece.losses.at_end | blank,
-    )
-    if breakdown := piece.breakdown:
-        breakdown = Breakdown(
-            {
-                key: histogram
-                for key, histogram in breakdown.histograms.items()
-                if not any(name in channels for name, _ in json.loads(key)[1:])
-            },
-            breakdown.traces and _traces(breakdown.traces, kept),
-            breakdown.visits and _visits(breakdown.visits, kept, cases),
-        )
-    signals = [each for each in piece.statistics["signals"] if each["channel"] not in channels]
-    statistics = {**piece.statistics, "signals": signals}
-    return replace(
-        piece, summaries=summaries, statistics=statistics, losses=losses, breakdown=breakdown
-    )
+    whole = {
+        "samples": piece["samples"],
+        "duration_ns": piece["end_ns"] - piece["start_ns"],
+        "distance_km": piece["distance_km"] or 0.0,
+        "at_start": True,
+        "at_end": True,
+    }
+    skipped = {each["load_case"]: each for each in piece["skipped"] or ()}
+    for case in (case for case, is_kept in zip(cases, kept, strict=True) if not is_kept):
+        skipped[case.name] = {"load_case": case.name, **whole}
+    breakdown = piece_breakdown(piece["breakdown"])
+    return {
+        **piece,
+        "counts": pack(summaries),
+        "skipped": [skipped[name] for name in sorted(skipped)] or None,
+        "signals": [each for each in piece["signals"] if each["channel"] not in channels],
+        "breakdown": pack_breakdown(breakdown and _breakdown(breakdown, channels, kept, cases)),
+    }

@@ -3,23 +3,32 @@
 Wherever two of them abut, they are cleaned as one signal. Each is still cut into its own pieces.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from fatigue_udfs.cleaning.stream import Cleaner
+from fatigue_udfs.config.recording import Counting
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
-from fatigue_udfs.pieces.diagnostics import Diagnostics
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.diagnostics import DIAGNOSED_COLUMNS, Diagnostics
+from fatigue_udfs.pieces.piece_table import codes_of
+from fatigue_udfs.pieces.pool import PiecePool
 from fatigue_udfs.pieces.split import Cutter
 from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.raw import RawRecording
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.windows import Windows
 from fatigue_udfs.survey.recording import Survey, Surveyor
+
+_HELD_REPORTS = 1000
+_UNITS = pa.list_(pa.struct([("channel", pa.string()), ("unit", pa.string())]))
 
 Purpose = Literal["first", "again", "margin"]
 """A first count is surveyed thoroughly. A margin is only there for its neighbours' cleaning."""
@@ -43,13 +52,14 @@ class Link:
 
 @dataclass
 class Report:
-    """How a link went. With an `error`, its pieces are void.
+    """How the link with this `key` went. With an `error`, its pieces are void.
 
     If the recording holds only some of the channels, and is sound otherwise, they are `held`.
     It `lacks` the optional channels that it does not have. `warnings` come from the reader, and
     `count_warnings` from the pieces.
     """
 
+    key: int = 0
     survey: Survey = field(default_factory=Survey)
     warnings: list[str] = field(default_factory=list)
     units: Mapping[str, str | None] = field(default_factory=dict)
@@ -68,59 +78,69 @@ class Report:
 class _Counting:
     """A link whose rows are on their way through the cleaner."""
 
-    key: int
+    report: Report
+    settings: Counting
     cutter: Cutter | None = None
-    report: Report = field(default_factory=Report)
     own_clocks: Mapping[str, bool] = field(default_factory=dict)
     rows_due: int = 0
     is_read: bool = False
 
 
 class Chain:
-    """Yields each link's key with its pieces, and lastly with its report.
+    """Yields tables of pieces, and each link's report once all its pieces have been given.
 
-    The rows of a vehicle that is `barred` are passed over.
+    The rows of a vehicle that is `barred` are passed over. Only a chain that `diagnoses` gives
+    its reports `count_warnings`.
     """
 
     def __init__(
-        self, plan: Plan, cases: tuple[LoadCase, ...], barred: Callable[[str], bool] | None = None
-    ) -> None:
-        self._plan, self._cases, self._barred = plan, cases, barred
-        self._cleaner, self._open = Cleaner[_Counting](plan), list[_Counting]()
+        self, plan: Plan, cases: tuple[LoadCase, ...], barred: Callable[[str], bool] | None = None,
+        *, diagnoses: bool = True,
+    ) -> None:  # fmt: skip
+        self._plan, self._barred, self._diagnoses = plan, barred, diagnoses
+        self._cleaner = Cleaner[_Counting](plan)
+        self._pool = PiecePool(cases, Breaker(plan.config, cases) if plan.has_breakdown else None)
+        self._links: dict[int, _Counting] = {}
+        self._in_cleaner, self._ended = deque[_Counting](), list[_Counting]()
+        self._to_diagnose: dict[int, list[pa.Table]] = defaultdict(list)
 
-    def _cut(self, cleaned: Iterator[tuple[_Counting, Batch]]) -> Iterator[tuple[int, Piece]]:
+    def _end_if_through(self, link: _Counting) -> None:
+        if link.is_read and not link.rows_due and link in self._in_cleaner:
+            self._in_cleaner.remove(link)
+            self._ended.append(link)
+            if link.cutter:
+                link.cutter.end()
+
+    def _cut(self, cleaned: Iterator[tuple[_Counting, Batch]]) -> None:
         try:
             for link, rows in cleaned:
                 link.rows_due -= len(rows)
                 if link.cutter and not link.report.error:
                     try:
-                        pieces = link.cutter.add(rows, own_clock=link.own_clocks[rows.vehicle_id])
-                        yield from self._in_units(link, pieces)
+                        link.cutter.add(rows, own_clock=link.own_clocks[rows.vehicle_id])
                     except DataError as error:
                         link.report.error = error
+                    link.report.error = link.report.error or self._pool.failures.get(
+                        link.report.key
+                    )
+                self._end_if_through(link)
         except DataError as error:  # the cleaner cannot say whose rows it was
             self._cleaner = Cleaner(self._plan)
-            for link in (link for link in self._open if link.rows_due):
+            for link in [link for link in self._in_cleaner if link.rows_due]:
                 link.report.error, link.rows_due = error, 0
-
-    def _in_units(self, link: _Counting, pieces: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
-        return ((link.key, replace(piece, units=link.report.units)) for piece in pieces)
+                self._end_if_through(link)
 
     def _read(
         self, link: Link, counting: _Counting, stack: ExitStack
-    ) -> Iterator[tuple[int, Piece]]:
+    ) -> Iterator[pa.Table | Report]:
         raw, report = link.open(stack), counting.report
         if raw.shortfall and link.purpose != "first":
             raise raw.shortfall
-        settings = self._plan.config.counting
-        origin = "recording" if link.alone else link.time_origin or settings.time_origin
+        origin = "recording" if link.alone else link.time_origin or counting.settings.time_origin
         if link.alone and SPEED not in raw.factors:
-            settings = settings.model_copy(update={"max_gap_s": 1e9})
+            counting.settings = counting.settings.model_copy(update={"max_gap_s": 1e9})
         if link.purpose != "margin":
-            config = self._plan.config
-            breaker = Breaker(config, self._cases) if self._plan.has_breakdown else None
-            diagnostics = Diagnostics(settings, config.virtual_sensor, self._plan.auxiliary)
-            counting.cutter = Cutter(self._cases, settings, link.kept, breaker, diagnostics)
+            counting.cutter = Cutter(link.key, counting.settings, link.kept, self._pool)
         surveyor = Surveyor(self._plan, origin, raw.factors, thorough=link.purpose == "first")
         report.units, report.lacks, counting.own_clocks = raw.units, raw.lacks, surveyor.own_clocks
         try:
@@ -130,8 +150,9 @@ class Chain:
                 surveyor.add(batch)
                 if not raw.shortfall:
                     counting.rows_due += len(batch)
-                    yield from self._cut(self._cleaner.add(counting, batch))
-                    yield from self._ended()
+                    self._cut(self._cleaner.add(counting, batch))
+                if self._pool.is_full:
+                    yield from self._drain()
                 if report.error:
                     return
         finally:
@@ -140,33 +161,58 @@ class Chain:
         if raw.shortfall:
             report.error, report.held = raw.shortfall, tuple(raw.factors)
 
-    def _ended(self) -> Iterator[tuple[int, Piece]]:
-        """The last pieces of the links whose rows are all through."""
-        for link in (link for link in self._open if link.is_read and not link.rows_due):
-            cutter, link.cutter = link.cutter, None
-            if cutter and not link.report.error:
-                try:
-                    yield from self._in_units(link, cutter.finish())
-                    link.report.count_warnings = cutter.diagnostics.warnings()
-                except DataError as error:
-                    link.report.error = error
+    def _with_units(self, pieces: pa.Table) -> pa.Table:
+        places, keys = codes_of(pieces["key"])
+        units = pa.array([list(self._links[key].report.units.items()) for key in keys], _UNITS)
+        for key in keys if self._diagnoses else ():
+            of_link = pieces.select(DIAGNOSED_COLUMNS).filter(pc.equal(pieces["key"], key))
+            self._to_diagnose[key].append(of_link)
+        return pieces.append_column("units", units.take(places))
 
-    def _reports(self, but_for: Iterable[str] = ()) -> Iterator[tuple[int, Piece | Report]]:
-        yield from self._cut(self._cleaner.finish(set(but_for)))
-        yield from self._ended()
-        yield from ((link.key, link.report) for link in self._open if not link.rows_due)
-        self._open = [link for link in self._open if link.rows_due]
-
-    def count(self, links: Iterable[Link]) -> Iterator[tuple[int, Piece | Report]]:
-        """Count the links in turn. A vehicle's signal ends at a link that has no row of it."""
-        for link in links:
-            counting = _Counting(link.key)
-            self._open.append(counting)
+    def _report(self, link: _Counting) -> Report:
+        report, pieces = link.report, self._to_diagnose.pop(link.report.key, None)
+        report.error = report.error or self._pool.failures.pop(report.key, None)
+        del self._links[report.key]
+        if link.cutter and not report.error:
             try:
-                with ExitStack() as stack:
-                    yield from self._read(link, counting, stack)
-            except (DataError, OSError) as error:
-                counting.report.error = error
-            counting.is_read = True
-            yield from self._reports(() if counting.report.held else counting.own_clocks)
-        yield from self._reports()
+                link.cutter.check()
+            except DataError as error:
+                report.error = error
+        if pieces and not report.error:
+            sensor, auxiliary = self._plan.config.virtual_sensor, self._plan.auxiliary
+            diagnostics = Diagnostics(link.settings, sensor, auxiliary)
+            report.count_warnings = diagnostics.of_recording(pa.concat_tables(pieces))
+        return report
+
+    def _drain(self) -> Iterator[pa.Table | Report]:
+        ended, self._ended = self._ended, []
+        yield from map(self._with_units, self._pool.drain())
+        yield from map(self._report, ended)
+
+    def count(self, chains: Iterable[Iterable[Link]]) -> Iterator[pa.Table | Report]:
+        """Count each link in turn. A vehicle's signal ends with a chain, or a link without it."""
+        for links in chains:
+            for link in links:
+                counting = _Counting(Report(link.key), self._plan.config.counting)
+                self._links[link.key] = counting
+                self._in_cleaner.append(counting)
+                try:
+                    with ExitStack() as stack:
+                        yield from self._read(link, counting, stack)
+                except (DataError, OSError) as error:
+                    counting.report.error = error
+                counting.is_read = True
+                self._cut(self._cleaner.finish(() if counting.report.held else counting.own_clocks))
+                self._end_if_through(counting)
+                if self._pool.is_full or len(self._ended) >= _HELD_REPORTS:
+                    yield from self._drain()
+            self._cut(self._cleaner.finish())
+        yield from self._drain()
+
+    def count_alone(self, link: Link) -> tuple[pa.Table, Report]:
+        """The pieces of one recording, in order of time. Unusable content raises DataError."""
+        *tables, report = self.count([[link]])
+        assert isinstance(report, Report)
+        if report.error:
+            raise report.error
+        return pa.concat_tables(tables).sort_by("start_ns"), report

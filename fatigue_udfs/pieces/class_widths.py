@@ -3,23 +3,12 @@
 import logging
 from collections.abc import Iterable
 
-import numpy as np
-
-from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.summary import CountSummary
 from fatigue_udfs.errors import first_few
 
 log = logging.getLogger(__name__)
 
 _FEWEST_CLASSES, _MOST_CLASSES = 8, 4096
-
-
-def largest_ranges(summaries: Iterable[CountSummary]) -> FloatArray:
-    """Each load case's maximum less its minimum."""
-    return np.array(
-        [np.ptp(summary.residual) if len(summary.residual) else 0.0 for summary in summaries]
-    )
 
 
 def warn_of_unsuitable_widths(cases: tuple[LoadCase, ...], ranges: Iterable[float]) -> None:

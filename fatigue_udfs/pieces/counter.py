@@ -13,7 +13,6 @@ from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.pieces.chain import Chain, Link, Report
-from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.recordings.channel_map import match_layout
 from fatigue_udfs.recordings.formats.long_form import long_form
 from fatigue_udfs.recordings.formats.reader import Reader, arrow_header
@@ -56,18 +55,15 @@ class PieceCounter:
         self.join_ns, self.reach_ns = bridging_of(config).longest_ns, reach_ns(self.plan)
 
     def count(
-        self, links: Iterable[Link], barred: Callable[[str], bool] | None = None
-    ) -> Iterator[tuple[int, Piece | Report]]:
-        """Each link's key with its pieces, and lastly with its report."""
-        return Chain(self.plan, self.cases, barred).count(links)
+        self, chains: Iterable[Iterable[Link]], barred: Callable[[str], bool] | None = None,
+        *, diagnoses: bool = True,
+    ) -> Iterator[pa.Table | Report]:  # fmt: skip
+        """Tables of pieces, and each link's report after its pieces."""
+        return Chain(self.plan, self.cases, barred, diagnoses=diagnoses).count(chains)
 
-    def pieces(self, link: Link) -> list[Piece]:
+    def pieces(self, link: Link) -> pa.Table:
         """The pieces of one recording by itself. Unusable content raises DataError."""
-        *pieces, report = (result for _, result in self.count([link]))
-        assert isinstance(report, Report)
-        if report.error:
-            raise report.error
-        return [piece for piece in pieces if isinstance(piece, Piece)]
+        return Chain(self.plan, self.cases).count_alone(link)[0]
 
     def of_files(self, key: int, parts: Sequence[FilePart], kept: Windows) -> Link:
         """The link for a file, and any others that hold more of the same recording."""

@@ -1,7 +1,6 @@
 """What cleaning did to a count, and what each load case could not be counted over."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -41,24 +40,13 @@ class DataLoss:
     at_start: frozenset[str] = frozenset()
     at_end: frozenset[str] = frozenset()
 
-    def _plus(self, more: Iterable[tuple[str, Skipped]]) -> dict[str, Skipped]:
-        skipped = dict(self.skipped)
-        for name, new in more:
-            old = skipped.get(name, Skipped())
-            skipped[name] = Skipped(old[0] + new[0], old[1] + new[1], old[2] + new[2])
-        return skipped
-
     def then(self, later: "DataLoss") -> "DataLoss":
         """The losses of this stretch and a later one."""
-        skipped = self._plus(later.skipped.items())
+        skipped = dict(self.skipped)
+        for name, new in later.skipped.items():
+            old = skipped.get(name, Skipped())
+            skipped[name] = Skipped(old[0] + new[0], old[1] + new[1], old[2] + new[2])
         return DataLoss(self.cleaned + later.cleaned, skipped, self.at_start, later.at_end)
-
-    def with_step(
-        self, invalid: Collection[str], duration_ns: int, distance_km: float
-    ) -> "DataLoss":
-        """With one more step between two rows, which these load cases skip."""
-        skipped = self._plus((name, Skipped(0, duration_ns, distance_km)) for name in invalid)
-        return DataLoss(self.cleaned, skipped, self.at_start, self.at_end)
 
     def removed_samples(self, case: LoadCase) -> int:
         """How many samples were taken out of a load case's channels."""

@@ -1,42 +1,52 @@
 """The calendar day that a sample belongs to, in a time zone."""
 
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray
+from fatigue_udfs.recordings.columns import DAY_NS
 from fatigue_udfs.recordings.times import DATED_NS
 
+NO_DAY = -1
+"""The day number of a time that is no date."""
 
-def _midnight_ns(day: date, zone: str) -> int:
+_EPOCH = date(1970, 1, 1)
+
+
+@lru_cache(maxsize=4096)
+def _midnight_ns(day_number: int, zone: str) -> int:
     """The day's first instant. Where the clocks skip midnight, it is the moment of the skip."""
+    day = _EPOCH + timedelta(day_number)
     return round(datetime.combine(day, time(), ZoneInfo(zone)).timestamp()) * 10**9
 
 
-def day_of(time_ns: int, zone: str) -> date | None:
-    """The day of a time since 1970 in UTC; None if the time is too early to be a date.
+def day_numbers(time_ns: IntArray, zone: str) -> IntArray:
+    """The days, counted from 1 January 1970, of times since then in UTC.
 
-    >>> day_of(1_735_687_800 * 10**9, "Europe/Paris")  # 23:30 UTC on New Year's Eve
-    datetime.date(2025, 1, 1)
+    >>> day_numbers(np.array([5, 1_735_687_800 * 10**9]), "Europe/Paris")  # 23:30 UTC
+    array([   -1, 20089])
     """
-    if time_ns < DATED_NS:
-        return None
-    day = datetime.fromtimestamp(time_ns // 10**9, ZoneInfo(zone)).date()
-    following = day + timedelta(1)  # it has begun already if the clocks went back over midnight
-    return following if time_ns >= _midnight_ns(following, zone) else day
+    days = time_ns // DAY_NS
+    if zone != "UTC" and len(days):
+        in_utc = np.unique(np.maximum(days[np.diff(days, prepend=days[0] - 1) != 0], 2))
+        near = np.unique([in_utc - 1, in_utc, in_utc + 1])
+        midnights_ns = [_midnight_ns(day, zone) for day in near.tolist()]
+        days = near[np.searchsorted(midnights_ns, time_ns, "right") - 1]
+    return np.where(time_ns < DATED_NS, NO_DAY, days)
 
 
-def days_from(first: date, last: date) -> list[date]:
-    """Every day from the first to the last, both included."""
-    return [first + timedelta(k) for k in range((last - first).days + 1)]
+def date_of(day_number: int) -> date | None:
+    """The date with this number."""
+    return None if day_number == NO_DAY else _EPOCH + timedelta(day_number)
 
 
 def new_days(time_ns: IntArray, before_ns: int, zone: str) -> IntArray:
     """The rows whose day is not that of the row before. `before_ns` comes before the first."""
-    earliest, latest = min(int(time_ns.min()), before_ns), max(int(time_ns.max()), before_ns)
-    first, last = day_of(max(earliest, DATED_NS), zone), day_of(latest, zone)
-    if not first or not last or (first == last and earliest >= DATED_NS):
+    extremes_ns = min(int(time_ns.min()), before_ns), max(int(time_ns.max()), before_ns)
+    first, last = day_numbers(np.array(extremes_ns), zone)
+    if first == last:
         return np.empty(0, np.int64)
-    edges = [DATED_NS, *(_midnight_ns(day, zone) for day in days_from(first, last)[1:])]
-    return np.flatnonzero(np.diff(np.searchsorted(edges, np.append(before_ns, time_ns), "right")))
+    return np.flatnonzero(np.diff(day_numbers(np.append(before_ns, time_ns), zone)))

@@ -1,24 +1,27 @@
 """A vehicle's days and journeys: two more totals that its pieces are joined into."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.matrix import empty_matrix
-from fatigue_udfs.counting.pseudo_damage import check_damage, intensity
-from fatigue_udfs.counting.summary import CountSummary, closed_damages
+from fatigue_udfs.counting.joining import PERIOD, case_arrays, period_damages
+from fatigue_udfs.counting.residual import policy_number
+from fatigue_udfs.pieces.breakdown.packing import piece_breakdown
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker
 from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
-from fatigue_udfs.pieces.days import day_of, days_from
-from fatigue_udfs.pieces.piece import Piece
-from fatigue_udfs.pieces.totals import Total, TotalBuilder, Totals, VehicleTotals, valid_extent
+from fatigue_udfs.pieces.data_loss import Skipped
+from fatigue_udfs.pieces.days import NO_DAY, date_of, day_numbers
+from fatigue_udfs.pieces.period_rows import NO_TIME, Periods, day_rows, journey_rows
+from fatigue_udfs.pieces.piece_table import codes_of
+from fatigue_udfs.pieces.totals import NextPieces, Total, Totals
 
 
 @dataclass(frozen=True)
@@ -43,18 +46,65 @@ class VehicleState:
     breakdown: VehicleBreakdown | None = None
 
 
-def _without_matrices(total: Total) -> Total:
-    """A period reports damage alone, for which sums and residuals are enough."""
-    light = [CountSummary(s.damages, empty_matrix(), s.residual, 0) for s in total.summaries]
-    return replace(total, summaries=light)
+class _Division:
+    """Pieces divided into periods of one kind. The one that was `open` before them is the first.
 
+    `begins` says of each piece whether it begins a period.
+    """
 
-class _OpenPeriod:
-    def __init__(self, cases: tuple[LoadCase, ...], first: Period) -> None:
-        self.first, self.builder = first, TotalBuilder(cases, first.total)
+    def __init__(self, pieces: NextPieces, open_period: Period | None, begins: BoolArray) -> None:
+        self._pieces, self._open, self.begins = pieces, open_period, begins
+        begins[:1] |= not open_period
+        self.firsts = np.flatnonzero(begins)
+        self.numbers: IntArray = np.cumsum(begins) - (not open_period)
+        self.count = len(self.firsts) + bool(open_period)
 
-    def so_far(self) -> Period:
-        return replace(self.first, total=_without_matrices(self.builder.total()))
+    def damages(self, earlier: Total | None, policy: int, *, accumulates: bool) -> FloatArray:
+        """By period and context, with `earlier` in the first period."""
+        edges = np.append(self.firsts, len(self._pieces)) + bool(earlier)
+        edges = np.append(0, edges if self._open else edges[1:])
+        counts = self._pieces.packed_after(earlier, slice(None))
+        return period_damages(counts, edges, case_arrays(self._pieces.cases), policy, accumulates)
+
+    def periods(self, policy: int, has_step: BoolArray) -> Periods:
+        """Each period alone. If a piece `has_step`, that goes to the earlier piece's period."""
+        pieces, earlier = self._pieces, self._open
+        has_step = has_step & (self.numbers >= self.begins)
+        of_steps = self.numbers[has_step] - self.begins[has_step]
+        extents = pieces.extents.totals(self.numbers, self.count)
+        extents += pieces.steps[has_step].totals(of_steps, self.count)
+        start_ns = np.where(pieces.own_clock, NO_TIME, pieces.start_ns)[self.firsts]
+        lasts = np.append(self.firsts, len(pieces))[0 if earlier else 1 :]
+        end = earlier and earlier.total.end
+        end_ns = np.append(end.end_ns if end else 0, pieces.end_ns)[lasts]
+        own_clock = np.append(bool(end and end.own_clock), pieces.own_clock)[lasts]
+        if earlier:
+            total = earlier.total
+            start_ns = np.append(
+                NO_TIME if earlier.start_ns is None else earlier.start_ns, start_ns
+            )
+            extents.samples[0] += total.samples
+            extents.duration_ns[0] += total.duration_ns
+            extents.distance_km[0] += np.nan if total.distance_km is None else total.distance_km
+            for k, case in enumerate(pieces.cases):
+                skipped = total.losses.skipped.get(case.name, Skipped())
+                extents.skipped_samples[0, k] += skipped.samples
+                extents.skipped_ns[0, k] += skipped.duration_ns
+                extents.skipped_km[0, k] += skipped.distance_km
+        damages = self.damages(earlier.total if earlier else None, policy, accumulates=False)
+        return Periods(start_ns, np.where(own_clock, NO_TIME, end_ns), extents, damages)
+
+    def open_after(self, stop: int) -> Period | None:
+        """The period that is open once the pieces before `stop` are joined."""
+        pieces, begun = self._pieces, self.firsts[self.firsts < stop]
+        if len(begun):
+            first = int(begun[-1])
+            total = pieces.total_after(None, np.arange(first, stop), slice(first + 1, stop), PERIOD)
+            return Period(total, None if pieces.own_clock[first] else int(pieces.start_ns[first]))
+        if not (self._open and stop):
+            return self._open
+        total = pieces.total_after(self._open.total, np.arange(stop), slice(stop), PERIOD)
+        return replace(self._open, total=total)
 
 
 class Timeline:
@@ -62,132 +112,118 @@ class Timeline:
 
     The step between two pieces goes to the earlier one's day, so days' distances add up to the
     vehicle's. All driving with no date is one period with no day, ahead of the others. Take the
-    finished rows out of `days`, `journeys`, `events` and `places` as they come.
+    finished rows out of `days`, `journeys`, `events` and `places` as they come. `day_ends` has the
+    state at the end of each of the last `kept_days` days but the open one.
     """
 
-    def __init__(self, cases: tuple[LoadCase, ...], config: Config, state: VehicleState) -> None:
-        self._cases, self._settings = cases, (settings := config.counting)
+    def __init__(
+        self, cases: tuple[LoadCase, ...], config: Config, state: VehicleState, kept_days: int
+    ) -> None:
+        self._cases, self._settings, self._state = cases, config.counting, state
         self._breaker, self._breakdown = Breaker(config, cases), state.breakdown
-        self._journey_gap_ns = round(max(settings.journey_gap_s, settings.max_gap_s) * 1e9)
-        self._totals = VehicleTotals(cases, settings, state.totals)
-        self._day = _OpenPeriod(cases, state.day) if state.day else None
-        self._journey = _OpenPeriod(cases, state.journey) if state.journey else None
+        self._kept_days, self._policy = kept_days, policy_number(config.counting.residual)
         self._own_clock_path: str | None = None
-        self.days: list[dict[str, Any]] = []
-        self.journeys: list[dict[str, Any]] = []
+        self.day_ends = deque[VehicleState](maxlen=kept_days)
+        self.days: list[pa.Table] = []
+        self.journeys: list[pa.Table] = []
         self.events: list[dict[str, Any]] = []
         self.places: list[tuple[dict[str, Any], pa.Table]] = []
 
-    def _date(self, time_ns: int | None) -> date | None:
-        return None if time_ns is None else day_of(time_ns, self._settings.day_timezone)
+    def _into_days(self, pieces: NextPieces) -> _Division:
+        zone = self._settings.day_timezone
+        before = np.where(pieces.own_clock_before, NO_DAY, day_numbers(pieces.end_before_ns, zone))
+        begins = ~pieces.own_clock & (day_numbers(pieces.start_ns, zone) != before)
+        return _Division(pieces, self._state.day, begins)
 
-    def ends_day(self, piece: Piece) -> bool:
-        """Whether a day is open, and this piece is the first of a later one."""
-        if not self._day or piece.own_clock:
-            return False
-        last = self._day.builder.end
-        return self._date(piece.start_ns) != self._date(None if last.own_clock else last.end_ns)
+    def _into_journeys(self, pieces: NextPieces) -> tuple[_Division, np.ndarray]:
+        """Beside them comes each piece's path if it is on its own clock, after that of the last."""
+        gap_ns = round(max(self._settings.journey_gap_s, self._settings.max_gap_s) * 1e9)
+        begins = pieces.start_ns - pieces.end_before_ns > gap_ns
+        paths = np.full(len(pieces) + 1, self._own_clock_path)
+        paths[1:] = None
+        if pieces.own_clock.any():
+            codes, names = codes_of(pieces.table["path"])
+            paths[1:][pieces.own_clock] = np.array(names, object)[codes[pieces.own_clock]]
+        begins = np.where(
+            pieces.own_clock | pieces.own_clock_before, paths[1:] != paths[:-1], begins
+        )
+        return _Division(pieces, self._state.journey, begins), paths
 
-    def _ends_journey(self, piece: Piece, journey: TotalBuilder) -> bool:
-        if piece.own_clock or journey.end.own_clock:
-            return piece.path != self._own_clock_path
-        return piece.start_ns - journey.end.end_ns > self._journey_gap_ns
+    def add(self, table: pa.Table, *, is_last: bool) -> None:
+        """Join the pieces that come next. After the last, the open day and journey get rows too."""
+        state, zone = self._state, self._settings.day_timezone
+        pieces = NextPieces(table, self._cases, self._settings, state.totals.get(None))
+        days, (journeys, paths) = self._into_days(pieces), self._into_journeys(pieces)
+        if not days.count:
+            return
+        ended = slice(None if is_last else -1)
 
-    def add(self, piece: Piece) -> None:
-        """Join the piece that comes next."""
-        if self._journey and self._ends_journey(piece, self._journey.builder):
-            self._close_journey()
-        for period in filter(None, (self._day, self._journey)):
-            if step := period.builder.step_to(piece, self._settings.max_gap_s):
-                period.builder.add_step(step)
-        life = self._totals.life
-        step = life.step_to(piece, self._settings.max_gap_s) if life else None
-        if life and step and self._breakdown:
-            own = life.end.segment, step.duration_ns, step.distance_km or 0
-            self._breakdown = self._breakdown.with_step(*own)
-        damage_before = self._close_day() if self.ends_day(piece) else None
-        if self._breakdown or piece.breakdown:
-            self._breakdown = (self._breakdown or VehicleBreakdown()).then(
-                self._breaker, piece.breakdown or Breakdown(), piece.segment, piece.path or "",
-                abuts=bool(step),
-            )  # fmt: skip
-        self._totals.add(piece)
-        start_ns = None if piece.own_clock else piece.start_ns
-        part = Period(_without_matrices(Total.of(piece)), start_ns)
-        self._day = self._joined(self._day, replace(part, damage_before=damage_before))
-        self._journey = self._joined(self._journey, part)
-        self._own_clock_path = piece.path if piece.own_clock else None
+        life_damages = days.damages(state.totals.get(None), self._policy, accumulates=True)
+        at_first = state.day.damage_before if state.day else None
+        before = np.vstack([0 * life_damages[0] if at_first is None else at_first, life_damages])
+        whole_days = days.periods(self._policy, pieces.abuts)
+        self.days.append(day_rows(whole_days[ended], np.diff(before, axis=0)[ended], zone))
+        if journeys.count:
+            whole_journeys = journeys.periods(self._policy, pieces.abuts & ~journeys.begins)
+            of_journeys = paths[np.append(0, journeys.firsts + 1)[-journeys.count :]]
+            self.journeys.append(journey_rows(whole_journeys[ended], of_journeys[ended]))
 
-    def _joined(self, period: _OpenPeriod | None, part: Period) -> _OpenPeriod:
-        if not period:
-            return _OpenPeriod(self._cases, part)
-        period.builder.add(part.total)
-        return period
+        day_ends = days.firsts[0 if state.day else 1 :][-self._kept_days :].tolist()
+        totals = state.totals
+        for start, stop in pairwise([0, *day_ends, len(pieces)]):
+            self._break_down(pieces, range(start, stop), days, whole_days)
+            totals, day = pieces.totals_after(totals, start, stop), days.open_after(stop)
+            if day and stop and days.numbers[stop - 1]:
+                day = replace(day, damage_before=before[days.numbers[stop - 1]])
+            self._state = VehicleState(totals, day, journeys.open_after(stop))
+            self._own_clock_path = paths[stop]
+            if stop < len(pieces):
+                self.day_ends.append(self.state())
+        if is_last and self._breakdown:
+            self._end_day_of_breakdown(whole_days, days.count - 1)
+
+    def _break_down(
+        self, pieces: NextPieces, rows: range, days: _Division, whole_days: Periods
+    ) -> None:
+        """Join these pieces' histograms, events and visits, if there are any."""
+        stored = pieces.table["breakdown"]
+        if not self._breakdown and stored.null_count == len(stored):
+            return
+        some = pieces.table.select(["breakdown", "path"]).slice(rows.start, len(rows))
+        for row, piece in zip(rows, some.to_pylist(), strict=True):
+            breakdown = self._breakdown
+            if breakdown and pieces.abuts[row]:
+                step_ns, km = int(pieces.steps.duration_ns[row]), pieces.steps.distance_km[row]
+                segment = pieces.segment_names[pieces.segments_before[row]]
+                breakdown = breakdown.with_step(segment, step_ns, 0 if np.isnan(km) else float(km))
+            if breakdown and days.begins[row] and days.numbers[row]:
+                self._breakdown = breakdown
+                self._end_day_of_breakdown(whole_days, int(days.numbers[row]) - 1)
+                breakdown = VehicleBreakdown(breakdown.segments)
+            if breakdown or piece["breakdown"]:
+                self._breakdown = (breakdown or VehicleBreakdown()).then(
+                    self._breaker,
+                    piece_breakdown(piece["breakdown"]) or Breakdown(),
+                    pieces.segment_names[pieces.segments[row]],
+                    piece["path"],
+                    abuts=bool(pieces.abuts[row]),
+                )
+
+    def _end_day_of_breakdown(self, whole_days: Periods, day: int) -> None:
+        assert self._breakdown
+        ends_ns: IntArray = np.array([whole_days.start_ns[day], whole_days.end_ns[day]])
+        first, last = map(date_of, day_numbers(ends_ns, self._settings.day_timezone).tolist())
+        keys = {"day": first and last, "end_ns": None if ends_ns[1] == NO_TIME else int(ends_ns[1])}
+        self.events += [row | keys for row in self._breakdown.event_rows(self._breaker)]
+        if places := pa.table(self._breakdown.place_columns(self._breaker)):
+            self.places.append((keys, places))
 
     def state(self) -> VehicleState:
         """The state now. A recording on its own clock arrives whole, so its journey is left out."""
-        journey = None if self._own_clock_path else self._journey
-        day = self._day.so_far() if self._day else None
         self._breakdown = self._breakdown and self._breakdown.compact()
-        totals = self._totals.totals()
-        return VehicleState(totals, day, journey.so_far() if journey else None, self._breakdown)
+        journey = None if self._own_clock_path else self._state.journey
+        return replace(self._state, journey=journey, breakdown=self._breakdown)
 
     def histogram_parts(self) -> Iterator[pa.Table]:
         """The rows of `histograms` so far."""
         return (self._breakdown or VehicleBreakdown()).histogram_parts(self._breaker)
-
-    def close(self) -> None:
-        """Add the rows of the last day and journey, which more driving may yet change."""
-        if self._day:
-            self._close_day()
-        if self._journey:
-            self._close_journey()
-
-    def _damages(self, total: Total) -> FloatArray:
-        pairs = zip(total.summaries, self._cases, strict=True)
-        return np.concatenate([closed_damages(*pair, self._settings.residual) for pair in pairs])
-
-    def _rows(self, total: Total) -> Iterator[dict[str, Any]]:
-        damages = iter(self._damages(total).tolist())
-        end_ns = None if total.end.own_clock else total.end.end_ns
-        for case in self._cases:
-            extent = valid_extent(total, case)
-            for context, exponent in zip(case.contexts, case.exponents, strict=True):
-                damage, km = check_damage(next(damages), exponent), extent["distance_km"]
-                row = {"context": context, "load_case": case.name, "exponent": exponent, **extent}
-                if extent["samples"]:
-                    row["pseudo_damage"] = damage
-                    row["intensity"] = intensity(damage, km, exponent) if km else None
-                yield {**row, "end_ns": end_ns}
-
-    def _close_day(self) -> FloatArray:
-        """End the open day, and return the whole life's damage up to there."""
-        assert self._day
-        assert self._totals.life
-        day, self._day = self._day.so_far(), None
-        after = self._damages(self._totals.life.total())
-        added = after if day.damage_before is None else after - day.damage_before
-        first, last = self._date(day.start_ns), self._date(day.total.end.end_ns)
-        for row, damage in zip(self._rows(day.total), added.tolist(), strict=True):
-            if first and last and first != last:  # format 1 did not cut pieces at midnight
-                keys = {name: row[name] for name in ("context", "load_case", "exponent", "end_ns")}
-                self.days += [{**keys, "day": each} for each in days_from(first, last)]
-            else:
-                self.days.append({**row, "day": first, "added_pseudo_damage": damage})
-        if own := self._breakdown:
-            end_ns = None if day.total.end.own_clock else day.total.end.end_ns
-            keys = {"day": last if first else None, "end_ns": end_ns}
-            self.events += [row | keys for row in own.event_rows(self._breaker)]
-            if places := pa.table(own.place_columns(self._breaker)):
-                self.places.append((keys, places))
-            self._breakdown = VehicleBreakdown(own.segments)
-        return after
-
-    def _close_journey(self) -> None:
-        assert self._journey
-        journey, self._journey = self._journey.so_far(), None
-        keys: dict[str, Any] = {"path": self._own_clock_path}
-        if journey.start_ns and self._date(journey.start_ns):
-            keys["start_time"] = journey.start_ns // 1000
-            keys["end_time"] = journey.total.end.end_ns // 1000
-        self.journeys += [{**row, **keys} for row in self._rows(journey.total)]

@@ -1,12 +1,13 @@
 """Findings on driving that is unlike the runs on which the virtual sensor was trained."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from fatigue_udfs.cleaning.virtual_sensor import BEYOND_TRAINING
 from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.errors import first_few
-from fatigue_udfs.pieces.piece import Piece
 from fatigue_udfs.recordings.batch import DRIVING_KMH, SPEED
 
 SPELL_S = 10.0
@@ -24,13 +25,13 @@ class SensorInputs:
     _extremes: dict[str, tuple[float, float]] = field(default_factory=dict)
     _loudest: dict[str, float] = field(default_factory=dict)
 
-    def add(self, piece: Piece) -> None:
-        """Take in one more."""
-        seconds = (piece.end_ns - piece.start_ns) / 1e9
-        driving = seconds >= SPELL_S and 3600 * (piece.distance_km or 0) > DRIVING_KMH * seconds
-        for name in self.sensor.ranges:
-            self._beyond[name] += piece.losses.cleaned[name, BEYOND_TRAINING]
-        for signal in (each for each in piece.statistics["signals"] if each["std"] is not None):
+    def add(self, piece: Mapping[str, Any]) -> None:
+        """Take in one more row of a table of pieces."""
+        seconds = (piece["end_ns"] - piece["start_ns"]) / 1e9
+        driving = seconds >= SPELL_S and 3600 * (piece["distance_km"] or 0) > DRIVING_KMH * seconds
+        for cleaned in (each for each in piece["cleaned"] or () if each["step"] == BEYOND_TRAINING):
+            self._beyond[cleaned["channel"]] += cleaned["samples"]
+        for signal in (each for each in piece["signals"] if each["std"] is not None):
             name = signal["channel"]
             low, high = self._extremes.get(name, (signal["min"], signal["max"]))
             self._extremes[name] = min(low, signal["min"]), max(high, signal["max"])

@@ -1,21 +1,21 @@
 """Cutting a recording into pieces."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray
-from fatigue_udfs.cleaning.stream import unbroken
 from fatigue_udfs.config.recording import Counting
-from fatigue_udfs.counting.contexts import LoadCase
+from fatigue_udfs.counting.channels import CHUNK
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.pieces.breakdown.stretch import Breaker
+from fatigue_udfs.pieces.block import Drive
 from fatigue_udfs.pieces.days import new_days
-from fatigue_udfs.pieces.diagnostics import Diagnostics
-from fatigue_udfs.pieces.piece import OpenPiece, Piece
-from fatigue_udfs.recordings.batch import Batch
-from fatigue_udfs.recordings.windows import Windows, by_window
+from fatigue_udfs.pieces.pool import PiecePool
+from fatigue_udfs.pieces.statistics import step_km
+from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.gaps import stretch_edges
+from fatigue_udfs.recordings.windows import Windows, window_numbers
 
 _TOLERATED_GAPS = 100
 
@@ -29,85 +29,118 @@ def _out_of_order(vehicle_id: str, where: str) -> DataError:
     )
 
 
+def _changes(codes: IntArray, before: int | None) -> IntArray:
+    """The rows whose code is not that of the row before."""
+    is_constant = codes.strides == (0,)
+    later = codes[:0] if is_constant else np.flatnonzero(codes[1:] != codes[:-1]) + 1
+    return later if codes[0] == before else np.append(0, later)
+
+
+@dataclass
+class _Progress:
+    """How far a drive has been cut: its last row, and each piece's first and last time."""
+
+    drive: Drive
+    end_ns: int
+    segment: int | None = None
+    window: int | None = None
+    speed_kmh: float = 0.0
+    samples: int = 0
+    unknown_speeds: int = 0
+    steps_back: bool = False
+    pieces: list[tuple[int, int, str]] = field(default_factory=list)
+
+
 class Cutter:
-    """Cuts one recording's cleaned rows into pieces. If it raises, those already given are void.
+    """Cuts one recording's cleaned rows into pieces, which the pool counts.
 
     Vehicles may be interleaved. A piece ends where its vehicle's segment changes, where its time
-    steps by more than `max_gap_s`, at midnight, and with each of the `kept` windows.
+    steps by more than `max_gap_s`, at midnight, and with each of the `kept` windows. If this
+    raises, the recording's pieces are void.
     """
 
-    def __init__(
-        self,
-        cases: tuple[LoadCase, ...],
-        settings: Counting,
-        kept: Windows,
-        breaker: Breaker | None = None,
-        diagnostics: Diagnostics | None = None,
-    ) -> None:
-        self._cases, self._settings, self._kept, self._breaker = cases, settings, kept, breaker
+    def __init__(self, key: int, settings: Counting, kept: Windows, pool: PiecePool) -> None:
+        self._key, self._settings, self._kept, self._pool = key, settings, kept, pool
         self._max_gap_ns = round(settings.max_gap_s * 1e9)
-        self._open: dict[str, tuple[int, OpenPiece]] = {}
-        self._spans: list[tuple[str, int, int, str]] = []
+        self._progress: dict[str, _Progress] = {}
         self._steps = self._gaps = 0
-        self.diagnostics = diagnostics or Diagnostics(settings)
 
-    def _closed(self, open_piece: OpenPiece) -> Piece:
-        piece = open_piece.finish()
-        self._spans.append((piece.vehicle_id, piece.start_ns, piece.end_ns, piece.segment))
-        self.diagnostics.add(piece)
-        return piece
-
-    def _starts(self, batch: Batch, piece: OpenPiece | None, own_clock: bool) -> IntArray:
-        """The rows at which a piece starts."""
-        time_ns, segments = batch.time_ns, batch.segments
-        changes = np.flatnonzero(segments[1:] != segments[:-1]) + 1
-        if piece is None or piece.segment != batch.segment_names[segments[0]]:
-            changes = np.append(0, changes)
-        before_ns = piece.end_ns if piece else int(time_ns[0]) - 1
-        breaks = np.array([start for start, _ in unbroken(time_ns, self._max_gap_ns)])
-        steps = time_ns[breaks] - np.where(breaks, time_ns[breaks - 1], before_ns)
-        # Rows may be grouped by segment, so time may step back where the segment changes.
-        if len(back := [row for row in breaks[steps <= 0] if row not in changes]):
-            raise _out_of_order(batch.vehicle_id, f"in data row {batch.rows[back[0]] + 1}")
-        gaps = steps > self._max_gap_ns
-        self._steps, self._gaps = self._steps + len(batch), self._gaps + int(gaps.sum())
+    def _gaps_in(self, batch: Batch, progress: _Progress, new_segments: IntArray) -> IntArray:
+        """The rows that follow a gap."""
+        time_ns = batch.time_ns
+        breaks = stretch_edges(time_ns, self._max_gap_ns)[:-1]
+        steps = time_ns[breaks] - time_ns[breaks - 1]
+        steps[0] = time_ns[0] - progress.end_ns
+        if steps.min() <= 0:
+            # Rows may be grouped by segment, so time may step back where the segment changes.
+            progress.steps_back = True
+            if len(back := np.setdiff1d(breaks[steps <= 0], new_segments)):
+                raise _out_of_order(batch.vehicle_id, f"in data row {batch.rows[back[0]] + 1}")
+        gaps = breaks[steps > self._max_gap_ns]
+        self._steps, self._gaps = self._steps + len(batch), self._gaps + len(gaps)
         if self._gaps > max(_TOLERATED_GAPS, self._steps / 2):
             raise DataError(
                 f"most samples are about {np.median(steps) / 1e9:g} s apart, so nearly all "
                 "distance would be lost in gaps: correct `units.time`, or raise "
                 f"`counting.max_gap_s` (now {self._settings.max_gap_s:g})."
             )
-        days = [] if own_clock else [new_days(time_ns, before_ns, self._settings.day_timezone)]
-        return np.unique(np.concatenate([changes, breaks[gaps], *days]))
+        return gaps
 
-    def add(self, batch: Batch, *, own_clock: bool) -> Iterator[Piece]:
-        """Count the next rows, and yield the pieces that they end."""
-        vehicle_id = batch.vehicle_id
-        for window, rows in by_window(self._kept, batch):
-            last_window, piece = self._open.get(vehicle_id, (window, None))
-            starts = self._starts(rows, piece, own_clock).tolist()
-            begins = starts[:1] == [0] or window != last_window
-            for start, stop in pairwise([0, *filter(None, starts), len(rows)]):
-                if piece is None or start or begins:
-                    if piece:
-                        yield self._closed(piece)
-                    segment = rows.segment_names[rows.segments[start]]
-                    start_ns = int(rows.time_ns[start])
-                    piece = OpenPiece(
-                        vehicle_id, segment, own_clock, start_ns, self._cases, self._breaker
-                    )
-                    self._open[vehicle_id] = window, piece
-                piece.add(rows[start:stop])
+    def _new_pieces(self, batch: Batch, progress: _Progress) -> list[int]:
+        """The rows at which a piece starts."""
+        new_segments = _changes(batch.segments, progress.segment)
+        causes = [new_segments, self._gaps_in(batch, progress, new_segments)]
+        if not progress.drive.own_clock:
+            causes.append(new_days(batch.time_ns, progress.end_ns, self._settings.day_timezone))
+        if self._kept:
+            windows = window_numbers(self._kept, batch)
+            causes.append(_changes(windows, progress.window))
+            progress.window = int(windows[-1])
+        return sorted({row for rows in causes for row in rows.tolist()})
 
-    def finish(self) -> Iterator[Piece]:
-        """The pieces that are still open."""
-        yield from (self._closed(piece) for _, piece in self._open.values())
-        for (vehicle_id, _, end_ns, first), (other, start_ns, _, second) in pairwise(
-            sorted(self._spans)
-        ):
-            if vehicle_id == other and start_ns <= end_ns:
-                raise _out_of_order(vehicle_id, f'between segments "{first}" and "{second}"')
-        if self.diagnostics.speed_is_dead and not self._kept:
+    def _cut(self, batch: Batch, progress: _Progress) -> None:
+        time_ns, speed, lead = batch.time_ns, batch.channels.get(SPEED), None
+        rows = self._new_pieces(batch, progress)
+        if rows[:1] != [0]:
+            step_ns, first_kmh = int(time_ns[0]) - progress.end_ns, 0 if speed is None else speed[0]
+            lead, rows = (step_ns, step_km(step_ns, progress.speed_kmh, first_kmh)), [0, *rows]
+        edges = np.array([*rows, len(batch)])
+        starts_ns, ends_ns = time_ns[edges[:-1]].tolist(), time_ns[edges[1:] - 1].tolist()
+        starts_ns[0] = progress.pieces.pop()[0] if lead else starts_ns[0]
+        segments = map(batch.segment_names.__getitem__, batch.segments[edges[:-1]].tolist())
+        progress.pieces += zip(starts_ns, ends_ns, segments, strict=True)
+        progress.end_ns, progress.segment = ends_ns[-1], int(batch.segments[-1])
+        progress.speed_kmh = 0.0 if speed is None else float(speed[-1])
+        progress.samples += len(batch)
+        if (unknown := batch.cleaned.get((SPEED, "unknown"))) is not None:
+            progress.unknown_speeds += int(np.count_nonzero(unknown))
+        self._pool.add(progress.drive, batch, edges[:-1], lead)
+
+    def add(self, batch: Batch, *, own_clock: bool) -> None:
+        """Cut the next rows."""
+        if batch.vehicle_id not in self._progress:
+            drive = Drive(self._key, batch.vehicle_id, own_clock)
+            self._progress[batch.vehicle_id] = _Progress(drive, int(batch.time_ns[0]) - 1)
+        for start in range(0, len(batch), CHUNK):
+            rows = batch[start : start + CHUNK] if len(batch) > CHUNK else batch
+            self._cut(rows, self._progress[batch.vehicle_id])
+
+    def end(self) -> None:
+        """End the pieces that are still open."""
+        for progress in self._progress.values():
+            self._pool.end(progress.drive)
+
+    def check(self) -> None:
+        """Refuse a recording whose segments overlap, or whose speed has no valid value."""
+        drives = self._progress.values()
+        for progress in (each for each in drives if each.steps_back):
+            for (_, end_ns, first), (start_ns, _, second) in pairwise(sorted(progress.pieces)):
+                if start_ns <= end_ns:
+                    where = f'between segments "{first}" and "{second}"'
+                    raise _out_of_order(progress.drive.vehicle_id, where)
+        if self._kept or all(each.unknown_speeds < each.samples for each in drives):
+            return
+        if sum(end - start for each in drives for start, end, _ in each.pieces) > self._max_gap_ns:
             raise DataError(
                 "its speed has no valid value, so its damage would have no distance: correct it, "
                 "or set `columns.speed` to null."

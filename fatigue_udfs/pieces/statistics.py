@@ -1,8 +1,9 @@
-"""Signal and speed statistics of a piece (thesis C.3), gathered batch by batch."""
+"""Signal and speed statistics (thesis C.3) of all the pieces in a block of rows.
 
-from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+`edges` are the first row of each piece, and lastly the number of rows.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,133 +46,148 @@ _step_km = compiled(step_km)
 
 
 @compiled
-def steps_to_km(time_ns: IntArray, speed_kmh: Samples, lead_km: float) -> FloatArray:
-    """The distance from the sample before to each sample, which for the first is `lead_km`."""
-    steps = np.empty(len(time_ns))
-    steps[0] = lead_km
-    for i in range(1, len(steps)):
-        steps[i] = _step_km(
-            time_ns[i] - time_ns[i - 1], float(speed_kmh[i - 1]), float(speed_kmh[i])
-        )
+def steps_to_km(time_ns: IntArray, speed_kmh: FloatArray) -> FloatArray:
+    """The distance from the sample before to each sample, which for the first is 0."""
+    steps = np.zeros(len(time_ns))
+    earlier_ns, earlier_kmh = time_ns[:-1], speed_kmh[:-1]
+    later_ns, later_kmh, later_steps = time_ns[1:], speed_kmh[1:], steps[1:]
+    for i in range(len(later_steps)):
+        later_steps[i] = _step_km(later_ns[i] - earlier_ns[i], earlier_kmh[i], later_kmh[i])
     return steps
 
 
+SAMPLES, MEAN, SQUARES, MINIMUM, MAXIMUM = range(5)
+"""The moments of some samples. SQUARES is the sum of their squared deviations from their mean."""
+
+
 @compiled_finite
-def _moments(values: Samples) -> tuple[float, float, float, float]:
-    """The mean, the sum of squared deviations from it, the minimum and the maximum."""
+def _moments_of(values: Samples) -> tuple[float, float, float, float, float]:
     shift, total, squares = np.float64(values[0]), 0.0, 0.0
     low = high = values[0]
     for i in range(len(values)):
         total += values[i] - shift
         squares += (values[i] - shift) ** 2
         low, high = lesser(low, values[i]), greater(high, values[i])
-    return shift + total / len(values), max(squares - total**2 / len(values), 0.0), low, high
-
-
-@dataclass
-class Moments:
-    """Running minimum, mean, maximum and standard deviation of one channel."""
-
-    samples: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    minimum: float = np.inf
-    maximum: float = -np.inf
-
-    def add(self, values: Samples) -> None:
-        """Take in the next samples."""
-        if not len(values):
-            return
-        mean, squares, low, high = _moments(values)
-        step, share = mean - self.mean, len(values) / (self.samples + len(values))
-        self.squares += squares + step * step * self.samples * share
-        self.mean += step * share
-        self.samples += len(values)
-        self.minimum, self.maximum = min(self.minimum, low), max(self.maximum, high)
-
-    def summary(self) -> dict[str, float | None]:
-        """The statistics by column name. The standard deviation has divisor n."""
-        if not self.samples:
-            return dict.fromkeys(("min", "mean", "max", "std"))
-        std = (self.squares / self.samples) ** 0.5
-        return {"min": self.minimum, "mean": self.mean, "max": self.maximum, "std": std}
+    mean, squares = shift + total / len(values), max(squares - total**2 / len(values), 0.0)
+    return float(len(values)), mean, squares, np.float64(low), np.float64(high)
 
 
 @compiled
-def _scan(
-    time_ns: IntArray, speed_kmh: FloatArray, anchor_ns: int, anchor_kmh: float, classes: IntArray
-) -> tuple[float, float, FloatArray, int, float]:
-    """Fill the speed classes; return distance, sum of moving speeds, accelerations, new anchor."""
-    accelerations = np.empty(len(time_ns))
-    distance_km, moving, n = 0.0, 0.0, 0
-    for i in range(len(time_ns)):
-        now, speed = time_ns[i], speed_kmh[i]
-        if i:
-            distance_km += _step_km(now - time_ns[i - 1], speed_kmh[i - 1], speed)
-        if speed > MOVING_KMH:
-            moving += speed
-            classes[int(speed / SPEED_CLASS_KMH)] += 1
-        if now - anchor_ns >= _ACCELERATION_SPAN_NS:
-            if speed != anchor_kmh and max(speed, anchor_kmh) > MOVING_KMH:
-                accelerations[n] = (speed - anchor_kmh) / 3.6e-9 / (now - anchor_ns)
-                n += 1
-            anchor_ns, anchor_kmh = now, speed
-    return distance_km, moving, accelerations[:n], anchor_ns, anchor_kmh
+def _add_moments(moments: FloatArray, more: Any) -> None:
+    samples, mean, squares, low, high = more
+    if not moments[SAMPLES]:
+        moments[MINIMUM], moments[MAXIMUM] = low, high
+    if samples:
+        step, share = mean - moments[MEAN], samples / (moments[SAMPLES] + samples)
+        moments[SQUARES] += squares + step * step * moments[SAMPLES] * share
+        moments[MEAN] += step * share
+        moments[SAMPLES] += samples
+        moments[MINIMUM], moments[MAXIMUM] = min(moments[MINIMUM], low), max(moments[MAXIMUM], high)
 
 
-def _histogram_columns(
-    name: str, unit: str, histogram: Counter[int], width: float, percents: tuple[int, ...]
-) -> dict[str, Any]:
-    """The histogram, and its quantiles at the middle of their classes."""
-    classes = np.array(sorted(histogram), np.int64)
-    counts = np.array([histogram[key] for key in classes.tolist()], np.int64)
-    columns: dict[str, Any] = {f"{name}_classes": classes, f"{name}_counts": counts}
-    for percent in percents if histogram else ():
-        place = np.searchsorted(100 * counts.cumsum(), percent * counts.sum())
-        columns[f"{name}_p{percent:02}_{unit}"] = float(classes[place] + 0.5) * width
-    return columns
+@compiled
+def piece_moments(values: Samples, holes: IntArray, edges: IntArray) -> FloatArray:
+    """Each piece's moments of one channel, less the rows that are `holes`."""
+    moments, hole = np.zeros((len(edges) - 1, MAXIMUM + 1)), 0
+    for piece in range(len(moments)):
+        start = edges[piece]
+        while start < edges[piece + 1]:
+            meets_hole = hole < len(holes) and holes[hole] < edges[piece + 1]
+            stop = holes[hole] if meets_hole else edges[piece + 1]
+            if start < stop:
+                _add_moments(moments[piece], _moments_of(values[start:stop]))
+            start, hole = stop + 1, hole + meets_hole
+    return moments
 
 
-class Motion:
-    """Running distance, and speed and acceleration statistics while moving, with no gap."""
+@compiled
+def joined_moments(moments: FloatArray, edges: IntArray) -> FloatArray:
+    """Those of the parts between each two edges. The shape is (parts, channels, moments)."""
+    joined = np.zeros((len(edges) - 1, moments.shape[1], MAXIMUM + 1))
+    for piece in range(len(joined)):
+        for part in range(edges[piece], edges[piece + 1]):
+            for channel in range(moments.shape[1]):
+                _add_moments(joined[piece, channel], moments[part, channel])
+    return joined
 
-    def __init__(self, time_ns: int, speed_kmh: float) -> None:
-        self.distance_km = 0.0
-        self.first_kmh = self.last_kmh = self._fastest_kmh = speed_kmh
-        self._last_ns = time_ns
-        self._anchor = time_ns, speed_kmh
-        self._speeds: Counter[int] = Counter()
-        self._accelerations: Counter[int] = Counter()
-        self._speed_sum = self._acceleration_sum = 0.0
 
-    def add(self, time_ns: IntArray, speed_kmh: FloatArray) -> None:
-        """Take in the next samples."""
-        self._fastest_kmh = max(self._fastest_kmh, float(speed_kmh.max()))
-        speeds = np.zeros(int(self._fastest_kmh / SPEED_CLASS_KMH) + 1, np.int64)
-        within_km, moving, accelerations, *anchor = _scan(time_ns, speed_kmh, *self._anchor, speeds)
-        self._anchor = int(anchor[0]), anchor[1]
-        joint_km = step_km(int(time_ns[0]) - self._last_ns, self.last_kmh, float(speed_kmh[0]))
-        self.distance_km += joint_km + within_km
-        self._last_ns, self.last_kmh = int(time_ns[-1]), float(speed_kmh[-1])
-        used = np.flatnonzero(speeds)
-        self._speeds.update(dict(zip(used.tolist(), speeds[used].tolist(), strict=True)))
-        classes = np.floor(accelerations / ACCELERATION_CLASS_MS2).astype(np.int64)
-        self._accelerations.update(classes.tolist())
-        self._speed_sum += moving
-        self._acceleration_sum += float(np.abs(accelerations).sum())
+class Motion(NamedTuple):
+    """Speeds and accelerations while moving, piece by piece.
 
-    def summary(self) -> dict[str, Any]:
-        """The statistics by column name. Those of a vehicle that never moved are left out."""
-        columns = {
-            "speed_max_kmh": self._fastest_kmh,
-            **_histogram_columns("speed", "kmh", self._speeds, SPEED_CLASS_KMH, (75, 90)),
-            **_histogram_columns(
-                "acceleration", "ms2", self._accelerations, ACCELERATION_CLASS_MS2, (5, 10, 90, 95)
-            ),
-        }
-        if self._speeds:
-            columns["speed_mean_kmh"] = self._speed_sum / self._speeds.total()
-        if self._accelerations:
-            mean = self._acceleration_sum / self._accelerations.total()
-            columns["acceleration_mean_abs_ms2"] = mean
-        return columns
+    The histograms have rows of a piece's number, a class, and its count, sorted by the first two.
+    """
+
+    fastest_kmh: FloatArray
+    speed_sums: FloatArray
+    acceleration_sums: FloatArray
+    speeds: IntArray
+    accelerations: IntArray
+
+
+@compiled
+def _drain(counts: IntArray, zero: int, low: int, high: int, piece: int, out: IntArray) -> int:
+    """Move a dense histogram to rows of `out`, and return how many. Class 0 is at `zero`."""
+    rows = 0
+    for place in range(low, high + 1):
+        if counts[place]:
+            out[rows, 0], out[rows, 1], out[rows, 2] = piece, place - zero, counts[place]
+            counts[place], rows = 0, rows + 1
+    return rows
+
+
+@compiled
+def piece_motion(
+    time_ns: IntArray, speed_kmh: FloatArray, edges: IntArray, numbers: IntArray,
+    anchors_ns: IntArray, anchors_kmh: FloatArray, fastest_kmh: float,
+) -> Motion:  # fmt: skip
+    """Each acceleration is taken from a piece's anchor, which then moves on to that sample.
+
+    No speed, and no anchor's, is above `fastest_kmh`.
+    """
+    pieces, steepest = len(edges) - 1, fastest_kmh / 3.6e-9 / _ACCELERATION_SPAN_NS
+    zero = int(steepest / ACCELERATION_CLASS_MS2) + 2
+    by_speed = np.zeros(int(fastest_kmh / SPEED_CLASS_KMH) + 1, np.int64)
+    by_acceleration = np.zeros(2 * zero, np.int64)
+    fastest, speed_sums, acceleration_sums = np.zeros(pieces), np.zeros(pieces), np.zeros(pieces)
+    speeds = np.empty((min(len(time_ns), pieces * len(by_speed)), 3), np.int64)
+    accelerations = np.empty((min(len(time_ns), pieces * 2 * zero), 3), np.int64)
+    speed_rows = acceleration_rows = 0
+    for piece in range(pieces):
+        anchor_ns, anchor_kmh, low, high = anchors_ns[piece], anchors_kmh[piece], zero, zero
+        top_kmh = speed_sum = 0.0
+        for row in range(edges[piece], edges[piece + 1]):
+            now, speed = time_ns[np.uint64(row)], speed_kmh[np.uint64(row)]
+            top_kmh = max(top_kmh, speed)
+            if speed > MOVING_KMH:
+                speed_sum += speed
+                by_speed[np.uint64(speed / SPEED_CLASS_KMH)] += 1
+            if now - anchor_ns >= _ACCELERATION_SPAN_NS:
+                if speed != anchor_kmh and max(speed, anchor_kmh) > MOVING_KMH:
+                    acceleration = (speed - anchor_kmh) / 3.6e-9 / (now - anchor_ns)
+                    acceleration_sums[piece] += abs(acceleration)
+                    place = zero + int(np.floor(acceleration / ACCELERATION_CLASS_MS2))
+                    by_acceleration[place] += 1
+                    low, high = min(low, place), max(high, place)
+                anchor_ns, anchor_kmh = now, speed
+        anchors_ns[piece], anchors_kmh[piece] = anchor_ns, anchor_kmh
+        fastest[piece], speed_sums[piece], number = top_kmh, speed_sum, numbers[piece]
+        top, none = int(top_kmh / SPEED_CLASS_KMH), zero - zero
+        speed_rows += _drain(by_speed, none, none, top, number, speeds[speed_rows:])
+        acceleration_rows += _drain(
+            by_acceleration, zero, low, high, number, accelerations[acceleration_rows:]
+        )
+    return Motion(
+        fastest, speed_sums, acceleration_sums, speeds[:speed_rows].copy(),
+        accelerations[:acceleration_rows].copy(),
+    )  # fmt: skip
+
+
+def quantiles(histograms: IntArray, edges: IntArray, percents: tuple[int, ...]) -> FloatArray:
+    """The middle of each quantile's class, in classes, for the histograms between `edges`.
+
+    The result has shape (percents, histograms), and is NaN for an empty histogram.
+    """
+    running = np.append(0, np.cumsum(histograms[:, 2]))
+    before, totals = running[edges[:-1]], np.diff(running[edges])
+    places = np.searchsorted(100 * running[1:], 100 * before + np.outer(percents, totals))
+    return np.where(totals > 0, np.append(histograms[:, 1], 0)[places] + 0.5, np.nan)

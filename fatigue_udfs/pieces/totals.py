@@ -1,22 +1,31 @@
 """Joining one vehicle's pieces, by segment and over its whole life."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.recording import Counting
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.damage_variance import compact_sections, damage_covs
+from fatigue_udfs.counting.damage_variance import damage_covs
+from fatigue_udfs.counting.joining import TOTAL, case_arrays, join_rows
+from fatigue_udfs.counting.packing import PackedCounts, unpack
 from fatigue_udfs.counting.pseudo_damage import intensity, magnitude
 from fatigue_udfs.counting.residual import ResidualPolicy
-from fatigue_udfs.counting.summary import CountAccumulator, CountSummary, close
+from fatigue_udfs.counting.summary import ClosedSummary, CountSummary, close
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.pieces.counts_column import packed_counts
 from fatigue_udfs.pieces.data_loss import DataLoss, Skipped
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.extents import Extents, valid_km
+from fatigue_udfs.pieces.piece_table import codes_of, items_of, values_of
 from fatigue_udfs.pieces.statistics import SPEED_STATISTICS, speed_sums, step_km
+
+_MERGED_PIECES, _MERGED_BYTES = 20_000, 8 << 20
 
 
 @dataclass(frozen=True)
@@ -36,200 +45,229 @@ class Total:
     samples: int
     duration_ns: int
     distance_km: float | None
-    summaries: list[CountSummary]
+    counts: bytes
     end: LastSample
     losses: DataLoss
     speed_sums: FloatArray
 
-    @classmethod
-    def of(cls, piece: Piece) -> "Total":
-        """The total of one piece."""
-        speeds = np.array([[piece.statistics.get(name) for name in SPEED_STATISTICS]], float)
-        return cls(
-            piece.samples,
-            piece.end_ns - piece.start_ns,
-            piece.distance_km,
-            piece.summaries,
-            LastSample(piece.segment, piece.own_clock, piece.end_ns, piece.last_speed_kmh),
-            piece.losses,
-            speed_sums(speeds, np.array([piece.distance_km], float))[0],
-        )
+    @cached_property
+    def summaries(self) -> list[CountSummary]:
+        """The counts unpacked, one for each load case."""
+        return unpack(self.counts)
 
 
 Totals = Mapping[str | None, Total]
+"""By segment, and under the key None that of the whole life."""
 
 
-class Step(NamedTuple):
-    """The driving between two pieces, and the load cases that are not valid at one of its ends."""
-
-    duration_ns: int
-    distance_km: float | None
-    invalid: frozenset[str]
+def _or_none(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
 
 
-class TotalBuilder:
-    """A total that more driving may follow."""
-
-    def __init__(self, cases: tuple[LoadCase, ...], first: Total) -> None:
-        self._total, self._summaries = first, CountAccumulator(cases)
-        self._summaries.append(first.summaries)
-        self._joined = False
-
-    @property
-    def end(self) -> LastSample:
-        """The last sample so far."""
-        return self._total.end
-
-    def step_to(self, piece: Piece, max_gap_s: float) -> Step | None:
-        """The step from the last sample to the piece's first; None if there is a gap."""
-        if not 0 < (step_ns := piece.start_ns - self.end.end_ns) <= round(max_gap_s * 1e9):
-            return None
-        last, first = self.end.last_speed_kmh, piece.first_speed_kmh
-        distance_km = None if last is None or first is None else step_km(step_ns, last, first)
-        return Step(step_ns, distance_km, self._total.losses.at_end | piece.losses.at_start)
-
-    def _extend(self, duration_ns: int, distance_km: float | None, **changes: Any) -> None:
-        so_far = self._total.distance_km
-        self._total = replace(
-            self._total,
-            duration_ns=self._total.duration_ns + duration_ns,
-            distance_km=None if so_far is None or distance_km is None else so_far + distance_km,
-            **changes,
-        )
-
-    def add_step(self, step: Step) -> None:
-        """Add the driving up to the next piece."""
-        losses = self._total.losses.with_step(step.invalid, step.duration_ns, step.distance_km or 0)
-        self._extend(step.duration_ns, step.distance_km, losses=losses)
-
-    def add(self, part: Total) -> None:
-        """Add the driving that comes next."""
-        self._summaries.append(part.summaries)
-        self._joined = False
-        self._extend(
-            part.duration_ns,
-            part.distance_km,
-            samples=self._total.samples + part.samples,
-            end=part.end,
-            losses=self._total.losses.then(part.losses),
-            speed_sums=self._total.speed_sums + part.speed_sums,
-        )
-
-    def total(self) -> Total:
-        """Everything so far."""
-        if not self._joined:
-            summaries = [
-                replace(summary, sections=summary.sections and compact_sections(summary.sections))
-                for summary in self._summaries.total()
-            ]
-            self._total, self._joined = replace(self._total, summaries=summaries), True
-            self._summaries.restart(summaries)
-        return self._total
+def _shifted(first: Any, values: np.ndarray) -> np.ndarray:
+    """For each piece, the value of the one before it."""
+    return np.concatenate([[first], values])[:-1]
 
 
-def _led_in(piece: Piece, before: LastSample, lead_km: float, cases: tuple[LoadCase, ...]) -> Piece:
-    """The piece with its first sections as they are when it follows `before` in one recording."""
-    apart = piece.start_ns <= before.end_ns  # its clock starts again
-    lead_km = lead_km if piece.segment == before.segment else 0.0
-    if not (apart or lead_km):
-        return piece
-    summaries = []
-    for case, summary in zip(cases, piece.summaries, strict=True):
-        km = 0.0 if case.name in piece.losses.at_start else lead_km
-        summaries.append(
-            replace(summary, sections=summary.sections and summary.sections.after(km, apart=apart))
-        )
-    return replace(piece, summaries=summaries)
-
-
-class VehicleTotals:
-    """One vehicle's totals by segment, and under the key None that of its whole life.
+class NextPieces:
+    """A vehicle's pieces in order, as arrays, after the driving that `life` stands for.
 
     The step from one piece's last sample to the next one's first is driven too, unless it is a
-    gap. It goes to the earlier piece's segment, so segments' distances add up to the vehicle's.
-    While a vehicle has driven one segment alone, that and its life are one total.
+    gap. `steps` has the step that leads into each piece, and `abuts` whether there is one.
     """
 
     def __init__(
-        self, cases: tuple[LoadCase, ...], settings: Counting, carried: Totals | None = None
+        self, table: pa.Table, cases: tuple[LoadCase, ...], settings: Counting, life: Total | None
     ) -> None:
-        self._cases, self._max_gap_s = cases, settings.max_gap_s
-        self._builders = {key: TotalBuilder(cases, total) for key, total in (carried or {}).items()}
-        if len(self._builders) == 2:
-            self._builders = dict.fromkeys(self._builders, self._builders[None])
+        self.table, self.cases = table, cases
+        self.counts = table["counts"].combine_chunks()
+        self.own_clock, self.start_ns, self.end_ns, self._last_kmh = (
+            values_of(table, name) for name in ("own_clock", "start_ns", "end_ns", "last_speed_kmh")
+        )
+        end = life.end if life else LastSample("", True, np.iinfo(np.int64).min // 2, None)
+        segments = pa.chunked_array([[end.segment], *table["segment"].chunks], pa.string())
+        codes, self.segment_names = codes_of(segments)
+        self.segments, self.segments_before = codes[1:], codes[:-1]
+        self.end_before_ns = _shifted(end.end_ns, self.end_ns)
+        self.own_clock_before = _shifted(end.own_clock, self.own_clock)
+        self._apart = self.start_ns <= self.end_before_ns  # a clock starts again
+        if (self._apart & ~self.own_clock & ~self.own_clock_before).any():
+            raise DataError("two of its pieces overlap in time: leave out the copy.")
+        self._read_extents()
+        self._take_steps(round(settings.max_gap_s * 1e9), end, life.losses if life else DataLoss())
 
-    @property
-    def life(self) -> TotalBuilder | None:
-        """The whole life so far, if it has begun."""
-        return self._builders.get(None)
+    def __len__(self) -> int:
+        return len(self.start_ns)
 
-    def add(self, piece: Piece) -> None:
-        """Join the piece that comes next in time."""
-        if [len(s.damages) for s in piece.summaries] != [len(c.contexts) for c in self._cases]:
-            raise DataError(
-                "its pieces have other contexts: pass the configuration that counted them."
+    def _read_extents(self) -> None:
+        table, names = self.table, [case.name for case in self.cases]
+        rows, cleaned = items_of(table, "cleaned")
+        steps, codes = list[tuple[str, str]](), rows
+        if len(rows):
+            channels, channel_names = codes_of(cleaned.field("channel"))
+            kinds, kind_names = codes_of(cleaned.field("step"))
+            pairs, codes = np.unique(channels * len(kind_names) + kinds, return_inverse=True)
+            places = (divmod(pair, len(kind_names)) for pair in pairs.tolist())
+            steps = [(channel_names[channel], kind_names[kind]) for channel, kind in places]
+        extents = self.extents = Extents.zeros(len(table), self.cases, steps)
+        extents.cleaned[rows, codes] = cleaned.field("samples")
+        extents.samples[:] = values_of(table, "samples")
+        extents.duration_ns[:] = self.end_ns - self.start_ns
+        extents.distance_km[:] = values_of(table, "distance_km")
+        statistics = np.column_stack([values_of(table, name) for name in SPEED_STATISTICS])
+        extents.speed_sums[:] = speed_sums(statistics, extents.distance_km)
+        self._at_start, self._at_end = np.zeros((2, len(table), len(names)), bool)
+        rows, skipped = items_of(table, "skipped")
+        if len(rows):
+            cases = pc.index_in(skipped.field("load_case"), pa.array(names))
+            known = np.asarray(cases.is_valid())
+            for name, target in (
+                ("samples", extents.skipped_samples),
+                ("duration_ns", extents.skipped_ns),
+                ("distance_km", extents.skipped_km),
+                ("at_start", self._at_start),
+                ("at_end", self._at_end),
+            ):
+                target[rows[known], cases.drop_null()] = skipped.field(name).to_numpy(False)[known]
+
+    def _take_steps(self, max_gap_ns: int, end: LastSample, losses: DataLoss) -> None:
+        steps_ns = self.start_ns - self.end_before_ns
+        self.abuts = (steps_ns > 0) & (steps_ns <= max_gap_ns)
+        last_kmh = np.nan if end.last_speed_kmh is None else end.last_speed_kmh
+        speeds_kmh = _shifted(last_kmh, self._last_kmh), values_of(self.table, "first_speed_kmh")
+        steps = self.steps = Extents.zeros(len(self), self.cases, self.extents.steps)
+        steps.duration_ns[:] = steps_ns * self.abuts
+        steps.distance_km[:] = np.where(self.abuts, step_km(steps_ns, *speeds_kmh), 0.0)
+        known_km = np.nan_to_num(steps.distance_km)[:, None]
+        at_end = [case.name in losses.at_end for case in self.cases]
+        is_invalid = _shifted(at_end, self._at_end) | self._at_start
+        steps.skipped_ns[:] = is_invalid * steps.duration_ns[:, None]
+        steps.skipped_km[:] = is_invalid * known_km
+        on_one_segment = (self.segments == self.segments_before)[:, None]
+        self._leads_km = known_km * (on_one_segment & ~self._at_start)
+
+    def packed_after(self, earlier: Total | None, rows: slice | IntArray) -> PackedCounts:
+        """The counts of these pieces, after those of `earlier` if there is one."""
+        counts = self.counts[rows] if isinstance(rows, slice) else self.counts.take(rows)
+        if earlier:
+            counts = pa.concat_arrays([pa.array([earlier.counts], pa.binary()), counts])
+        return packed_counts(counts, self.cases)
+
+    def total_after(
+        self, earlier: Total | None, rows: IntArray, steps: slice | IntArray, purpose: int = TOTAL
+    ) -> Total:
+        """The total of `earlier`, of these pieces, and of the steps that lead into `steps`."""
+        more = self.extents[rows].total() + self.steps[steps].total()
+        if len(rows):
+            first, last = int(rows[0]), int(rows[-1])
+            is_run = last - first == len(rows) - 1
+            packed = self.packed_after(earlier, slice(first, last + 1) if is_run else rows)
+            with_earlier = np.append(first, rows) if earlier else rows
+            leads_km, apart = self._leads_km[with_earlier], self._apart[with_earlier]
+            if earlier:
+                leads_km[0], apart[0] = 0, False
+            counts = join_rows(packed, leads_km, apart, case_arrays(self.cases), purpose).tobytes()
+            end = LastSample(
+                self.segment_names[self.segments[last]],
+                bool(self.own_clock[last]),
+                int(self.end_ns[last]),
+                _or_none(self._last_kmh[last]),
             )
-        if life := self.life:
-            before = life.end
-            if not (before.own_clock or piece.own_clock) and piece.start_ns <= before.end_ns:
-                raise DataError("two of its pieces overlap in time: leave out the copy.")
-            if step := life.step_to(piece, self._max_gap_s):
-                for builder in {life, self._builders[before.segment]}:
-                    builder.add_step(step)
-            if piece.segment != before.segment and self._builders[before.segment] is life:
-                self._builders[before.segment] = TotalBuilder(self._cases, life.total())
-            piece = _led_in(piece, before, (step and step.distance_km) or 0.0, self._cases)
-        part = Total.of(piece)
-        builders = [self._builders.get(key) for key in (None, piece.segment)]
-        for builder in filter(None, dict.fromkeys(builders)):
-            builder.add(part)
-        if not builders[1]:
-            self._builders[piece.segment] = TotalBuilder(self._cases, part)
-            self._builders.setdefault(None, self._builders[piece.segment])
+            losses = more.losses(self._at_start[first], self._at_end[last])
+        else:
+            assert earlier
+            at_end = np.array([case.name in earlier.losses.at_end for case in self.cases])
+            counts, end, losses = earlier.counts, earlier.end, more.losses(at_end, at_end)
+            losses = DataLoss(losses.cleaned, losses.skipped, at_end=earlier.losses.at_end)
+        samples, duration_ns = int(more.samples[0]), int(more.duration_ns[0])
+        distance_km, sums = more.distance_km[0], more.speed_sums[0]
+        if earlier:
+            samples, duration_ns = earlier.samples + samples, earlier.duration_ns + duration_ns
+            distance_km += np.nan if earlier.distance_km is None else earlier.distance_km
+            losses, sums = earlier.losses.then(losses), earlier.speed_sums + sums
+        return Total(samples, duration_ns, _or_none(distance_km), counts, end, losses, sums)
 
-    def totals(self) -> dict[str | None, Total]:
-        """The totals so far, which a later merge can carry on from."""
-        return {key: builder.total() for key, builder in self._builders.items()}
+    def totals_after(self, totals: Totals, start: int, stop: int) -> dict[str | None, Total]:
+        """The totals once the pieces from `start` to before `stop` are joined to them.
+
+        A step goes to the earlier piece's segment, so segments' distances add up to the vehicle's.
+        While a vehicle has driven one segment alone, that and its life are one total.
+        """
+        if start == stop:
+            return dict(totals)
+        rows = np.arange(start, stop)
+        steps = rows[self.abuts[start:stop]]
+        of_rows, of_steps = self.segments[start:stop], self.segments_before[steps]
+        codes = {
+            self.segment_names[code]: code
+            for code in sorted({*of_rows.tolist(), *of_steps.tolist()})
+        }
+        life = self.total_after(totals.get(None), rows, steps)
+        if len({*totals, *codes} - {None}) == 1:
+            return dict.fromkeys([*codes, None], life)
+        joined = {
+            name: self.total_after(totals.get(name), rows[of_rows == code], steps[of_steps == code])
+            for name, code in codes.items()
+        }
+        return {**totals, **joined, None: life}
+
+
+def in_handfuls(pieces: pa.Table) -> Iterator[pa.Table]:
+    """The pieces in tables that are small enough to merge in one go. There is at least one."""
+    sizes = np.cumsum(pc.binary_length(pieces["counts"]).to_numpy(), dtype=np.int64)
+    handfuls = sizes // _MERGED_BYTES + np.arange(len(pieces)) // _MERGED_PIECES
+    starts = [0, *(np.flatnonzero(np.diff(handfuls)) + 1).tolist()]
+    for start, stop in zip(starts, [*starts[1:], len(pieces)], strict=True):
+        yield pieces.slice(start, stop - start)
 
 
 def merge_vehicle(
-    pieces: Iterable[Piece],
+    pieces: pa.Table | Iterable[pa.Table],
     cases: tuple[LoadCase, ...],
     settings: Counting,
     carried: Totals | None = None,
 ) -> dict[str | None, Total]:
     """The totals of pieces that come in time order, after those `carried` from earlier ones."""
-    vehicle = VehicleTotals(cases, settings, carried)
-    for piece in pieces:
-        vehicle.add(piece)
-    return vehicle.totals()
+    totals = dict(carried or {})
+    for table in in_handfuls(pieces) if isinstance(pieces, pa.Table) else pieces:
+        following = NextPieces(table, cases, settings, totals.get(None))
+        totals = following.totals_after(totals, 0, len(following))
+    return totals
 
 
 def valid_extent(total: Total, case: LoadCase) -> dict[str, Any]:
     """The distance, time and samples over which a load case had valid data."""
     skipped, total_km = total.losses.skipped.get(case.name, Skipped()), total.distance_km
-    duration_ns = total.duration_ns - skipped.duration_ns
-    valid_km = max((total_km or 0) - skipped.distance_km, 0.0)
-    if valid_km < 1e-12 * (total_km or 0):  # only rounding is left
-        valid_km = 0.0
+    km = float(valid_km(np.array(total_km or 0.0), np.array(skipped.distance_km)))
     return {
-        "distance_km": None if total_km is None else valid_km,
-        "duration_s": duration_ns / 1e9,
+        "distance_km": None if total_km is None else km,
+        "duration_s": (total.duration_ns - skipped.duration_ns) / 1e9,
         "samples": total.samples - skipped.samples,
         "removed_samples": total.losses.removed_samples(case),
-        "skipped_km": None if total_km is None else total_km - valid_km,
+        "skipped_km": None if total_km is None else total_km - km,
     }
 
 
-def damage_by_context(
+def closed_summaries(
     total: Total, cases: tuple[LoadCase, ...], policy: ResidualPolicy
-) -> dict[str, dict[str, Any]]:
-    """Each context's damage columns. All are None with no valid data, and intensity with no km."""
-    rows = {}
-    for case, summary in zip(cases, total.summaries, strict=True):
-        closed, extent = close(summary, case, policy), valid_extent(total, case)
-        distance_km = extent["distance_km"]
-        covs = damage_covs(summary.sections) if summary.sections and distance_km else None
+) -> list[ClosedSummary]:
+    """Each load case's count, with its residual closed for reporting."""
+    return [close(s, case, policy) for s, case in zip(total.summaries, cases, strict=True)]
+
+
+def damage_by_context(
+    total: Total, cases: tuple[LoadCase, ...], policy: ResidualPolicy,
+    closed_counts: list[ClosedSummary] | None = None,
+) -> dict[str, dict[str, Any]]:  # fmt: skip
+    """Each context's damage columns. All are None with no valid data, and intensity with no km.
+
+    A caller that has the total's `closed_summaries` already can pass them.
+    """
+    rows, closed_counts = {}, closed_counts or closed_summaries(total, cases, policy)
+    for case, summary, closed in zip(cases, total.summaries, closed_counts, strict=True):
+        extent = valid_extent(total, case)
+        distance_km, has_sections = extent["distance_km"], len(summary.sections.lengths)
+        covs = damage_covs(summary.sections) if has_sections and distance_km else None
         for k, (context, exponent) in enumerate(zip(case.contexts, case.exponents, strict=True)):
             damage = float(closed.damages[k])
             columns = {

@@ -274,7 +274,7 @@ def _exclude(misfits: Mapping[str, str]) -> Iterator[str]:
 def _trial(text: str, path: str) -> Iterator[str]:
     """What counting one file with these settings has to say."""
     counter = PieceCounter(Config.model_validate(yaml.safe_load(text)))
-    for _, report in counter.count([counter.of_files(0, [FilePart(path)], {})]):
+    for report in counter.count([[counter.of_files(0, [FilePart(path)], {})]]):
         if isinstance(report, Report) and not report.held:
             notes = [report.error] if report.error else report.notes
             for note in notes:

@@ -6,13 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.counting.summary import CountSummary, close
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.pieces.chain import Chain, Link, Report
-from fatigue_udfs.pieces.class_widths import largest_ranges, warn_of_unsuitable_widths
-from fatigue_udfs.pieces.piece import Piece
+from fatigue_udfs.pieces.class_widths import warn_of_unsuitable_widths
 from fatigue_udfs.pieces.totals import damage_by_context, merge_vehicle
 from fatigue_udfs.planning.partners import could_be_one_drive
 from fatigue_udfs.recordings.auto_contexts import own_contexts
@@ -86,26 +88,26 @@ def _link(key: int, paths: Sequence[str], plan: Plan) -> Link:
 
 def _counted(
     recordings: Sequence[Sequence[str]], plan: Plan, cases: tuple[LoadCase, ...]
-) -> tuple[list[Piece], dict[str, Report]]:
+) -> tuple[pa.Table, dict[str, Report]]:
     """The pieces in the order of their files, whatever their clocks say, and each one's report."""
     pieces, reports = [], {}
     links = (_link(key, paths, plan) for key, paths in enumerate(recordings))
-    for key, result in Chain(plan, cases).count(links):
-        if isinstance(result, Piece):
-            pieces.append((key, result))
+    for result in Chain(plan, cases).count([links]):
+        if not isinstance(result, Report):
+            pieces.append(result)
         elif isinstance(result.error, DataError):
-            raise DataError(f"{' with '.join(recordings[key])}: {result.error}")
+            raise DataError(f"{' with '.join(recordings[result.key])}: {result.error}")
         elif result.error:
             raise result.error
         else:
-            reports[key] = result
-    pieces.sort(key=lambda pair: (pair[0], pair[1].start_ns))
+            reports[result.key] = result
     names = Counter[str]()
     by_name = {}
     for key, paths in enumerate(recordings):
         names[name := " with ".join(paths)] += 1
         by_name[name + f" ({names[name]})" * (names[name] > 1)] = reports[key]
-    return [piece for _, piece in pieces], by_name
+    in_order = [("key", "ascending"), ("start_ns", "ascending")]
+    return pa.concat_tables(pieces).sort_by(in_order), by_name
 
 
 def _agreed_units(reports: Mapping[str, Report]) -> dict[str, str | None]:
@@ -164,7 +166,7 @@ def count_files(
     cases, choice = load_cases(contexts), [(paths[0], note) for note in reader.notes]
     plan = plan_for(config, cases)
     pieces, reports = _counted(_recordings(paths, plan) if paths[1:] else [paths], plan, cases)
-    if len(vehicles := {piece.vehicle_id for piece in pieces} - {""}) > 1:
+    if len(vehicles := set(pieces["vehicle_id"].unique().to_pylist()) - {""}) > 1:
         raise DataError(
             f"vehicles {first_few(sorted(vehicles))} would be joined into one signal: count one at "
             "a time, or use `ingest`."
@@ -177,7 +179,8 @@ def count_files(
     by_segment = merge_vehicle(pieces, cases, config.counting)
     merged = by_segment.pop(None)
     if binned:
-        warn_of_unsuitable_widths(cases, largest_ranges(merged.summaries))
+        ranges = (np.ptp(each.residual) if len(each.residual) else 0 for each in merged.summaries)
+        warn_of_unsuitable_widths(cases, ranges)
     damages = damage_by_context(merged, cases, config.counting.residual)
     context_units = {name: case.unit(units) for case in cases for name in case.contexts}
     drawn = {

@@ -3,14 +3,15 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray, Samples
-from fatigue_udfs.cleaning.stream import unbroken
 from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION, SPEED, Batch
 from fatigue_udfs.recordings.findings import Finding
+from fatigue_udfs.recordings.gaps import stretch_edges
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.survey.faults import Signal, load_faults, position_faults, speed_at, speed_faults
 from fatigue_udfs.survey.profiles import MARKS, Level, Profile, joined_profiles
@@ -58,10 +59,10 @@ class Surveyor:
         first_ns = min(time_ns[0], *(() if speed is None else speed.time_ns[:1]), 1)
         own_clock = self._origin == "recording" or (self._origin == "auto" and bool(first_ns <= 0))
         own_clock = self.own_clocks.setdefault(vehicle_id, own_clock)
-        self._survey.spans += [
-            Span(vehicle_id, int(time_ns[start]), int(time_ns[stop - 1]), stop - start, own_clock)
-            for start, stop in unbroken(time_ns, self._max_gap_ns)
-        ]
+        edges = stretch_edges(time_ns, self._max_gap_ns)
+        starts, stops = edges[:-1], edges[1:]
+        spans = (time_ns[starts].tolist(), time_ns[stops - 1].tolist(), (stops - starts).tolist())
+        self._survey.spans += map(Span, repeat(vehicle_id), *spans, repeat(own_clock))
         self._survey.has_holes |= bool(batch.holes) or speed is not None
         if self._thorough:
             self._examine(batch)

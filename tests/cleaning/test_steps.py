@@ -4,8 +4,14 @@ import pytest
 from scipy import signal
 
 from fatigue_udfs import Config, ConfigError, DataError
-from fatigue_udfs.lake.codec import damage_batches, piece_from, piece_row, state_from, state_rows
-from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, PIECES, VEHICLE_DAMAGE
+from fatigue_udfs.lake.codec import (
+    damage_batches,
+    pieces_to_merge,
+    state_from,
+    state_rows,
+    stored_pieces,
+)
+from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, VEHICLE_DAMAGE
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.periods import VehicleState
 from fatigue_udfs.pieces.totals import merge_vehicle
@@ -152,7 +158,7 @@ def test_valid_distance_is_carried_through_the_tables(tmp_path):
     for start in (0, 200, 300, 400):
         frame[start : {0: 200, 400: 600}.get(start, start + 100)].to_parquet(tmp_path / "r.parquet")
         pieces = file_pieces(counter, tmp_path / "r.parquet")
-        pieces = map(piece_from, stored(PIECES, [piece_row(piece, "r") for piece in pieces]))
+        pieces = pieces_to_merge(stored_pieces(pieces, {0: "r"}))
         merged = merge_vehicle(pieces, counter.cases, config.counting, carried)
         rows = stored(OPEN_COUNTS, state_rows("a", VehicleState(merged)))
         carried = state_from(rows).totals

@@ -8,7 +8,7 @@ import pytest
 
 from fatigue_udfs import Config, SetupError
 from fatigue_udfs.lake import runs
-from fatigue_udfs.lake.codec import piece_from, total_from
+from fatigue_udfs.lake.codec import pieces_to_merge, total_from
 from fatigue_udfs.lake.delta import FolderLake
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.schemas.columns import FORMAT_VERSION
@@ -30,7 +30,8 @@ def test_stored_settings_pieces_and_open_counts_still_merge():
     config = Config.model_validate(STORED["config"])
     cases = PieceCounter(config).cases
     carried = {row["segment"]: total_from(decoded(row)) for row in STORED["open_counts"]}
-    merged = merge_vehicle([piece_from(decoded(STORED["piece"]))], cases, config.counting, carried)
+    pieces = pieces_to_merge(TABLES["pieces"].from_rows([decoded(STORED["piece"])]))
+    merged = merge_vehicle(pieces, cases, config.counting, carried)
     found = damage_by_context(merged[None], cases, "repeat")["b4_X"]
     assert (found["samples"], found["pseudo_damage"]) == (950, naive_damage(STORED["x"], 4))
 

@@ -9,7 +9,7 @@ from fatigue_udfs import Config
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.channels import count_channels
 from fatigue_udfs.counting.contexts import load_cases
-from fatigue_udfs.lake.packing import pack
+from fatigue_udfs.counting.packing import pack
 from tests.small_lakes import append, record_run
 
 START = date(2024, 1, 1)

@@ -6,8 +6,8 @@ from fatigue_udfs import Config, rainflow
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.channels import count_channels
 from fatigue_udfs.counting.contexts import load_cases
+from fatigue_udfs.counting.packing import pack
 from fatigue_udfs.lake.delta import FolderLake
-from fatigue_udfs.lake.packing import pack
 from fatigue_udfs.lake.runs import finished, started
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.lake.schemas.runs import RUNS

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fatigue_udfs.lake.codec import piece_from, piece_row, state_from, state_rows
+from fatigue_udfs.lake.codec import state_from, state_rows
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.periods import VehicleState
@@ -20,12 +20,13 @@ COUNTER = PieceCounter(CONFIG)
 
 
 def ingested(frame, cuts=(), per_night=2):
-    """`b4_X` by segment, with pieces and carried counts passing through their stored form."""
+    """`b4_X` by segment, with the carried counts passing through their stored form."""
     pieces, carried = [], None
     for start, stop in pairwise([0, *sorted(cuts), len(frame)]):
         rows = pa.Table.from_pandas(frame[start:stop], preserve_index=False)
         found = COUNTER.pieces(COUNTER.of_rows(0, rows.schema, rows.to_batches(170), {}))
-        pieces += [piece_from(piece_row(piece, "r")) for piece in found]
+        pieces.append(found)
+    pieces = pa.concat_tables(pieces)
     for night in range(0, len(pieces), per_night):
         merged = merge_vehicle(
             pieces[night : night + per_night], COUNTER.cases, CONFIG.counting, carried

@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 from fatigue_udfs import Config, DataError
@@ -27,8 +29,7 @@ def pieces_of(tmp_path, monkeypatch):
 
 
 def merged(pieces, carried=None):
-    in_order = sorted(pieces, key=lambda piece: piece.start_ns)
-    return merge_vehicle(in_order, COUNTER.cases, CONFIG.counting, carried)
+    return merge_vehicle(pieces.sort_by("start_ns"), COUNTER.cases, CONFIG.counting, carried)
 
 
 def damage(count):
@@ -39,7 +40,7 @@ def test_interleaved_vehicles_are_counted_by_segment_and_over_their_life(pieces_
     frame = pd.concat([drive("007", seed=1), drive("7", seed=2)]).sort_values("time")
     pieces = pieces_of(frame)
     for vehicle_id, own in frame.groupby("vehicle_id"):
-        counts = merged(piece for piece in pieces if piece.vehicle_id == vehicle_id)
+        counts = merged(pieces.filter(pc.field("vehicle_id") == vehicle_id))
         assert damage(counts[None]) == naive_damage(own.x, 4)
         for segment, rows in own.groupby("segment"):
             assert damage(counts[segment]) == naive_damage(rows.x, 4)
@@ -67,14 +68,13 @@ def test_only_the_kept_windows_count_and_each_ends_a_piece(pieces_of):
     frame = drive("a", 100).assign(segment="city")
     window = [((START_S + a) * 10**9, (START_S + b) * 10**9) for a, b in ((10, 49), (52, 99))]
     pieces = pieces_of(frame, {"a": window})
-    assert [piece.samples for piece in pieces] == [40, 48]
+    assert pieces["samples"].to_pylist() == [40, 48]
     assert damage(merged(pieces)[None]) == naive_damage([*frame.x[10:50], *frame.x[52:]], 4)
 
 
 def test_statistics_agree_with_numpy(pieces_of):
     frame = drive("a").assign(segment="city")
-    (piece,) = pieces_of(frame)
-    x, stats = frame.x.to_numpy(), piece.statistics
+    x, (stats,) = frame.x.to_numpy(), pieces_of(frame).to_pylist()
     expected = {"channel": "x", "min": x.min(), "mean": x.mean(), "max": x.max(), "std": x.std()}
     assert {name: stats["signals"][0][name] for name in expected} == pytest.approx(expected)
     assert stats["speed_mean_kmh"] == pytest.approx(frame.speed.mean())
@@ -90,7 +90,7 @@ def test_the_parts_of_a_large_file_count_as_the_whole(tmp_path):
     frame = drive("a")
     frame.to_parquet(tmp_path / "r.parquet", row_group_size=50)
     parts = parts_of(FilePart(str(tmp_path / "r.parquet")), COUNTER, 2000, margins=False)
-    count = merged(piece for part in parts for piece in file_pieces(COUNTER, part.own))[None]
+    count = merged(pa.concat_tables(file_pieces(COUNTER, part.own) for part in parts))[None]
     assert len(parts) > 2
     assert (count.samples, damage(count)) == (len(frame), naive_damage(frame.x, 4))
 
@@ -98,8 +98,8 @@ def test_the_parts_of_a_large_file_count_as_the_whole(tmp_path):
 def test_the_path_labels_a_file_with_no_such_columns(pieces_of):
     config = Config.model_validate(CONFIG.model_dump() | {"path_pattern": "{vehicle_id}.parquet"})
     frame = drive("a").drop(columns=["vehicle_id", "segment"])
-    (piece,) = pieces_of(frame, counter=PieceCounter(config))
-    assert (piece.vehicle_id, piece.segment) == ("r", "unlabelled")
+    (piece,) = pieces_of(frame, counter=PieceCounter(config)).to_pylist()
+    assert (piece["vehicle_id"], piece["segment"]) == ("r", "unlabelled")
 
 
 @pytest.mark.parametrize(

@@ -91,8 +91,8 @@ def test_channels_at_two_rates_keep_every_peak(count, tmp_path, form):
     for name, signal in (("x", X), ("y", Y[:20]), ("sum", total)):
         assert damage(result, name) == pytest.approx(naive_damage(signal, 4), rel=1e-9)
         assert result["contexts"][f"b4_{name}"]["distance_km"] == pytest.approx(0.0199)
-    (piece,) = file_pieces(PieceCounter(Config.model_validate(settings)), path)
-    assert (piece.vehicle_id, piece.start_ns) == ("007", pd.Timestamp(START).value)
+    (piece,) = file_pieces(PieceCounter(Config.model_validate(settings)), path).to_pylist()
+    assert (piece["vehicle_id"], piece["start_ns"]) == ("007", pd.Timestamp(START).value)
     assert result["warnings"] == []
 
 
@@ -136,7 +136,7 @@ def test_a_long_table_of_several_vehicles_as_sample_rows():
     counter = PieceCounter(Config.model_validate({"contexts": contexts("x")}))
     assert {*counter.sample_columns(table.schema).used} == {*rows}
     pieces = counter.pieces(counter.of_rows(0, table.schema, table.to_batches(50), {}))
-    means = {piece.vehicle_id: piece.statistics["signals"][0]["mean"] for piece in pieces}
+    means = {piece["vehicle_id"]: piece["signals"][0]["mean"] for piece in pieces.to_pylist()}
     assert means == pytest.approx({"a": X[::2].mean(), "b": X[1::2].mean()})
 
 

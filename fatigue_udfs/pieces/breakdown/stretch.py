@@ -97,7 +97,7 @@ class Breaker:
         speed = np.asarray(batch.channels.get(SPEED, nothing), float)
         onward_km = np.zeros(len(batch))
         if SPEED in batch.channels:
-            onward_km[:-1] = steps_to_km(time_ns, speed, 0.0)[1:]
+            onward_km[:-1] = steps_to_km(time_ns, speed)[1:]
         if (SPEED, "unknown") in batch.cleaned:
             speed = np.where(batch.cleaned[SPEED, "unknown"], np.nan, speed)
         histograms = self._histograms(batch, speed, onward_km)

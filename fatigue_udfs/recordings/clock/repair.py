@@ -48,4 +48,4 @@ class ClockRepair:
                 for k, stage in enumerate(stages, 1):
                     yield from _through(stages[k:], stage.finish())
                 whose = vehicle_id if len(vehicles) > 1 else None
-                self.findings += [Finding(finding.kind, finding, whose) for finding in found]
+                self.findings += [type(finding)(finding.kind, finding, whose) for finding in found]

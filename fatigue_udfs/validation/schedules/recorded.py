@@ -9,13 +9,14 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.pieces.split import Cutter
+from fatigue_udfs.pieces.chain import Chain, Link
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
 from fatigue_udfs.recordings.channel_map import counted_units, match_layout
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.paths import natural_key
+from fatigue_udfs.recordings.raw import from_reader
 from fatigue_udfs.recordings.required_channels import plan_for
-from fatigue_udfs.signals.reading import cleaned_batches, named_reader
+from fatigue_udfs.signals.reading import named_reader
 from fatigue_udfs.storage.files import entries, file_info
 from fatigue_udfs.storage.locations import StrPath, locate
 from fatigue_udfs.validation.fleet_loads import RangeSpectrum
@@ -52,12 +53,11 @@ def _merged(
                     f"{channel} is counted in {unit}, and {target.name} is in {wanted}: set "
                     f"`channels.{channel}.count_in: {wanted}`."
                 )
-        batches, cutter = cleaned_batches(reader, layout, plan), Cutter(cases, config.counting, {})
-        found = [piece for batch in batches for piece in cutter.add(batch, own_clock=True)]
-        found += cutter.finish()
-        if len(vehicles := {piece.vehicle_id for piece in found}) > 1:
+        raw = from_reader(path, reader, plan, for_fleet=False)
+        link = Link(0, lambda _: raw, time_origin="recording")
+        pieces, report = Chain(plan, cases).count_alone(link)
+        if len(vehicles := pieces["vehicle_id"].unique().to_pylist()) > 1:
             raise DataError(f"it holds {first_few(sorted(vehicles))}: give one vehicle's lap.")
-        pieces = sorted(found, key=lambda piece: piece.start_ns)
         merged = merge_vehicle(pieces, cases, config.counting)[None]
         for context, row in damage_by_context(merged, cases, "repeat").items():
             if row["pseudo_damage"] is None:
@@ -65,7 +65,7 @@ def _merged(
                     f"no sample is valid for {context}: record the track again, or choose other "
                     "contexts with --context."
                 )
-    for warning in (*reader.notes, *cutter.diagnostics.warnings()):
+    for warning in dict.fromkeys(report.notes):
         log.warning("%s: %s", path, warning)
     if cleaned := sorted(merged.losses.cleaned.items()):
         steps = first_few(f"{count:,} of {name} ({step})" for (name, step), count in cleaned)

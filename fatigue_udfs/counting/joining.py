@@ -1,0 +1,162 @@
+"""Joining packed counts of stretches that follow one another, any number in one call."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fatigue_udfs.arrays import BoolArray, ByteArray, FloatArray, IntArray
+from fatigue_udfs.counting.contexts import LoadCase
+from fatigue_udfs.counting.damage_variance import (
+    APART,
+    Sections,
+    compact_sections,
+    join_sections,
+    no_sections,
+)
+from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.matrix import cells_of, summed
+from fatigue_udfs.counting.packing import MARK, PackedCounts, decode, encode, end_to_end
+from fatigue_udfs.counting.pseudo_damage import cycle_damages
+from fatigue_udfs.counting.residual import open_cycles
+from fatigue_udfs.counting.summary import CountSummary
+from fatigue_udfs.jit import compiled
+
+
+class CaseArrays(NamedTuple):
+    """Load cases for compiled code. Case k has the `exponents` between `edges` k and k + 1."""
+
+    exponents: FloatArray
+    edges: IntArray
+    widths: FloatArray
+    gates: FloatArray
+
+
+@lru_cache(maxsize=16)
+def case_arrays(cases: tuple[LoadCase, ...]) -> CaseArrays:
+    """The load cases as arrays."""
+    return CaseArrays(
+        np.array([exponent for case in cases for exponent in case.exponents]),
+        np.cumsum([0, *(len(case.exponents) for case in cases)]),
+        np.array([case.class_width for case in cases]),
+        np.array([case.gate for case in cases]),
+    )
+
+
+@compiled
+def _joined(
+    counts: list[CountSummary], exponents: FloatArray, width: float, gate: float
+) -> tuple[FloatArray, IntArray, FloatArray, int]:
+    """The damages, cells, residual and omitted cycles of the counts in turn."""
+    points = cells = 0
+    for count in counts:
+        points, cells = points + len(count.residual), cells + len(count.matrix)
+    residuals, at = np.empty(points), 0
+    for count in counts:
+        for value in count.residual:
+            residuals[at], at = value, at + 1
+    pairs, residual = close_cycles(residuals)
+    damages, (new_cells, omitted) = (
+        cycle_damages(pairs, exponents, gate),
+        cells_of(pairs, width, gate),
+    )
+    all_cells, at = np.empty(3 * cells + new_cells.size, np.int64), 0
+    matrices = [count.matrix for count in counts]
+    matrices.append(new_cells)
+    for matrix in matrices:
+        for integer in matrix.ravel():
+            all_cells[at], at = integer, at + 1
+    for count in counts:
+        omitted += count.omitted_cycles
+        for k in range(len(damages)):
+            damages[k] += count.damages[k]
+    return damages, all_cells.reshape(at // 3, 3), residual, omitted
+
+
+@compiled
+def _led_in(sections: Sections, lead_km: float, apart: bool) -> Sections:
+    """With a step of this length leading in; if `apart`, never joining the section before."""
+    sections.lengths[0] += lead_km
+    return Sections(
+        APART if apart else sections.first, sections.last, sections.lengths, sections.damages,
+        sections.first_residual, sections.last_residual, sections.sums,
+    )  # fmt: skip
+
+
+PIECE, TOTAL, PERIOD = range(3)
+"""What a join is for. A piece keeps all its sections, and a total only running sums of the earlier
+ones. A period reports damage alone, so it has neither sections nor a matrix."""
+
+
+@compiled
+def join_rows(
+    counts: PackedCounts, leads_km: FloatArray, apart: BoolArray, cases: CaseArrays, purpose: int
+) -> ByteArray:
+    """The row of all these rows in turn.
+
+    `leads_km`, of shape (rows, load cases), is the distance that leads into each row's first
+    section. A row that is `apart` shares no section with the one before.
+    """
+    packed = [np.full(1, MARK, np.uint8)]
+    for case in range(len(cases.widths)):
+        exponents, gate = (
+            cases.exponents[cases.edges[case] : cases.edges[case + 1]],
+            cases.gates[case],
+        )
+        parts = [decode(counts.data, at, purpose != PERIOD) for at in counts.starts[:, case]]
+        damages, cells, residual, omitted = _joined(parts, exponents, cases.widths[case], gate)
+        with_sections = [
+            _led_in(parts[row].sections, leads_km[row, case], apart[row])
+            for row in range(len(parts))
+            if len(parts[row].sections.lengths) and purpose != PERIOD
+        ]
+        sections = join_sections(with_sections, exponents, gate) if with_sections else no_sections()
+        if purpose == TOTAL:
+            sections = compact_sections(sections)
+        elif purpose == PERIOD:
+            cells, omitted = cells[:0], 0
+        packed.append(encode(CountSummary(damages, summed(cells), residual, omitted, sections)))
+    return end_to_end(packed)[0]
+
+
+@compiled
+def period_damages(
+    counts: PackedCounts, edges: IntArray, cases: CaseArrays, policy: int, accumulates: bool
+) -> FloatArray:
+    """The damage of the rows between each two `edges`, with its residual closed by the policy.
+
+    If it `accumulates`, each is the damage of all the rows up to there. The result has shape
+    (periods, contexts).
+    """
+    result = np.empty((len(edges) - 1, len(cases.exponents)))
+    for case in range(len(cases.widths)):
+        first, gate = cases.edges[case], cases.gates[case]
+        exponents = cases.exponents[first : cases.edges[case + 1]]
+        closed, residual = np.zeros(len(exponents)), np.empty(0)
+        for period in range(len(result)):
+            if not accumulates:
+                closed, residual = np.zeros(len(exponents)), np.empty(0)
+            for at in counts.starts[edges[period] : edges[period + 1], case]:
+                count = decode(counts.data, at, np.bool_(False))  # type: ignore[arg-type]
+                pairs, residual = close_cycles(np.concatenate((residual, count.residual)))
+                joint = cycle_damages(pairs, exponents, gate)
+                for k in range(len(exponents)):
+                    closed[k] += count.damages[k] + joint[k]
+            pairs, weight = open_cycles(residual, policy)
+            still_open = cycle_damages(pairs, exponents, gate)
+            for k in range(len(exponents)):
+                result[period, first + k] = closed[k] + weight * still_open[k]
+    return result
+
+
+@compiled
+def largest_ranges(counts: PackedCounts) -> FloatArray:
+    """Each count's maximum less its minimum, which its residual holds. Shaped as the `starts`."""
+    ranges = np.zeros(counts.starts.shape)
+    for row in range(len(ranges)):
+        for case in range(len(ranges[row])):
+            at = counts.starts[row, case]
+            residual = decode(counts.data, at, np.bool_(False)).residual  # type: ignore[arg-type]
+            if len(residual):
+                ranges[row, case] = residual.max() - residual.min()
+    return ranges

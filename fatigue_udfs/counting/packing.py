@@ -1,0 +1,231 @@
+"""Counts as bytes. That is how they go from the kernel to the lake, and through the merge.
+
+A row is the byte MARK, and then one count for each load case. A count has
+
+- eleven integers: the bytes of its matrix and its number of cells, its omitted cycles, the number
+  of its first section and how much greater that of its last is, and the lengths of its damages,
+  residual, sections, first residual, last residual and sums;
+- little-endian float64: its damages and residual; and of its sections, the lengths, the damages row
+  by row, the first and last residuals, and the sums;
+- three integers for each cell of its matrix: how far its range class and its mean class are from
+  those of the cell before, and its cycles.
+
+An integer is doubled, inverted if it is negative, and written seven bits a byte from the lowest
+on. Every byte but its last has the high bit set.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fatigue_udfs.arrays import ByteArray, FloatArray, IntArray
+from fatigue_udfs.counting.damage_variance import Sections
+from fatigue_udfs.counting.summary import CountSummary
+from fatigue_udfs.jit import compiled
+
+MARK = 3
+"""No row that an earlier lake format packed starts with this byte."""
+
+_HEADER_INTEGERS, _LONGEST_INTEGER = 11, 10
+
+
+class PackedCounts(NamedTuple):
+    """Rows of counts. `starts`, of shape (rows, load cases), has where each begins in `data`."""
+
+    data: ByteArray
+    starts: IntArray
+
+
+@compiled
+def _put(out: ByteArray, at: int, integer: int) -> int:
+    bits = np.uint64((integer << 1) ^ (integer >> 63))
+    while bits > np.uint64(127):
+        out[np.uint64(at)] = bits | np.uint64(128)
+        bits, at = bits >> np.uint64(7), at + 1
+    out[np.uint64(at)] = bits
+    return at + 1
+
+
+@compiled
+def _get(data: ByteArray, at: int) -> tuple[int, int]:
+    """An integer, and the place after it."""
+    bits, shift = np.uint64(0), np.uint64(0)
+    while at < len(data):
+        byte, at = np.uint64(data[np.uint64(at)]), at + 1
+        bits |= (byte & np.uint64(127)) << shift
+        shift += np.uint64(7)
+        if byte < np.uint64(128):
+            break
+    return np.int64(bits >> np.uint64(1)) ^ -np.int64(bits & np.uint64(1)), at  # type: ignore[return-value]
+
+
+@compiled
+def copy_bytes(source: ByteArray, out: ByteArray, at: int) -> int:
+    """Write the bytes at this place, and return the place after them."""
+    target = out[at:]
+    for k in range(len(source)):
+        target[k] = source[k]
+    return at + len(source)
+
+
+@compiled
+def _matrix_bytes(matrix: IntArray) -> ByteArray:
+    out, at = np.empty(3 * _LONGEST_INTEGER * len(matrix), np.uint8), np.int64(0)
+    row = column = 0
+    for k in range(len(matrix)):
+        at = _put(out, at, matrix[k, 0] - row)  # type: ignore[arg-type, assignment]
+        at = _put(out, at, matrix[k, 1] - column)  # type: ignore[arg-type, assignment]
+        at = _put(out, at, matrix[k, 2])  # type: ignore[arg-type, assignment]
+        row, column = matrix[k, 0], matrix[k, 1]
+    return out[:at]
+
+
+@compiled
+def _matrix_from(data: ByteArray, at: int, cells: int) -> IntArray:
+    matrix, row, column = np.empty((cells, 3), np.int64), 0, 0
+    for k in range(cells):
+        rows_on, at = _get(data, at)
+        columns_on, at = _get(data, at)
+        matrix[k, 2], at = _get(data, at)
+        row, column = row + rows_on, column + columns_on
+        matrix[k, 0], matrix[k, 1] = row, column
+    return matrix
+
+
+@compiled
+def encode(count: CountSummary) -> ByteArray:
+    """One count as bytes."""
+    sections, cells = count.sections, _matrix_bytes(count.matrix)
+    header = (
+        len(cells), len(count.matrix), count.omitted_cycles, sections.first,
+        sections.last - sections.first, len(count.damages), len(count.residual),
+        len(sections.lengths), len(sections.first_residual), len(sections.last_residual),
+        len(sections.sums),
+    )  # fmt: skip
+    reals = np.concatenate((
+        count.damages, count.residual, sections.lengths, sections.damages.ravel(),
+        sections.first_residual, sections.last_residual, sections.sums,
+    ))  # fmt: skip
+    out = np.empty(_HEADER_INTEGERS * _LONGEST_INTEGER + 8 * len(reals) + len(cells), np.uint8)
+    at: int = np.int64(0)  # type: ignore[assignment]
+    for integer in header:
+        at = _put(out, at, integer)
+    at = copy_bytes(reals.view(np.uint8), out, at)
+    return out[: copy_bytes(cells, out, at)]
+
+
+@compiled
+def _header(data: ByteArray, at: int) -> tuple[IntArray, int, int]:
+    """A count's integers, and where its reals and its matrix begin."""
+    header = np.empty(_HEADER_INTEGERS, np.int64)
+    for k in range(_HEADER_INTEGERS):
+        header[k], at = _get(data, at)
+    contexts, residual, sections, first_residual, last_residual, sums = header[5:]
+    reals = contexts + residual + sections * (1 + contexts) + first_residual + last_residual + sums
+    return header, at, at + 8 * reals
+
+
+@compiled
+def _take(reals: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    return reals[:count], reals[count:]
+
+
+@compiled
+def decode(data: ByteArray, at: int, with_matrix: bool) -> CountSummary:
+    """The count that begins at this place."""
+    header, reals_at, matrix_at = _header(data, at)
+    _, cells, omitted, first, last_after, contexts, points, sections, heads, tails, _ = header
+    damages, rest = _take(data[reals_at:matrix_at].copy().view(np.float64), contexts)
+    residual, rest = _take(rest, points)
+    lengths, rest = _take(rest, sections)
+    alone, rest = _take(rest, sections * contexts)
+    first_residual, rest = _take(rest, heads)
+    last_residual, sums = _take(rest, tails)
+    return CountSummary(
+        damages,
+        _matrix_from(data, matrix_at, cells if with_matrix else 0),
+        residual,
+        omitted,
+        Sections(
+            first, first + last_after, lengths, alone.reshape(sections, contexts), first_residual,
+            last_residual, sums,
+        ),
+    )  # fmt: skip
+
+
+@compiled
+def _end_of_count(data: ByteArray, at: int) -> tuple[int, int]:
+    """The place after a count, and its number of contexts. The place is -1 if it is no count."""
+    header, _, matrix_at = _header(data, at)
+    sizes = np.concatenate((header[:2], header[5:]))
+    is_sound = sizes.min() >= 0 and sizes.max() <= len(data)
+    return matrix_at + header[0] if is_sound else -1, header[5]
+
+
+@compiled
+def count_starts(data: ByteArray, row_edges: IntArray, contexts: IntArray) -> IntArray:
+    """The `starts` of rows whose load cases have so many `contexts`. Empty if one has others."""
+    starts = np.empty((len(row_edges) - 1, len(contexts)), np.int64)
+    for row in range(len(starts)):
+        at, stop = row_edges[row] + 1, row_edges[row + 1]
+        for case in range(len(contexts)):
+            starts[row, case] = at
+            at, found_contexts = _end_of_count(data, at)
+            if not 0 <= at <= stop or found_contexts != contexts[case]:
+                return starts[:0]
+        if at != stop or data[row_edges[row]] != MARK:
+            return starts[:0]
+    return starts
+
+
+@compiled
+def rows_of(data: ByteArray, starts: IntArray, stops: IntArray) -> tuple[ByteArray, IntArray]:
+    """Gather counts into rows. Their places have shape (rows, load cases).
+
+    Returns the rows end to end, and their edges.
+    """
+    out = np.empty(len(starts) + (stops - starts).sum(), np.uint8)
+    edges = np.zeros(len(starts) + 1, np.int64)
+    for row in range(len(starts)):
+        out[edges[row]], at = MARK, edges[row] + 1
+        for case in range(starts.shape[1]):
+            at = copy_bytes(data[starts[row, case] : stops[row, case]], out, at)
+        edges[row + 1] = at
+    return out, edges
+
+
+@compiled
+def end_to_end(parts: list[ByteArray]) -> tuple[ByteArray, IntArray]:
+    """The parts as one array, and their edges in it."""
+    edges = np.zeros(len(parts) + 1, np.int64)
+    for k in range(len(parts)):
+        edges[k + 1] = edges[k] + len(parts[k])
+    out = np.empty(edges[-1], np.uint8)
+    for k in range(len(parts)):
+        copy_bytes(parts[k], out, edges[k])
+    return out, edges
+
+
+def as_bytes(content: object) -> ByteArray:
+    """A buffer as the one type of array for which the kernels that read counts are compiled."""
+    data = np.frombuffer(content, np.uint8)  # type: ignore[call-overload]
+    data.flags.writeable = False
+    return data  # type: ignore[no-any-return]
+
+
+def pack(summaries: Sequence[CountSummary]) -> bytes:
+    """One row, with a summary for each load case."""
+    return b"".join([bytes([MARK]), *(encode(summary).tobytes() for summary in summaries)])
+
+
+def unpack(row: bytes) -> list[CountSummary]:
+    """The summaries that `pack` was given."""
+    data, at, summaries = as_bytes(row), 1, []
+    while at < len(data):
+        stop, _ = _end_of_count(data, at)
+        if not 0 <= stop <= len(data):
+            raise ValueError("the bytes are no packed counts")
+        summaries.append(decode(data, at, True))
+        at = stop
+    return summaries

@@ -1,0 +1,34 @@
+"""Where a run of samples is broken by a gap, or by a step back in time."""
+
+import numpy as np
+
+from fatigue_udfs.arrays import BoolArray, IntArray
+from fatigue_udfs.jit import compiled
+
+ANY_STEP_NS = 2**63 - 1
+"""No step is longer."""
+
+
+@compiled
+def stretch_edges(time_ns: IntArray, gap_ns: int) -> IntArray:
+    """The first row of each stretch in which time rises by at most `gap_ns` a row, and the end."""
+    later, count = time_ns[1:], 0
+    for k in range(len(later)):  # most rows have no break, and this loop is vectorised
+        count += (later[k] <= time_ns[k]) | (later[k] - time_ns[k] > gap_ns)
+    edges, written = np.zeros(count + 2, np.int64), 1
+    for k in range(len(later) if count else 0):
+        if later[k] <= time_ns[k] or later[k] - time_ns[k] > gap_ns:
+            edges[written], written = k + 1, written + 1
+    edges[-1] = len(time_ns)
+    return edges
+
+
+def near(time_ns: IntArray, edges: IntArray, marked: BoolArray, margin_ns: int) -> BoolArray:
+    """The rows that are within the margin of a marked one, in the same stretch."""
+    rows = np.flatnonzero(marked)
+    stretches = np.searchsorted(edges, rows, "right")
+    firsts = np.maximum(np.searchsorted(time_ns, time_ns[rows] - margin_ns), edges[stretches - 1])
+    stops = np.searchsorted(time_ns, time_ns[rows] + margin_ns, "right")
+    begun = np.bincount(firsts, minlength=len(time_ns) + 1)
+    ended = np.bincount(np.minimum(stops, edges[stretches]), minlength=len(time_ns) + 1)
+    return np.cumsum(begun - ended)[:-1] > 0
