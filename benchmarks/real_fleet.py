@@ -53,7 +53,8 @@ def largest_difference(lake, script_output):
         rows = DeltaTable(lake / table).to_pyarrow_table(engine="datafusion").to_pandas()
         sums = rows.pivot_table("pseudo_damage", "vehicle_id", "context", "sum")
         sums["distance_km"] = rows.groupby("vehicle_id")["distance_km"].sum() / 2
-        differences.append((sums / expected.loc[period] - 1).abs().to_numpy().max())
+        relative = (sums - expected.loc[period]).abs() / expected.loc[period].clip(lower=1e-9)
+        differences.append(relative.to_numpy().max())
     return np.max(differences)
 
 

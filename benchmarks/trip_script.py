@@ -67,7 +67,7 @@ def rows_of(vehicle_id, time_ns, speed_kmh):
     }
     for period, rows in starts.items():
         for part, part_km in zip(np.split(load, rows), np.split(steps_km, rows), strict=True):
-            yield vehicle_id, period, part_km.sum(), *damages(part)
+            yield vehicle_id, period, np.nansum(part_km), *damages(part)
 
 
 if __name__ == "__main__":

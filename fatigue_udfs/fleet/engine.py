@@ -25,7 +25,14 @@ from fatigue_udfs.fleet.sample_tables import SparkSampleTable
 from fatigue_udfs.fleet.versions import from_arrow
 from fatigue_udfs.ingestion.count_task import CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME
-from fatigue_udfs.ingestion.engine import Receive, SampleTable, Send, Task
+from fatigue_udfs.ingestion.engine import (
+    FEW_RECEIVERS,
+    Receive,
+    SampleTable,
+    Send,
+    Task,
+    receive_unsorted,
+)
 from fatigue_udfs.ingestion.guard import Guard, Work
 from fatigue_udfs.ingestion.parcels import ParcelWriter, packed
 from fatigue_udfs.lake.parquet import GROUP_BYTES
@@ -35,6 +42,7 @@ log = logging.getLogger(__name__)
 
 _SHUFFLED = "id int, kind string, content binary"
 _RECEIVER = "receiver"
+_CLOSURES_BYTES = 16 << 20
 
 
 @cache
@@ -121,6 +129,14 @@ def _run_each(
         yield from _guarded(partial(task, argument), number, guard, is_second_job)
 
 
+def _run_numbers(
+    task: Task, contents: Sequence[bytes], guard: Guard | None, is_second_job: bool,
+    frames: Iterable[pd.DataFrame],
+) -> Iterator[Any]:  # fmt: skip
+    filled = (frame.assign(content=[contents[k] for k in frame["id"]]) for frame in frames)
+    return _run_each(task, guard, is_second_job, filled)
+
+
 def _send_each(send: Send, frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     parcels = (pair for _, argument in _inputs(frames) for pair in send(argument))
     return _frames((number, kind, packed(rows).to_pybytes()) for number, (kind, rows) in parcels)
@@ -191,10 +207,12 @@ class SparkEngine:
         numbers = pa.array(range(len(values)), pa.int32())
         return from_arrow(self.spark, pa.table([numbers, contents], ["id", "content"]))
 
+    def _numbers(self, count: int) -> DataFrame:
+        return self.spark.range(0, count, 1, count)
+
     def _spread(self, inputs: Sequence[Any]) -> DataFrame:
         """A partition for each input. In a closure, every task would unpickle them all."""
-        numbers = self.spark.range(0, len(inputs), 1, len(inputs))
-        return numbers.join(F.broadcast(self._rows(inputs)), "id", "inner")
+        return self._numbers(len(inputs)).join(F.broadcast(self._rows(inputs)), "id", "inner")
 
     def _collect_guarded(
         self, frame: DataFrame, task: Callable[..., Iterable[Any]], guard: Guard | None
@@ -214,6 +232,10 @@ class SparkEngine:
         """Call the task on each input. No sample crosses the JVM: tasks read files themselves."""
         if not inputs:
             return []
+        contents = [pickle.dumps(each) for each in inputs]
+        if len(inputs) * sum(map(len, contents)) <= _CLOSURES_BYTES:  # the join is a job of its own
+            task_of_numbers = partial(_run_numbers, task, contents)
+            return self._collect_guarded(self._numbers(len(inputs)), task_of_numbers, guard)
         return self._collect_guarded(self._spread(inputs), partial(_run_each, task), guard)
 
     def shuffle(
@@ -221,6 +243,9 @@ class SparkEngine:
         guard: Guard | None = None,
     ) -> list[Any]:  # fmt: skip
         """Send each input's parcels to their receivers, and return all that those yield."""
+        if len(receivers) <= FEW_RECEIVERS:
+            task = partial(receive_unsorted, send, inputs, receive)
+            return self.run(task, list(enumerate(receivers)), guard)
         rows = self._rows(receivers).select("id", F.lit(_RECEIVER).alias("kind"), "content")
         if inputs:
             rows = rows.union(

@@ -20,6 +20,7 @@ from pyspark.sql import SparkSession
 
 from fatigue_udfs.errors import SetupError
 from fatigue_udfs.fleet.jars import delta_jars
+from fatigue_udfs.ingestion.worker import WORKER_ENVIRONMENT
 
 log = logging.getLogger(__name__)
 
@@ -147,6 +148,7 @@ def _local_session() -> SparkSession:
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", f"{max(2, cores // 2)}g"),
         "spark.driver.extraClassPath": os.pathsep.join(map(str, jars)),
         "spark.driver.defaultJavaOptions": _java_options(),
+        "spark.python.daemon.module": "fatigue_udfs.spark_daemon",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.session.timeZone": "UTC",
@@ -154,10 +156,7 @@ def _local_session() -> SparkSession:
         # At their defaults (200 and 50) these two make every Delta commit take seconds longer.
         "spark.sql.shuffle.partitions": str(cores),
         "spark.databricks.delta.snapshotPartitions": str(cores),
-        # Workers keep freed buffers, or a fifth of their time goes to page faults.
-        "spark.executorEnv.ARROW_DEFAULT_MEMORY_POOL": "system",
-        "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-        "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+        **{f"spark.executorEnv.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
     }
     try:
         with _output_to(output):

@@ -21,6 +21,9 @@ Send = Callable[[Any], Iterable[tuple[int, Parcel]]]
 Receive = Callable[[Any, Iterable[Parcel]], Iterable[Any]]
 """The task of a receiver, given all the parcels for it, in no set order."""
 
+FEW_RECEIVERS = 4
+"""So many receivers each go through all the parcels in less time than it takes to sort them."""
+
 _OPEN_FILES = 128
 
 
@@ -64,6 +67,15 @@ class Engine(Protocol):
         """The table of that name. If there is none, raise a ConfigError."""
 
 
+def receive_unsorted(
+    send: Send, inputs: Sequence[Any], receive: Receive, numbered: tuple[int, Any]
+) -> Iterable[Any]:
+    """The task of a receiver that picks its parcels out of all that are sent."""
+    number, receiver = numbered
+    sent = (pair for each in inputs for pair in send(each))
+    return receive(receiver, (parcel for addressee, parcel in sent if addressee == number))
+
+
 def _receive_files(receive: Receive, delivery: tuple[Any, list[ParcelFile]]) -> Iterable[Any]:
     receiver, files = delivery
     results = list(receive(receiver, (parcel for file in files for parcel in file)))
@@ -94,6 +106,9 @@ class LocalEngine:
         guard: Guard | None = None,
     ) -> list[Any]:  # fmt: skip
         """Sort the parcels into temporary files, and then call each receiver in turn."""
+        if len(receivers) <= FEW_RECEIVERS:
+            task = partial(receive_unsorted, send, inputs, receive)
+            return self.run(task, list(enumerate(receivers)), guard)
         with TemporaryDirectory() as folder:
             files: list[list[ParcelFile]] = [[] for _ in receivers]
             writers: dict[int, ParcelWriter] = {}

@@ -5,6 +5,7 @@ which names each file in a shared folder before it reads it. The file named last
 refused from then on. The folder outlives even an executor that is killed whole.
 """
 
+import gc
 import json
 import signal
 from collections.abc import Callable, Iterable
@@ -54,8 +55,14 @@ def _announce(location: str, deadly: dict[str, str], path: str) -> None:
 
 
 def _under_watch(work: Work, watch: Watch) -> list[Any]:
-    with watching(watch):
-        return list(work())
+    """A task makes many small objects and few cycles, so garbage is collected less often."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        with watching(watch):
+            return list(work())
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The units of counting, and how they are shared among tasks."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import PurePath
 
 from fatigue_udfs.pieces.chain import Purpose
@@ -63,10 +63,12 @@ def likely_chains(jobs: Sequence[Job], path_pattern: str | None, slots: int) -> 
 
     cost = _cost(jobs)
     most = max(cost // _task_count(cost, slots), TASK_BYTES // 16) if slots > 1 else cost
-    in_order = sorted(jobs, key=lambda job: (whose(job), natural_key(job.recording.path)))
-    for _, own in groupby(in_order, whose):
+    by_vehicle = defaultdict(list)
+    for job in sorted(jobs, key=lambda job: natural_key(job.recording.path)):
+        by_vehicle[whose(job)].append(job)
+    for vehicle in sorted(by_vehicle):
         chain, cost = JobChain(), 0
-        for job in own:
+        for job in by_vehicle[vehicle]:
             if cost >= most:
                 yield chain
                 chain, cost = [], 0

@@ -16,6 +16,14 @@ from typing import Any, BinaryIO
 
 from fatigue_udfs.errors import FleetFatigueError
 
+WORKER_ENVIRONMENT = {
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "OMP_NUM_THREADS": "1",
+}
+"""Workers keep freed buffers, or a fifth of their time goes to page faults."""
+
 
 class WorkerLostError(Exception):
     """A task ended its process, or raised an error that none of our code expects.
@@ -47,7 +55,7 @@ class _Worker:
                 [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": search_path},
+                env=WORKER_ENVIRONMENT | dict(os.environ) | {"PYTHONPATH": search_path},
             )
         return self._process
 
@@ -64,7 +72,7 @@ class _Worker:
         return process.wait()
 
     def call(self, function: Callable[[], Any]) -> Any:
-        request = pickle.dumps((dict(os.environ), pickle.dumps(function)))
+        request = pickle.dumps((WORKER_ENVIRONMENT | dict(os.environ), pickle.dumps(function)))
         with self._lock:
             process = self.start()
             assert process.stdin
@@ -86,9 +94,6 @@ class _Worker:
 
 
 _worker = _Worker()
-
-start_worker = _worker.start
-"""Start the process now, so that it loads its libraries while the caller does other work."""
 
 call_in_worker = _worker.call
 """The result of a function that can be pickled. Our own errors and OSError come as they are."""

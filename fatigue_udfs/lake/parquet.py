@@ -162,12 +162,13 @@ class FileWriter:
             raise SetupError(f"Cannot write to {self._folder}: {error}. {SHARE_IT}") from None
 
     def _open(self) -> pq.ParquetWriter:
-        self._name, self._statistics = f"part-{uuid.uuid4()}.snappy.parquet", _Statistics()
+        self._name, self._statistics = f"part-{uuid.uuid4()}.zstd.parquet", _Statistics()
         store, path = filesystem(f"{self._folder}/{self._name}")
         self._stream = store.open_output_stream(path, compression=None)
         self._writer = pq.ParquetWriter(
-            self._stream, self._schema, store_schema=False, write_page_checksum=True
-        )
+            self._stream, self._schema, compression="zstd", store_schema=False,
+            write_page_checksum=True,
+        )  # fmt: skip
         return self._writer
 
 

@@ -1,6 +1,6 @@
 """What reading a recording shows of one vehicle. For one version of a file, it never changes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from fatigue_udfs.recordings.versions import RecordingVersion
@@ -67,3 +67,14 @@ class Facts:
     def samples(self) -> int:
         """How many samples of the vehicle it holds."""
         return sum(span.samples for span in self.spans)
+
+
+def near_others(recordings: Iterable[Facts], margin_ns: int) -> set[str]:
+    """The paths of those that come this near to another's time. The rest contest no instant."""
+    paths, latest = set[str](), None
+    for facts in sorted(recordings, key=lambda facts: facts.first_ns):
+        if latest and facts.first_ns <= latest.last_ns + margin_ns:
+            paths |= {latest.path, facts.path}
+        if not latest or facts.last_ns > latest.last_ns:
+            latest = facts
+    return paths

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fatigue_udfs.planning.entries import Entry
-from fatigue_udfs.planning.facts import Facts
+from fatigue_udfs.planning.facts import Facts, near_others
 from fatigue_udfs.planning.partners import main_channels, overlapping
 from fatigue_udfs.planning.rules import Rules
 from fatigue_udfs.recordings.findings import WITHDRAW, Finding
@@ -64,8 +64,8 @@ def overlaps_among(recordings: Iterable[Facts], rules: Rules) -> Iterator[Overla
     for alike in by_channels.values():
         spans = [
             (span, path)
-            for path, facts in alike.items()
-            for span in facts.spans
+            for path in near_others(alike.values(), 0)
+            for span in alike[path].spans
             if span.dated or rules.time_origin == "epoch"
         ]
         windows: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)

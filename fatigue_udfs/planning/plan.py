@@ -11,7 +11,7 @@ from functools import cached_property
 
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.planning.entries import Decision, Entry, Placed, Specification
-from fatigue_udfs.planning.facts import Facts
+from fatigue_udfs.planning.facts import Facts, near_others
 from fatigue_udfs.planning.instants import Claims, ambiguous, copies_among
 from fatigue_udfs.planning.neighbours import Stretch, Visit, fingerprint, in_merge_order
 from fatigue_udfs.planning.overlaps import judge_overlaps
@@ -20,6 +20,7 @@ from fatigue_udfs.planning.rules import Rules
 from fatigue_udfs.planning.verdicts import GONE, Cause, Status, Verdict
 from fatigue_udfs.planning.withdrawals import Withdrawal, Withheld, cuts_for, withdrawals_by_path
 from fatigue_udfs.recordings.findings import Finding
+from fatigue_udfs.recordings.partners import SAME_INSTANT_NS
 from fatigue_udfs.recordings.paths import natural_key
 from fatigue_udfs.survey.profiles import Profiled, between_recordings, unstated_units
 
@@ -59,8 +60,12 @@ class Layout:
             for path, placed in recordings.items()
             if rules.reach.affects(placed.facts, self.partners[path])
         }
-        self._sequence = in_merge_order(recordings.values()) if self._affected else []
-        self._neighbours = rules.reach.neighbours(self._sequence)
+        has_neighbours = self._affected and len(recordings) > 1
+        self._neighbours = rules.reach.neighbours(self._sequence) if has_neighbours else {}
+
+    @cached_property
+    def _sequence(self) -> list[Stretch]:
+        return in_merge_order(self.recordings.values())
 
     def neighbours(self, path: str) -> Collection[Stretch]:
         """The stretches of other recordings that this one's count depends on."""
@@ -181,7 +186,10 @@ class VehiclePlan:
         for placed in sorted(frozen, key=lambda placed: not self._entries[placed.path].samples):
             taken = self._claims.claim_stored(placed)
             self._displaced[placed.path] = tuple(Withheld(*window[1:]) for window in taken)
-        contested = [placed for placed in undecided if placed.path not in self._frozen]
+        crowded = (
+            near_others((placed.facts for placed in undecided), SAME_INSTANT_NS) - self._frozen
+        )
+        contested = [placed for placed in undecided if placed.path in crowded]
         self._placed |= {placed.path: placed for placed in self._claims.share_out(contested, names)}
         for path in (placed.path for placed in undecided):
             has_partners = path in self._partners

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -29,12 +30,17 @@ def plain(column: pa.Array) -> pa.Array:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
+@cache
+def _blank_texts() -> pc.SetLookupOptions:
+    return pc.SetLookupOptions(pa.array(["", "NaT", "NaN", "nan", None]))
+
+
 def blanks(column: pa.Array) -> BoolArray | None:
     """Which cells are null, NaN or empty text; None if there is none."""
     if pa.types.is_floating(column.type):
         found = np.isnan(column.to_numpy(zero_copy_only=False))
     elif "string" in str(column.type):
-        empty = pc.is_in(plain(column), pa.array(["", "NaT", "NaN", "nan", None]))
+        empty = pc.is_in(plain(column), options=_blank_texts())
         found = empty.to_numpy(zero_copy_only=False)
     elif column.null_count:
         found = column.is_null().to_numpy(zero_copy_only=False)

@@ -116,7 +116,8 @@ class DateParser:
             texts = pc.replace_substring_regex(texts, r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3")
         # Epoch nanoseconds have too many digits for a float, so whole numbers are tried first.
         kinds = (pa.int64(), pa.float64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC"))
-        for kind in () if compact else kinds:
+        is_iso = re.match(r"\d{4}-\d\d-", texts[0].as_py() or "")
+        for kind in () if compact else kinds[2 if is_iso else 0 :]:
             with suppress(pa.ArrowInvalid):
                 texts[:1].cast(kind)  # a cast of them all is slow to fail
                 return texts.cast(kind)

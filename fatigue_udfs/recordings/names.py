@@ -74,24 +74,32 @@ def with_unit(column: Column, quantity: str | None = None) -> Column:
     return replace(column, unit=unit, unit_in="suffix") if unit else column
 
 
+_Index = dict[str, list[Column]]
+
+
+@lru_cache(maxsize=8)
+def _indexes(columns: tuple[Column, ...]) -> tuple[_Index, _Index]:
+    """The columns by exact name and by key. They are kept, since a fleet's files are alike."""
+    exact, loose = defaultdict(list), defaultdict(list)
+    for column in columns:
+        exact[column.name.strip()].append(column)
+        keys: dict[str, Column] = {}
+        for name in filter(None, (column.also, column.name)):
+            # What stands in brackets after the name that was asked for can only be its unit.
+            bare, unit = split_unit(name)
+            stated = unit and not column.unit and replace(column, unit=unit, unit_in="brackets")
+            keys |= {name_key(name): column, name_key(bare): stated or column}
+        for key, known_as in keys.items():
+            loose[key].append(known_as)
+    return dict(exact), dict(loose)
+
+
 class Catalogue:
     """A file's columns. This is the one place that finds a column and its unit."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
-        self.columns = columns
-        self._exact: dict[str, list[Column]] = defaultdict(list)
-        self._loose: dict[str, list[Column]] = defaultdict(list)
+        self.columns, (self._exact, self._loose) = columns, _indexes(tuple(columns))
         self._unsuffixed: dict[str | None, dict[str, Column]] = {}
-        for column in columns:
-            self._exact[column.name.strip()].append(column)
-            keys: dict[str, Column] = {}
-            for name in filter(None, (column.also, column.name)):
-                # What stands in brackets after the name that was asked for can only be its unit.
-                bare, unit = split_unit(name)
-                stated = unit and not column.unit and replace(column, unit=unit, unit_in="brackets")
-                keys |= {name_key(name): column, name_key(bare): stated or column}
-            for key, found in keys.items():
-                self._loose[key].append(found)
 
     def find(self, *names: str | None) -> Column | None:
         """The column with the first of these names that any has. An exact match comes first."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import PurePath
 from urllib.parse import unquote
 
@@ -36,11 +37,12 @@ class PathLabels:
     refused: str | None = None
 
 
-def date_folders(folders: tuple[str, ...]) -> set[int]:
+@lru_cache(maxsize=1024)
+def date_folders(folders: tuple[str, ...]) -> frozenset[int]:
     """The places of the folders that are dates, or parts of one.
 
-    >>> sorted(date_folders(("in", "07", "2024", "03", "14"))), date_folders(("2024", "date=1"))
-    ([2, 3, 4], {1})
+    >>> sorted(date_folders(("in", "07", "2024", "03", "14"))), *date_folders(("2024", "date=1"))
+    ([2, 3, 4], 1)
     """
     places = set()
     for k, folder in enumerate(folders):
@@ -54,7 +56,7 @@ def date_folders(folders: tuple[str, ...]) -> set[int]:
             places.update(range(k, k + match[0].count("/")))
         elif k - 1 in places and re.fullmatch(r"\d\d([-_:h]\d\d){1,2}", folder):
             places.add(k)
-    return places
+    return frozenset(places)
 
 
 def hive_label(path: PurePath, role: str, column: str) -> str | None:
@@ -66,10 +68,11 @@ def hive_label(path: PurePath, role: str, column: str) -> str | None:
     return unquote(named[0]) if named and named[0] != "__HIVE_DEFAULT_PARTITION__" else None
 
 
-def _match(parts: list[str], pattern: str) -> re.Match[str] | None:
+@lru_cache(maxsize=16)
+def _compiled(pattern: str) -> re.Pattern[str]:
     pieces = re.split(r"(\{\w*\})", pattern.lstrip("/"))
     expression = "".join(_FIELDS.get(piece, re.escape(piece)) for piece in pieces)
-    return re.search(rf"(?:^|/){expression}\Z", "/".join(parts), re.IGNORECASE)
+    return re.compile(rf"(?:^|/){expression}\Z", re.IGNORECASE)
 
 
 def path_labels(path: PurePath, pattern: str) -> PathLabels:
@@ -85,7 +88,7 @@ def path_labels(path: PurePath, pattern: str) -> PathLabels:
     """
     parts, found = path.as_posix().split("/"), PathLabels()
     dates = date_folders(tuple(parts[:-1]))
-    while match := _match(parts, pattern):
+    while match := _compiled(pattern).search("/".join(parts)):
         if not (vehicle := match.groupdict().get("vehicle_id")):
             break
         place = match.string.count("/", 0, match.start("vehicle_id"))

@@ -114,14 +114,15 @@ def _removed(signal: Signal, extreme: float, gap: float, runs: IntArray, plan: P
 def _false_value(signal: Signal, extreme: float, repeats: int, plan: Plan) -> Iterator[Finding]:
     """An extreme that the signal leaps to, from a range that it is far outside."""
     name, _, values, scan, factor = signal
-    is_code, width = _is_code(extreme / factor), scan.high - scan.low
-    leaps = scan.largest_step > 0.2 * width
+    if not scan.largest_step > 0.2 * (width := scan.high - scan.low):
+        return
+    is_code = _is_code(extreme / factor)
     stands_out = width > 12 * scan.mean_step and abs(extreme - scan.mean) > width / 4
-    if not (leaps and (is_code or repeats > 2 or stands_out)):
+    if not (is_code or repeats > 2 or stands_out):
         return
     far = _FAR_CODE if is_code else _FAR_REPEATED if repeats > 2 else _FAR
     other = scan.low + scan.high - extreme
-    if not is_code and repeats <= 2 and scan.squares > scan.samples * (width / 12) ** 2:
+    if not is_code and repeats <= 2 and (scan.squares / scan.samples) ** 0.5 > width / 12:
         return
     others = values[:: len(values) // _JUDGED_SAMPLES + 1]
     others = others[(others != extreme) & (others != other)]

@@ -35,6 +35,8 @@ def test_the_engines_take_turns_on_a_lake_as_for_a_large_fleet(spark, fleet, tmp
     monkeypatch.setattr(delta, "DRIVER_BYTES", 0)
     monkeypatch.setattr(vehicle_stage, "TASK_VEHICLES", 1)
     monkeypatch.setattr(discovery, "DRIVER_FILES", 0)
+    monkeypatch.setattr("fatigue_udfs.fleet.engine.FEW_RECEIVERS", 0)
+    monkeypatch.setattr("fatigue_udfs.fleet.engine._CLOSURES_BYTES", 0)
     days = [fleet.assign(time=fleet.time + 6200 + k * 86_400, x=fleet.x + k) for k in range(4)]
     gone, mixed, local = drive("Zq-secret-9"), tmp_path / "mixed #1", tmp_path / "local"
     nights = [pd.concat([days[0], gone]), days[3], days[1][:500], pd.concat(days[1:3])[450:]]

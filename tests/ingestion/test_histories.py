@@ -19,6 +19,7 @@ CLOCKS_ABUT_BY_CHANCE = 27
 def test_a_lake_does_not_depend_on_its_history(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(vehicle_ledgers, "CONTEXT_ENTRIES", 1)  # so that windows are planned
     monkeypatch.setattr(vehicle_stage, "TASK_VEHICLES", 1 + seed % 2)
+    monkeypatch.setattr("fatigue_udfs.ingestion.engine.FEW_RECEIVERS", seed % 3)
     history = History(tmp_path, seed)
     history.play(30)
     if not (new_lake := history.new_lake()):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fatigue_udfs import Config, ConfigError
+from fatigue_udfs.ingestion import merging
 from fatigue_udfs.ingestion.checkpoints import KEPT_DAYS
-from fatigue_udfs.lake import codec
 from fatigue_udfs.lake.snapshot import snapshot_of
 from fatigue_udfs.objectives import store
 from fatigue_udfs.severity.segments import piece_speed_sums, speed_statistics
@@ -108,15 +108,17 @@ def test_a_recording_on_its_own_clock_is_one_journey_with_no_day(tmp_path):
 
 def test_a_late_file_merges_days_of_history_and_a_very_late_one_all_of_it(tmp_path, monkeypatch):
     lake, days = tmp_path / "lake", [drive("a", 50, k, START_S + k * DAY_S) for k in range(40)]
-    merged, piece_from = [], codec.piece_from
-    monkeypatch.setattr(codec, "piece_from", lambda row: merged.append(1) or piece_from(row))
+    merged, to_merge = [], merging.pieces_to_merge
+    monkeypatch.setattr(
+        merging, "pieces_to_merge", lambda rows: merged.append(len(rows)) or to_merge(rows)
+    )
 
     def pieces_merged(*numbers):
         merged.clear()
         ingest(
             write(tmp_path, f"{numbers[0]}.csv", pd.concat(days[k] for k in numbers)), lake, CONFIG
         )
-        return len(merged)
+        return sum(merged)
 
     assert pieces_merged(*(k for k in range(38) if k not in (3, 35))) == 36
     assert [pieces_merged(k) for k in (38, 35, 3, 39)] == [1, 4, 39, 1]

@@ -59,7 +59,9 @@ class _Jump:
 
 def _usual_step_ns(time_ns: IntArray) -> int:
     steps = np.diff(time_ns)
-    return int(np.median(steps[steps > 0])) if (steps > 0).any() else 0
+    rising = np.sort(steps[steps > 0])  # np.median takes ten times as long on a few values
+    middle = rising[(len(rising) - 1) // 2 : len(rising) // 2 + 1].tolist()
+    return int(sum(middle) // len(middle)) if middle else 0
 
 
 def _retime(line: IntArray, start: int, stop: int, step_ns: int) -> None:

@@ -8,6 +8,7 @@ import io
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import islice
 
 import pyarrow as pa
@@ -33,21 +34,48 @@ from fatigue_udfs.recordings.formats.text_delimiter import (
     single_blanks,
     split,
 )
-from fatigue_udfs.recordings.formats.text_ends import SUMMARY_ROW, is_incomplete, looks_cut
+from fatigue_udfs.recordings.formats.text_ends import (
+    SUMMARY_ROW,
+    is_incomplete,
+    looks_cut,
+    may_name_statistics,
+)
 from fatigue_udfs.recordings.formats.text_form import text_form
+from fatigue_udfs.recordings.formats.text_plain import plain_form
 from fatigue_udfs.recordings.names import name_key
 
 _HEAD_LINES, _HEAD_BYTES = limits.TITLE_LINES + 100, 4 * limits.LINE_BYTES
 _LEARNT_CELLS, _ROWS_COMPARED = 300, 50
-_CELLS_AT_ONCE = 1 << 18
+_CELLS_AT_ONCE, _WHOLE_BLOCK = 1 << 18, 1 << 30
+_EMPTY_ROW = re.compile(rb'\n[,;|\t "]+\n')
 
 _Row = tuple[int, list[str]]
 
 
-def _known_names(config: Config) -> set[str]:
+def _known_names(config: Config) -> frozenset[str]:
     channels = (name for context in resolve_contexts(config).values() for name in context.weights)
     aliases = (name for channel in config.channels.values() for name in channel.aliases)
-    return set(map(name_key, [config.columns.time or "time", *channels, *aliases]))
+    return frozenset(map(name_key, [config.columns.time or "time", *channels, *aliases]))
+
+
+@lru_cache(maxsize=64)
+def _arrow_options(
+    width: int, delimiter: str, mark: str, types: tuple[tuple[int, pa.DataType], ...]
+) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions, arrow_csv.ConvertOptions]:
+    """For a block of rows with so many cells, of which those with `types` are read."""
+    kinds = {str(place): kind for place, kind in types}
+    return (
+        arrow_csv.ReadOptions(
+            use_threads=False, block_size=_WHOLE_BLOCK, column_names=list(map(str, range(width)))
+        ),
+        arrow_csv.ParseOptions(delimiter=delimiter),
+        arrow_csv.ConvertOptions(
+            column_types=kinds,
+            include_columns=list(kinds),
+            null_values=list(EMPTY),
+            decimal_point=mark,
+        ),
+    )
 
 
 class DelimitedReader(Reader):
@@ -63,8 +91,9 @@ class DelimitedReader(Reader):
         *lines, _ = head.split(b"\n", _HEAD_LINES)
         if b"\0" in b"".join(lines[:1]) or head.startswith(b"PK\3\4"):
             raise DataError("it is not text: save it as CSV, or name it after its format.")
-        form = self._form = text_form(
-            [k.decode() for k in lines], config.text, _known_names(config)
+        known = _known_names(config)
+        form = self._form = plain_form(lines, config.text, known) or text_form(
+            [line.decode() for line in lines], config.text, known
         )
         self._decimal = DecimalMark(config.text.decimal, form.delimiter)
         self._delimiter = character(form.delimiter)
@@ -78,8 +107,8 @@ class DelimitedReader(Reader):
 
     def _without_summaries(self, block: bytes, before: int) -> bytes:
         """The block with its rows of statistics emptied, unless the first column holds words."""
-        found = [] if self._form.starts_with_text else SUMMARY_ROW.findall(b"\n" + block)
-        if not found:
+        may_have_some = not self._form.starts_with_text and may_name_statistics(block)
+        if not (found := SUMMARY_ROW.findall(b"\n" + block) if may_have_some else []):
             return block
         names = first_few(dict.fromkeys(name.decode() for name in found))
         line = before + 1 + block.count(b"\n", 0, next(SUMMARY_ROW.finditer(b"\n" + block)).start())
@@ -139,7 +168,9 @@ class DelimitedReader(Reader):
             if self._form.delimiter == BLANKS:
                 block = "\n".join(map(single_blanks, block.decode().split("\n"))).encode()
             lines = block.count(b"\n")
-            if not self._decimal.mark and (b"." in block or b"," in block):
+            # Between commas, only a quoted number can have a decimal comma.
+            may_vary = self._delimiter != "," or b'"' in block
+            if not self._decimal.mark and may_vary and (b"." in block or b"," in block):
                 first = islice(self._rows(block, line), max(_LEARNT_CELLS // len(types), 2))
                 with suppress(DataError):  # more rows may settle it
                     self._learn(list(first), types)
@@ -164,31 +195,21 @@ class DelimitedReader(Reader):
         ):
             return None
         spare = dict.fromkeys(range(len(self._form.columns), width), pa.null())
-        kinds = {str(k): kind for k, kind in {**types, **spare}.items()}
+        options = _arrow_options(
+            width, self._delimiter, mark or ".", (*types.items(), *spare.items())
+        )
         try:
-            table = arrow_csv.read_csv(
-                pa.py_buffer(block),
-                arrow_csv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(block) + 1,
-                    column_names=list(map(str, range(width))),
-                ),
-                arrow_csv.ParseOptions(delimiter=self._delimiter),
-                arrow_csv.ConvertOptions(
-                    column_types=kinds,
-                    include_columns=list(kinds),
-                    null_values=list(EMPTY),
-                    decimal_point=mark or ".",
-                ),
-            )
+            table = arrow_csv.read_csv(pa.py_buffer(block), *options).combine_chunks()
         except pa.ArrowException:
             return None
-        empty_row = rb'(?m)^[,;|\t "]+$'
+        if not len(table):
+            return None
+        columns = table.columns
         if (b'"' in block and len(table) != lines) or (
-            any(column.null_count for column in table.columns) and re.search(empty_row, block)
+            any(column.null_count for column in columns) and _EMPTY_ROW.search(b"\n" + block)
         ):
             return None
-        return [column.combine_chunks() for column in table.columns[: len(types)]]
+        return [column.chunk(0) for column in columns[: len(types)]]
 
     def _named(self) -> int:
         """How many cells a row must have. LabVIEW names a last column that it does not write."""

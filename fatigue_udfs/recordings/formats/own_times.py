@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -95,7 +96,8 @@ def _is_temperature(column: Column, times: Sequence[Column]) -> bool:
     )
 
 
-def _clocks(columns: Sequence[Column]) -> dict[str, Column]:
+@lru_cache(maxsize=8)
+def _clocks(columns: tuple[Column, ...]) -> Mapping[str, Column]:
     """Each column's time column: the one named after it, else the last numbered one before it."""
     keys = {_key(column): column for column in columns}
     named = {
@@ -144,7 +146,7 @@ def with_own_times(reader: Reader, config: Config) -> Reader:
     header = reader.header
     if header.timed or not header.whole or not config.columns.time:
         return reader
-    clocks = _clocks(header.columns)
+    clocks = _clocks(tuple(header.columns))
     distinct = list(dict.fromkeys(clocks.values()))
     if len(distinct) > 1 and not _keep_step(reader, distinct):
         return OwnTimesReader(reader, clocks, None, config)

@@ -11,7 +11,7 @@ from fatigue_udfs.recordings.formats.text_cells import EMPTY, is_data, is_number
 
 BLANKS, NONE = " ", "none"
 
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 24, 1 << 16
+SAMPLE_LINES, _SAMPLE_CHARACTERS = 24, 1 << 16
 _DATE_THEN_TIME = re.compile(r"(\d[-./]\d\d?[-./]\d{1,4}) (?=\d\d?:\d\d)")
 
 
@@ -46,7 +46,7 @@ def last_lines(lines: Sequence[str]) -> list[str]:
     sample: list[str] = []
     size = 0
     for line in reversed(lines):
-        if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 2):
+        if len(sample) >= SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 2):
             break
         if line.strip(' \t,;|"') and not is_comment(line):
             sample, size = [line, *sample], size + len(line)

@@ -14,6 +14,12 @@ SUMMARY_ROW = re.compile(rf'(?i)\n[ \t",;|]*({_STATISTICS})\.?:?"?[ \t,;|][^\n]*
 """A line that starts with the name of a statistic, with the line feed before it."""
 
 _FEWEST_ALIKE = 10
+_OF_NUMBERS_AND_TIMES = b'0123456789+-.,;:|/"eETZ \t\n'
+
+
+def may_name_statistics(block: bytes) -> bool:
+    """A quick test before SUMMARY_ROW: whether the lines hold more than numbers and times."""
+    return bool(block.translate(None, _OF_NUMBERS_AND_TIMES))
 
 
 def _form(cell: str) -> tuple[int, int, bool]:
