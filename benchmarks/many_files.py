@@ -87,7 +87,7 @@ def standalone(data, largest):
 def add_other_vehicles(lake, rows):
     """Copies of a real row of both ledger tables, a thousand to a vehicle, in files of 100,000."""
     for name in ("recordings", "vehicle_recordings"):
-        first = DeltaTable(lake / name).to_pyarrow_table(engine="datafusion").slice(0, 1)
+        first = pq.read_table(DeltaTable(lake / name).file_uris()[0]).slice(0, 1)
         copies = first.take(np.zeros(100_000, int)).combine_chunks()
         for start in range(0, rows, len(copies)):
             numbers = start + np.arange(len(copies))

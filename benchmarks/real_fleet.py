@@ -27,9 +27,10 @@ TABLES = {"life": "vehicle_damage", "day": "daily_damage", "trip": "journey_dama
 
 
 def sound_cars(folder):
-    """All but the one whose trips overlap, which `ingest` quarantines."""
+    """Those whose time rises and whose speed is known, since the script has no rule for others."""
     for path in sorted(folder.glob("*.parquet")):
-        if (np.diff(pq.read_table(path, columns=["time"])["time"].to_numpy()).view("i8") > 0).all():
+        rows = pd.read_parquet(path, columns=["time", "speed"])
+        if (np.diff(rows["time"].array.asi8) > 0).all() and rows["speed"].notna().all():
             yield path
 
 

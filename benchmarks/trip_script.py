@@ -67,7 +67,7 @@ def rows_of(vehicle_id, time_ns, speed_kmh):
     }
     for period, rows in starts.items():
         for part, part_km in zip(np.split(load, rows), np.split(steps_km, rows), strict=True):
-            yield vehicle_id, period, np.nansum(part_km), *damages(part)
+            yield vehicle_id, period, part_km.sum(), *damages(part)
 
 
 if __name__ == "__main__":
@@ -76,7 +76,7 @@ if __name__ == "__main__":
     rows = []
     for car in cars:
         time_ns, speed_kmh = read(car)
-        if not reads_only and (np.diff(time_ns) > 0).all():
+        if not reads_only:
             rows += rows_of(car.stem, time_ns, speed_kmh)
     columns = ["vehicle_id", "period", "distance_km", "b4_AX", "b8_AX"]
     pd.DataFrame(rows, columns=columns).to_parquet(output)

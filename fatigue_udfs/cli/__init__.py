@@ -12,7 +12,7 @@ import typer
 
 from fatigue_udfs import __version__
 from fatigue_udfs.cli import commands
-from fatigue_udfs.cli.arguments import Group, with_local_paths
+from fatigue_udfs.cli.arguments import IS_PROGRAM, Group, with_local_paths
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
 
 _COMMANDS = {
@@ -87,6 +87,7 @@ def _allow_any_text(*, is_program: bool) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake gets a message and an exit status, not a stack trace."""
     _allow_any_text(is_program=arguments is None)
+    IS_PROGRAM.set(arguments is None)
     log, handler = logging.getLogger("fatigue_udfs"), _ToStandardError()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

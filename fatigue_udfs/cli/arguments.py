@@ -1,6 +1,7 @@
 """What holds for the arguments of every command: how help shows them, and what a path may be."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import wraps
 from itertools import groupby
 from pathlib import Path
@@ -38,3 +39,7 @@ def with_local_paths(command: Callable[..., None]) -> Callable[..., None]:
         command(**{name: checked(value) for name, value in arguments.items()})
 
     return run
+
+
+IS_PROGRAM = ContextVar("is_program", default=False)
+"""Whether the command has its process to itself, and is not called from other Python code."""

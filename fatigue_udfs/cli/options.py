@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fatigue_udfs.cli.arguments import IS_PROGRAM
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -109,10 +110,13 @@ def started(
 ) -> Iterator[tuple["Engine", "Lake"]]:
     """The engine, and the lake as that engine writes it."""
     from fatigue_udfs.ingestion.engine import LocalEngine
+    from fatigue_udfs.ingestion.worker import fork_worker
     from fatigue_udfs.lake.delta import FolderLake, lake_location
     from fatigue_udfs.lake.protocol import CATALOG
     from fatigue_udfs.lake.snapshot import existing_lake
 
+    if engine is EngineName.LOCAL and IS_PROGRAM.get():
+        fork_worker()
     folder = None if name.startswith(CATALOG) else FolderLake(lake_location(name))
     if folder and exists:
         existing_lake(folder)  # before Spark's slow start

@@ -20,7 +20,6 @@ from pyspark.sql import SparkSession
 
 from fatigue_udfs.errors import SetupError
 from fatigue_udfs.fleet.jars import delta_jars
-from fatigue_udfs.ingestion.worker import WORKER_ENVIRONMENT
 
 log = logging.getLogger(__name__)
 
@@ -156,7 +155,6 @@ def _local_session() -> SparkSession:
         # At their defaults (200 and 50) these two make every Delta commit take seconds longer.
         "spark.sql.shuffle.partitions": str(cores),
         "spark.databricks.delta.snapshotPartitions": str(cores),
-        **{f"spark.executorEnv.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
     }
     try:
         with _output_to(output):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, chain
 from typing import NamedTuple
 
-import h3.api.basic_int as h3
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray, Samples
@@ -27,6 +26,8 @@ class Route(NamedTuple):
 
 def route_of(latitudes: Samples, longitudes: Samples, seconds: IntArray, resolution: int) -> Route:
     """The route of rows whose seconds start at these. A NaN is NO_PLACE."""
+    import h3.api.basic_int as h3  # slow to load, and few fleets have positions
+
     pairs = zip(latitudes[seconds].tolist(), longitudes[seconds].tolist(), strict=True)
     cells = np.array(
         [NO_PLACE if math.isnan(a) else h3.latlng_to_cell(a, b, resolution) for a, b in pairs],
