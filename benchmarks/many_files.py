@@ -49,8 +49,8 @@ def landing_zone(data, files):
 
 
 def counted(lake):
-    runs = DeltaTable(lake / "runs").to_pyarrow_table(engine="datafusion").sort_by("sequence")
-    return runs["files_counted"][-1].as_py()
+    runs = DeltaTable(lake / "runs").to_pyarrow_table(engine="datafusion").to_pylist()
+    return max(runs, key=lambda run: run["sequence"])["files_counted"]
 
 
 def nights(data, largest):
