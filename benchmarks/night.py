@@ -1,4 +1,4 @@
-"""A real night, as a whole process, beside the usual Spark job doing the same cleaning.
+"""A night of minute files, as a whole process, beside the usual Spark job doing the same cleaning.
 
 Each vehicle's day comes in one-minute files, and one file in twenty comes a night late. The timed
 night brings the day's other files, and the late ones of the day before. The usual job gets the
