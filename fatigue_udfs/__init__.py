@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 from fatigue_udfs.errors import ConfigError, DataError, FleetFatigueError, SetupError
 
 if TYPE_CHECKING:
+    from fatigue_udfs.api.fleet import Fleet
+    from fatigue_udfs.api.recording import Recording, read_recording
     from fatigue_udfs.config.root import Config, load_config
     from fatigue_udfs.counting.channels import pseudo_damages
     from fatigue_udfs.counting.contexts import Context, default_contexts
     from fatigue_udfs.counting.cycles import RainflowCount, rainflow
+    from fatigue_udfs.validation.targets import Target
 
 __version__ = "0.3.0"
 
@@ -18,20 +21,27 @@ __all__ = [
     "ConfigError",
     "Context",
     "DataError",
+    "Fleet",
     "FleetFatigueError",
     "RainflowCount",
+    "Recording",
     "SetupError",
+    "Target",
     "default_contexts",
     "load_config",
     "pseudo_damages",
     "rainflow",
+    "read_recording",
 ]
 
 _MODULES = {
+    "api.fleet": ("Fleet",),
+    "api.recording": ("Recording", "read_recording"),
     "config.root": ("Config", "load_config"),
     "counting.channels": ("pseudo_damages",),
     "counting.contexts": ("Context", "default_contexts"),
     "counting.cycles": ("RainflowCount", "rainflow"),
+    "validation.targets": ("Target",),
 }
 
 

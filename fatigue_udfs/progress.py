@@ -1,8 +1,10 @@
 """How far long work has come, and how long the rest will take."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 log = logging.getLogger(__name__)
@@ -11,6 +13,32 @@ Item = TypeVar("Item")
 
 QUIET_S = 5.0
 _LONGEST_SILENCE_S = 60.0
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def messages_shown(*, always: bool = False) -> Iterator[None]:
+    """Print progress and warnings to standard error, which a notebook shows under the cell.
+
+    A program that has set up logging, or a level for ours, keeps its own way, unless `always`.
+    """
+    ours = logging.getLogger("fatigue_udfs")
+    if not always and (ours.hasHandlers() or ours.level):
+        yield
+        return
+    handler, level = _ToStandardError(), ours.level
+    ours.addHandler(handler)
+    ours.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        ours.removeHandler(handler)
+        ours.setLevel(level)
 
 
 def duration(seconds: float) -> str:

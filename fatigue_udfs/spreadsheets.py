@@ -1,18 +1,13 @@
-"""Small tables: reading those that people save, and writing CSV files that open safely.
+"""Reading the small tables that people save, and keeping text from being run as a formula.
 
 Targets, tracks, magnitudes and runs are all read by `read_sheet`. Its encodings and numbers are
 those of the recordings' text reader.
 """
 
-import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from fatigue_udfs.config.units import base_unit
 from fatigue_udfs.errors import DataError
@@ -162,24 +157,3 @@ def safe_text(text: str) -> str:
     ("'=1+1", 'pavement')
     """
     return f"'{text}" if _FORMULA.match(text) else text
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return safe_text(value) if isinstance(value, str) else value
-
-
-def write_csv(path: StrPath, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write UTF-8 with the mark that Excel needs, creating the folder.
-
-    Text is quoted, so it stays one cell where the list separator is a semicolon. Numbers keep
-    every digit. None, NaN and infinity leave the cell empty.
-    """
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    with Path(path).open("w", newline="", encoding="utf-8-sig") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_cell, headers))
-        writer.writerows(map(_cell, row) for row in rows)

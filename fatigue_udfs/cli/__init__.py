@@ -1,7 +1,6 @@
 """The command line: argument parsing and printing only."""
 
 import io
-import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from fatigue_udfs import __version__
 from fatigue_udfs.cli import commands
 from fatigue_udfs.cli.arguments import IS_PROGRAM, Group, with_local_paths
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
+from fatigue_udfs.progress import messages_shown
 
 _COMMANDS = {
     "Getting started": ("demo", "simulate", "init", "schema", "count", "train-sensor"),
@@ -31,12 +31,6 @@ _COMMANDS = {
     "Back from the field": ("failures",),
 }
 """By heading in the help, in the order of use."""
-
-
-class _ToStandardError(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _show_version(wanted: bool) -> None:
@@ -88,16 +82,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake gets a message and an exit status, not a stack trace."""
     _allow_any_text(is_program=arguments is None)
     IS_PROGRAM.set(arguments is None)
-    log, handler = logging.getLogger("fatigue_udfs"), _ToStandardError()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
     try:
-        _app()(arguments, prog_name="fleet-fatigue")
+        with messages_shown(always=True):
+            _app()(arguments, prog_name="fleet-fatigue")
     except SystemExit as ended:
         if ended.code:  # Databricks takes any SystemExit for a failure, even 0
             raise
     except (FleetFatigueError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)
-    finally:
-        log.removeHandler(handler)

@@ -1,33 +1,25 @@
 """Results on standard output, as tables or JSON."""
 
 import json
-import math
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
+
+from fatigue_udfs.results import plain
 
 if TYPE_CHECKING:
     from fatigue_udfs.config.breakdown import Rose
 
 
-def _plain(value: Any) -> Any:
-    if type(value).__module__ == "numpy":  # which help must not wait for
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON: NaN and infinity become null, and times become ISO 8601 text."""
-    print(json.dumps(_plain(result), indent=2, default=lambda time: time.isoformat()))
+    print(json.dumps(plain(result), indent=2))
 
 
 def _cell(value: Any) -> str:
-    value = _plain(value)
+    value = value if isinstance(value, date) else plain(value)
     if isinstance(value, float):
         value = f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:,.5g}"
     elif isinstance(value, int) and not isinstance(value, bool):
@@ -63,10 +55,10 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def print_point(text: str) -> None:
     """One point of a list, wrapped."""
-    plain = _cell(text)
+    line = _cell(text)
     print(
         textwrap.fill(
-            plain, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            line, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
         ),
         flush=True,
     )

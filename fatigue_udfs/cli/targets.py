@@ -1,19 +1,14 @@
 """What `schedule` and `rig` share: choosing a target, and saying what a test of it shows."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import config_or_defaults, optional_config
+from fatigue_udfs.cli.options import fleet_at, optional_config
 from fatigue_udfs.cli.output import print_table
-from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
-    from fatigue_udfs.config.root import Config
-    from fatigue_udfs.lake.snapshot import Snapshot
     from fatigue_udfs.validation import Target
     from fatigue_udfs.validation.evidence import Evidence
 
@@ -41,37 +36,13 @@ ConfidenceOption = Annotated[
 ]
 
 
-def chosen_target(
-    lake: "Snapshot | None",
-    config: Path | None,
-    *,
-    table: Path | None,
-    mission: str | None,
-    vehicle: str | None,
-    bound: bool,
-    contexts: Sequence[str] | None,
-    parts: int | None,
-    confidence: float | None,
-) -> tuple["Target", "Config"]:
-    """The target that the flags name, and the configuration that defines its contexts."""
-    from fatigue_udfs.validation import lake_target, read_targets, with_fleet_loads
-    from fatigue_udfs.validation.flags import with_flags
-    from fatigue_udfs.validation.lake_targets import config_for, table_in_lake
+def chosen_target(lake: str | None, config: Path | None, **choice: Any) -> "Target":
+    """The target that the flags name. One from a file needs no lake."""
+    from fatigue_udfs.validation.chosen_target import chosen_target as without_a_fleet
 
-    settings = config_for(lake, optional_config(config)) if lake else config_or_defaults(config)
-    if table and mission is None and vehicle is None:
-        target = read_targets(table, settings, bound=bound)
-        target = table_in_lake(target, lake, bound) if lake else target
-    elif lake and not table:
-        target = lake_target(lake, mission=mission, vehicle_id=vehicle, bound=bound)
-    else:
-        raise ConfigError(
-            "Give one target: --lake for its objectives, --lake with --mission or --vehicle, or "
-            "--targets with a CSV file."
-        )
-    sample = with_flags(target.claim.sample, parts=parts, confidence=confidence)
-    target = replace(target.only(contexts or ()), claim=replace(target.claim, sample=sample))
-    return with_fleet_loads(target, lake) if lake else target, settings
+    if lake:
+        return fleet_at(lake).target(config=config, **choice)
+    return without_a_fleet(None, optional_config(config), **choice)
 
 
 def described(target: "Target") -> str:
@@ -79,18 +50,6 @@ def described(target: "Target") -> str:
     if target.name == "the objectives":
         return "the objectives' point estimate (--bound aims at their upper bound)"
     return target.name
-
-
-def target_json(target: "Target", evidence: "Evidence | None" = None) -> dict[str, Any]:
-    """Which target was used, and what a pass would show."""
-    from fatigue_udfs.validation.evidence import UPPER_BOUND
-
-    bound = target.claim.basis == UPPER_BOUND or target.name.endswith(f"({UPPER_BOUND})")
-    found = {"target": target.name, "bound": bound, "model_id": target.model_id}
-    if evidence is None:
-        return found
-    totals = {"shows_objective": evidence.shows_objective, "summary": evidence.summary}
-    return found | {"evidence": asdict(evidence) | totals}
 
 
 def print_evidence(evidence: "Evidence") -> None:

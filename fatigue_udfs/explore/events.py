@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.explore.lookups import load_case_of, require_table, warn_if_added_later
 from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.query import open_tables
 from fatigue_udfs.lake.schemas.breakdown import EVENTS
 from fatigue_udfs.lake.schemas.counts import PIECES
@@ -56,7 +57,9 @@ def largest_events(lake: AnyLake, load_case: str, vehicle_id: str | None = None)
     True
     """
     snapshot = snapshot_of(lake)
-    rows = _events(snapshot, load_case_of(snapshot, load_case).name, vehicle_id)
+    case = load_case_of(snapshot, load_case)
+    rows = _events(snapshot, case.name, vehicle_id)
+    note_left_out(snapshot, case.contexts)
     warn_if_added_later(snapshot, "events", lambda config: config.events)
     return rows
 

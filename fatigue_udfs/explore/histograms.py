@@ -10,6 +10,7 @@ from fatigue_udfs.config.root import configured_unit, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.explore.lookups import known, require_table
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.lifetime import lifetime_km
 from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.breakdown import HISTOGRAMS
@@ -68,6 +69,7 @@ def lifetime_hours(lake: AnyLake, histogram: str, segment: str | None = None) ->
     require_table(snapshot, HISTOGRAMS, "`histograms`")
     config, values = snapshot.config, ["duration_s", "distance_km"]
     channels = list(config.histograms[known(histogram, config.histograms, "histogram", snapshot)])
+    note_left_out(snapshot, (), channels)
     edges = ["x_lower", "y_lower"][: len(channels)]
     keys = ["vehicle_id", "segment", *edges]
     rows = sums(snapshot, HISTOGRAMS, keys, values, {"histogram": histogram})

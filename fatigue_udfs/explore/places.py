@@ -1,69 +1,78 @@
 """Roads ranked by the damage that they do, and hard roads told from hard drivers."""
 
-from typing import Any, NamedTuple
+import json
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h3
 import numpy as np
 import pandas as pd
 
-from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.explore.lookups import known, require_table, warn_if_added_later
+from fatigue_udfs.explore.shared_roads import doubts, roads_and_drivers
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.breakdown import PLACE_DAMAGE
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
+from fatigue_udfs.lake.units import channel_units, context_units
+from fatigue_udfs.results import Result, drawn, plain_dict
+from fatigue_udfs.storage.locations import StrPath
+
+if TYPE_CHECKING:
+    from fatigue_udfs.report import Chart
 
 SETTING = "`columns.latitude` and `longitude`"
 _SUMS = ["distance_km", "pseudo_damage"]
-_LEAST_KM = 0.02  # a corner of a cell says little about its road
-_ROUNDS, _TOLERANCE = 200, 1e-6
+
+log = logging.getLogger(__name__)
 
 
-class RankedPlaces(NamedTuple):
-    """What `rank_places` gives."""
-
+class _Tables(NamedTuple):
     cells: pd.DataFrame
     drivers: pd.DataFrame
     hidden_cells: int
     unplaced_km: float
 
 
-def _effects(
-    logs: FloatArray, weights: FloatArray, cells: IntArray, vehicles: IntArray
-) -> tuple[FloatArray, FloatArray]:
-    """The least squares of logs = road + driver. Drivers average 0, so far as roads link them."""
-    driver, road = np.zeros(vehicles.max(initial=-1) + 1), np.empty(0)
-    for _ in range(_ROUNDS if len(logs) else 0):
-        road = np.bincount(cells, weights * (logs - driver[vehicles])) / np.bincount(cells, weights)
-        before = driver
-        driver = np.bincount(vehicles, weights * (logs - road[cells])) / np.bincount(
-            vehicles, weights
+class RankedPlaces(_Tables, Result):
+    """What `rank_places` gives. It unpacks as its four fields."""
+
+    context: str = ""
+    unit: str | None = None
+    warnings: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cells, the hardest first."""
+        return self.cells
+
+    def to_dict(self, top: int | None = None) -> dict[str, Any]:
+        """What `places --json` prints, with the `top` cells or all of them."""
+        return plain_dict(
+            context=self.context,
+            unit=self.unit,
+            cells=self.cells[:top].to_dict("index"),
+            drivers=self.drivers.to_dict("index"),
+            hidden_cells=self.hidden_cells,
+            unplaced_km=self.unplaced_km,
+            warnings=self.warnings,
+            left_out=self.left_out,
         )
-        driver -= driver.mean()
-        if np.abs(driver - before).max() < _TOLERANCE:
-            break
-    return road, driver
 
+    def write(self, path: StrPath) -> None:
+        """Write the cells as GeoJSON."""
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        shared = {"context": self.context, "unit": self.unit}
+        Path(path).write_text(json.dumps(as_geojson(self.cells, shared)))
 
-def _compared(visits: pd.DataFrame, exponent: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Roads and drivers, from the cells that two vehicles or more have driven."""
-    visits = visits[(visits["distance_km"] >= _LEAST_KM) & (visits["pseudo_damage"] > 0)]
-    visits = visits[visits.duplicated("cell", keep=False)]
-    (cells, cell_ids), (vehicles, ids) = (
-        pd.factorize(visits[key]) for key in ("cell", "vehicle_id")
-    )
-    km = visits["distance_km"].to_numpy(float)
-    logs = np.log(visits["pseudo_damage"].to_numpy(float) / km) / exponent
-    road, driver = _effects(logs, km, cells, vehicles)
-    shared_km = np.bincount(vehicles, km)
-    roads = np.bincount(vehicles, km * np.exp(exponent * road[cells])) / shared_km
-    columns = {
-        "driver_factor": np.exp(driver),
-        "road_factor": (roads * km.sum() / (roads @ shared_km or 1)) ** (1 / exponent),
-        "shared_km": shared_km,
-    }
-    drivers = pd.DataFrame(columns, pd.Index(ids, name="vehicle_id"))
-    return pd.DataFrame({"road_intensity": np.exp(road)}, cell_ids), drivers
+    def plot(self) -> "Chart":
+        """A map of the cells, by the intensity that an average driver would get."""
+        return drawn("answers", "plot_places", self)
+
+    def _heading(self) -> list[str]:
+        return [f"Cells by their damage in {self.context}, in {self.unit or 'its unit'}."]
 
 
 def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) -> RankedPlaces:
@@ -85,6 +94,8 @@ def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) ->
         `pseudo_damage`, `intensity`, and the `road_intensity` that an average driver would get.
         `drivers` has each vehicle's `driver_factor` over the others in the same cells, and the
         `road_factor` of its cells over the fleet's, from `shared_km`. Both are factors on ranges.
+        `driver_error` is the first one's relative standard error, within its `group` of vehicles
+        that `shared_cells` link.
 
     Examples
     --------
@@ -99,7 +110,7 @@ def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) ->
     visits = sums(snapshot, PLACE_DAMAGE, keys, _SUMS, {"context": context}, null_keys=True)
     visits = visits.astype(float).reset_index()
     unplaced_km, visits = visits["distance_km"][visits["cell"].isna()].sum(), visits.dropna()
-    roads, drivers = _compared(visits, exponent)
+    roads, drivers = roads_and_drivers(visits, exponent)
     cells = visits.groupby("cell")[_SUMS].sum().assign(vehicles=visits["cell"].value_counts())
     shown = cells[cells["vehicles"] >= (min_vehicles or snapshot.config.places.min_vehicles)]
     centres = pd.DataFrame(
@@ -107,12 +118,19 @@ def rank_places(lake: AnyLake, context: str, min_vehicles: int | None = None) ->
     )
     km = shown["distance_km"].where(shown["distance_km"] > 0)
     shown = centres.join(shown).assign(intensity=(shown["pseudo_damage"] / km) ** (1 / exponent))
-    return RankedPlaces(
+    ranked = RankedPlaces(
         shown.join(roads).sort_values(["road_intensity", "intensity"], ascending=False),
         drivers.sort_values("driver_factor", ascending=False),
         len(cells) - len(shown),
         float(unplaced_km),
     )
+    ranked.context = context
+    ranked.unit = context_units(snapshot.config, channel_units(snapshot))[context]
+    ranked.left_out = note_left_out(snapshot, [context])
+    ranked.warnings = tuple(doubts(drivers, visits["vehicle_id"].nunique()))
+    for warning in ranked.warnings:
+        log.warning("%s", warning)
+    return ranked
 
 
 def outline(cell: str) -> list[tuple[float, float]]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.explore.lookups import load_case_of
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.counts import RAINFLOW_MATRICES
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
@@ -25,6 +26,7 @@ def _matrix(
         raise DataError(
             f"{snapshot} has no cycles of {' and '.join(chosen.values())}: check the names."
         )
+    note_left_out(snapshot, case.contexts)
     return cells, case.class_width
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from fatigue_udfs.config.root import Config
@@ -19,13 +20,17 @@ from fatigue_udfs.lake.erased import erased_hashes
 from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
+from fatigue_udfs.results import Result, frame_of
 from fatigue_udfs.storage.files import delete_folder, make_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _KINDS = ("new", "changed", "retried", "deferred", "moved")
 
 
 @dataclass(frozen=True)
-class DryRun:
+class DryRun(Result):
     """Recordings by what a run would do with them. Only reading one shows if it is usable.
 
     `changed` ones differ from what was read before, and `retried` ones were deferred or were
@@ -40,6 +45,27 @@ class DryRun:
     size_bytes: int
     unchanged: int
     skipped: int
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each recording that is not unchanged, with its `kind`."""
+        kinds = ("new", "changed", "retried", "deferred")
+        rows = [(path, kind) for kind in kinds for path in getattr(self, kind)]
+        return frame_of(rows, columns=["path", "kind"])
+
+    @property
+    def summary(self) -> str:
+        """The numbers of the run, in a line."""
+        to_read = len(self.new) + len(self.changed) + len(self.retried)
+        others = {
+            "deferred": len(self.deferred),
+            "unchanged": self.unchanged,
+            "skipped": self.skipped,
+        }
+        size = f"{to_read:,} recordings would be read ({self.size_bytes / 1e6:,.1f} MB)"
+        return "; ".join([size, *(f"{n:,} {kind}" for kind, n in others.items() if n)])
+
+    def _heading(self) -> list[str]:
+        return [self.summary]
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.ingestion.engine import Engine
@@ -12,17 +13,28 @@ from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.snapshot import existing_lake
 from fatigue_udfs.lake.transaction import run_concurrently
+from fatigue_udfs.results import Result, frame_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class MaintainResult:
+class MaintainResult(Result):
     """The tables tidied, and the raw recordings that still hold the erased vehicle."""
 
     run_id: str
     tables: list[str]
     raw_recordings: list[str]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The raw recordings of an erased vehicle, which are left for the user to delete."""
+        return frame_of(self.raw_recordings, columns=["raw_recording"])
+
+    def _heading(self) -> list[str]:
+        return [f"{len(self.tables)} tables are tidied."]
 
 
 def maintain(

@@ -4,16 +4,30 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.planning.verdicts import Cause, Status
+from fatigue_udfs.results import Result, frame_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 KINDS = ("counted", "trimmed", "duplicates", "quarantined", "deferred", "withdrawn", "warnings")
 """The attributes of a result that name recordings."""
 
+_IN_SUMMARY = {
+    "trimmed": "counted in part",
+    "duplicates": "duplicate",
+    "withdrawn": "withdrawn",
+    "deferred": "deferred",
+    "quarantined": "quarantined",
+    "warnings": "with warnings",
+}
+
 
 @dataclass(frozen=True)
-class IngestResult:
+class IngestResult(Result):
     """What a run of `ingest`, `reprocess` or `withdraw` did. Dictionaries give reasons by path.
 
     Attributes
@@ -79,6 +93,32 @@ class IngestResult:
     unreadable: int = 0
     unreadable_folders: int = 0
     numbers: dict[str, int] = field(default_factory=dict)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The recordings that the run names, with the `outcome` and its `reason`."""
+        reasons = {kind: getattr(self, kind) for kind in KINDS} | {
+            "counted": dict.fromkeys(self.counted)
+        }
+        rows = [(path, kind, why) for kind in KINDS for path, why in reasons[kind].items()]
+        return frame_of(rows, columns=["path", "outcome", "reason"])
+
+    @property
+    def summary(self) -> str:
+        """The numbers of the run, in a line."""
+        numbers = {kind: self.numbers.get(kind, len(getattr(self, kind))) for kind in KINDS}
+        others = {words: numbers[kind] for kind, words in _IN_SUMMARY.items()}
+        others |= {"unchanged": self.unchanged, "moved": self.moved, "skipped": self.skipped}
+        counted = (
+            f"{numbers['counted']:,} recordings counted ({self.samples:,} samples), "
+            f"{self.vehicles:,} vehicles updated"
+        )
+        return "; ".join([counted, *(f"{n:,} {words}" for words, n in others.items() if n)])
+
+    def _heading(self) -> list[str]:
+        return [self.summary]
+
+    def _shown(self) -> "pd.DataFrame":
+        return self.to_frame().query("outcome != 'counted'")
 
     def run_columns(self) -> dict[str, int]:
         """The counts that `runs` keeps."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,9 @@ from fatigue_udfs.errors import ConfigError, suggestion
 from fatigue_udfs.lake.protocol import Lake
 from fatigue_udfs.lake.schemas import TABLES
 from fatigue_udfs.lake.schemas.columns import INT64, Table
+from fatigue_udfs.lake.screen import Screen
 from fatigue_udfs.lake.selection import ClusterLake, RowTask, Selection, listed
-from fatigue_udfs.lake.snapshot import AnyLake, AsOf, Snapshot, existing_lake
+from fatigue_udfs.lake.snapshot import AnyLake, AsOf, LakeView, Snapshot, existing_lake
 
 ROWS = "rows"
 
@@ -35,6 +37,22 @@ def check_columns(table: Table, names: Iterable[str]) -> None:
     _check_names(names, table.schema.names, f"{table.name} has no column")
 
 
+def _with_screened(snapshot: Snapshot, table: Table, columns: Sequence[str]) -> list[str]:
+    """These columns, and those that the snapshot's screen goes by."""
+    to_screen = snapshot.screen.needs(table, columns) if snapshot.screen else []
+    return list(dict.fromkeys([*columns, *to_screen]))
+
+
+def _screened(
+    screen: Screen | None, table: Table, columns: Sequence[str], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """Rows that a cluster has selected, without the rejected signals."""
+    if not (screen and screen.needs(table, columns)):
+        return batches
+    tables = (screen.apply(table, pa.table(batch)).select(list(columns)) for batch in batches)
+    return (batch for rows in tables for batch in rows.to_batches())
+
+
 def scan(
     snapshot: Snapshot,
     table: Table,
@@ -52,7 +70,9 @@ def scan(
     if (version := snapshot.version(table) if version is None else version) is None:
         return
     if isinstance(snapshot.lake, ClusterLake):
-        yield from snapshot.lake.select(selection, version).to_batches()
+        wider = Selection.of(table, _with_screened(snapshot, table, columns), filters)
+        rows = snapshot.lake.select(wider, version).to_batches()
+        yield from _screened(snapshot.screen, table, columns, iter(rows))
         return
     names = list(dict.fromkeys([*columns, *filters]))
     for rows in snapshot.scan(table, names, selection.keys, version, coded=coded):
@@ -68,7 +88,9 @@ def reduced(
     There each task gets a share of the rows, and all of those that have one value of `by`.
     """
     if isinstance(snapshot.lake, ClusterLake) and (version := snapshot.version(table)) is not None:
-        return snapshot.lake.reduce(Selection.of(table, columns, filters), version, task, by)
+        wider = Selection.of(table, _with_screened(snapshot, table, columns), filters)
+        screened = partial(_screened, snapshot.screen, table, columns)
+        return snapshot.lake.reduce(wider, version, lambda rows: task(screened(rows)), by)
     return task(scan(snapshot, table, columns, filters, coded=coded))
 
 
@@ -198,6 +220,8 @@ def open_tables(lake: AnyLake, *, as_of: AsOf | None = None, **filters: Any) -> 
     >>> len(tables["vehicle_damage"])
     44
     """
+    if isinstance(lake, LakeView):
+        lake = lake.snapshot.as_recorded()
     if as_of is not None or not isinstance(lake, Snapshot):
         lake = existing_lake(lake)
         Snapshot(lake, as_of)  # refuses a later format, and a time that is none

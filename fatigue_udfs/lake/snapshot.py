@@ -4,20 +4,24 @@ Delta commits one table at a time. Each commit of a run carries the run's id, so
 of every table the last version from before any run that has not finished.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from copy import copy
 from datetime import UTC, date, datetime
 
 import pandas as pd
 import pyarrow as pa
 
-from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.lake import runs
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import CATALOG, Lake
 from fatigue_udfs.lake.schemas.columns import CODED, Table, with_text
-from fatigue_udfs.lake.schemas.runs import RUNS
+from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, REJECTED_SIGNALS
+from fatigue_udfs.lake.schemas.runs import FINDINGS, RUNS
+from fatigue_udfs.lake.screen import Rejection, Screen
 from fatigue_udfs.storage.locations import StrPath
 
 AsOf = str | date
@@ -25,7 +29,12 @@ AsOf = str | date
 
 
 class Snapshot:
-    """The tables of a lake, all from the same run. `history` is every run, the earliest first."""
+    """The tables of a lake, all from the same run. `history` is every run, the earliest first.
+
+    It gives the rows as they were recorded, unless it has a `screen`.
+    """
+
+    screen: Screen | None = None
 
     def __init__(self, lake: Lake, as_of: AsOf | None = None) -> None:
         self.lake, self._moment = lake, None
@@ -45,6 +54,37 @@ class Snapshot:
     def config(self) -> Config:
         """The configuration of the latest count."""
         return runs.lake_config(self.history)
+
+    def screened(self) -> "Snapshot":
+        """This snapshot without the signals that the fit has rejected. Answers rest on it."""
+        if self.screen:
+            return self
+        screened = copy(self)
+        screened.screen = Screen.of(self._rejections(), self.config)
+        return screened
+
+    def as_recorded(self) -> "Snapshot":
+        """This snapshot with every signal."""
+        recorded = copy(self)
+        recorded.screen = None
+        return recorded
+
+    def _rejections(self) -> list[Rejection]:
+        if self.version(REJECTED_SIGNALS) is not None:
+            rows = self.read(REJECTED_SIGNALS, ["vehicle_id", "kind", "channels", "contexts"])
+            return [Rejection(**row) for row in rows.sort_by("vehicle_id").to_pylist()]
+        if "faulty_signals" not in self.read(FIT_WARNINGS, ["kind"])["kind"].to_pylist():
+            return []
+        # A fit of format 2 stored the vehicle but not its channel, so all its signals are left out.
+        rows = self.read(FINDINGS, ["vehicle_id", "kind"], KeyFilter.of("stage", ["fit"]))
+        contexts = list(resolve_contexts(self.config))
+        return [
+            Rejection(
+                row["vehicle_id"], f"{row['kind']}; fit again for its other channels", (), contexts
+            )
+            for row in rows.sort_by("vehicle_id").to_pylist()
+            if row["kind"] != "severe_or_faulty"
+        ]
 
     def _moment_of(self, as_of: AsOf, ends: dict[object, datetime | None]) -> datetime:
         try:
@@ -101,14 +141,16 @@ class Snapshot:
         If `coded`, text comes as dictionaries, which is far quicker where it repeats.
         """
         names = list(columns or table.schema.names)
-        read = dict.fromkeys([*names, *(where.columns if where else ())])
+        to_screen = self.screen.needs(table, names) if self.screen else []
+        read = dict.fromkeys([*names, *(where.columns if where else ()), *to_screen])
         version = self.version(table) if version is None else version
         if version is not None and (not where or where.since):
             schema = pa.schema(map(table.schema.field, read))
             parts = self.lake.scan(
                 table, with_text(schema, CODED) if coded else schema, version, where
             )
-            yield from (rows.select(names) for rows in parts)
+            for rows in parts:
+                yield (self.screen.apply(table, rows) if self.screen else rows).select(names)
 
     def read(
         self, table: Table, columns: Sequence[str] | None = None, where: KeyFilter | None = None
@@ -127,17 +169,37 @@ class Snapshot:
         return frame
 
 
-AnyLake = StrPath | Lake | Snapshot
-"""A lake's path or URL, or a lake that has been opened."""
+class LakeView(ABC):
+    """What the packages below `api` need of a `Fleet`."""
+
+    @property
+    @abstractmethod
+    def snapshot(self) -> Snapshot:
+        """The screened snapshot that the answers come from."""
+
+    @property
+    @abstractmethod
+    def is_read_only(self) -> bool:
+        """Whether this is an earlier state of the lake."""
+
+    @abstractmethod
+    def _lake_to_write(self) -> Lake:
+        """The lake itself. The view takes a new snapshot when it is next read."""
+
+
+AnyLake = StrPath | Lake | Snapshot | LakeView
+"""A lake's path or URL, a `Fleet`, or a lake that has been opened."""
 
 
 def existing_lake(lake: AnyLake) -> Lake:
     """The lake at this path or URL, or the one given, if anything has been ingested into it."""
+    if isinstance(lake, LakeView):
+        lake = lake._lake_to_write()
     if isinstance(lake, Snapshot):
         return lake.lake
     if not isinstance(lake, Lake):
         if str(lake).startswith(CATALOG):
-            raise ConfigError(f"{lake} needs Spark: pass `fleet.spark_lake(spark, name)`.")
+            raise ConfigError(f"{lake} needs Spark: pass `Fleet(name, spark)`.")
         lake = FolderLake(lake_location(lake))
     if not next(lake.commits(RUNS), None):
         raise ConfigError(f"{lake} is no lake: check the path, or run `fleet-fatigue ingest`.")
@@ -145,5 +207,7 @@ def existing_lake(lake: AnyLake) -> Lake:
 
 
 def snapshot_of(lake: AnyLake) -> Snapshot:
-    """The lake as its last finished run left it. A snapshot stays as it is."""
-    return lake if isinstance(lake, Snapshot) else Snapshot(existing_lake(lake))
+    """What every answer reads: the lake after its last finished run, without rejected signals."""
+    if isinstance(lake, LakeView):
+        return lake.snapshot
+    return (lake if isinstance(lake, Snapshot) else Snapshot(existing_lake(lake))).screened()

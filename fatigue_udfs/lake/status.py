@@ -62,7 +62,7 @@ def lake_status(snapshot: Snapshot, last_runs: int = 10) -> dict[str, Any]:
     """What `status --json` prints. `state` is ok, running, interrupted or failed."""
     state, history = _state(snapshot), snapshot.history
     try:
-        contents = _contents(snapshot)
+        contents = _contents(snapshot.as_recorded())
     except DataError as error:  # a monitor must still learn of a killed run
         if state == "ok":
             raise

@@ -4,7 +4,7 @@ import logging
 import math
 from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -20,6 +20,7 @@ from fatigue_udfs.errors import (
     first_few,
     suggestion,
 )
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.packing import unpack
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
@@ -35,7 +36,13 @@ from fatigue_udfs.life.sn_curve import (
     corrects_twice,
     miner_sum,
 )
+from fatigue_udfs.results import Result, drawn, frame_of, plain_dict
 from fatigue_udfs.storage.locations import StrPath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 log = logging.getLogger(__name__)
 
@@ -133,6 +140,27 @@ class VehicleLife:
     end_date: date | None = None
 
 
+class RemainingLives(list[VehicleLife], Result):
+    """The vehicles' lives, the most worn first."""
+
+    left_out: tuple[str, ...] = ()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each vehicle."""
+        return frame_of(self, "vehicle_id").drop(columns="by_segment")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remaining --json` prints."""
+        return plain_dict(vehicles=self, left_out=self.left_out)
+
+    def plot(self) -> "Chart":
+        """The life that each vehicle has used, against its distance."""
+        return drawn("answers", "plot_remaining", self)
+
+    def _heading(self) -> list[str]:
+        return ["The share of the part's life that each vehicle has used, the most worn first."]
+
+
 def _position(name: str, cases: tuple[LoadCase, ...], lake: Snapshot) -> int:
     for position, case in enumerate(cases):
         if name == case.name or name in case.contexts:
@@ -205,7 +233,7 @@ def _warn(lives: list[VehicleLife], part: Part) -> None:
         log.warning("%s cycles below the lake's gate add no damage here.", f"{omitted:,.0f}")
 
 
-def remaining_lives(lake: AnyLake, part: StrPath | Part) -> list[VehicleLife]:
+def remaining_lives(lake: AnyLake, part: StrPath | Part) -> RemainingLives:
     """How much of a part's life each vehicle has used.
 
     It comes from the vehicle's whole-life matrix. The sum of the segments' matrices would lack the
@@ -233,7 +261,8 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> list[VehicleLife]:
     config = lake.config
     cases = load_cases(resolve_contexts(config))
     position = _position(part.load_case, cases, lake)
-    case, lives, dead = cases[position], [], list[str]()
+    case, lives, dead = cases[position], RemainingLives(), list[str]()
+    lives.left_out = note_left_out(lake, case.contexts)
     segments: dict[str, dict[str, float]] = {}
     slope = part.curve.slope if isinstance(part.curve, SNCurve) else _STRAIN_LIFE_SLOPE
     nearest = min(range(len(case.contexts)), key=lambda k: abs(case.exponents[k] - slope))

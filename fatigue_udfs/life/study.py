@@ -5,6 +5,7 @@ import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,11 +19,17 @@ from fatigue_udfs.life.saddlepoint import Saddlepoint, saddlepoint
 from fatigue_udfs.life.settings import LifeStudy, load_study
 from fatigue_udfs.life.sn_curve import breaking_stress_mpa
 from fatigue_udfs.progress import with_progress
+from fatigue_udfs.results import Result, drawn, frame_of, plain_dict
 from fatigue_udfs.simulation.expansions import Circulant, Expansion, KarhunenLoeve
 from fatigue_udfs.simulation.hermite import Hermite, fit_hermite
 from fatigue_udfs.simulation.quarter_vehicle import modes
 from fatigue_udfs.simulation.sampling import Normals
 from fatigue_udfs.storage.locations import StrPath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +61,26 @@ class Lives:
     saddlepoint_h: dict[float, float]
     empirical_h: dict[float, float]
 
+    def to_dict(self) -> dict[str, Any]:
+        """All but the paths and their lives."""
+        names = (
+            "hermite",
+            "method",
+            "terms",
+            "correlation_error",
+            "long_run_life_h",
+            "saddlepoint",
+        )
+        percentiles = {
+            f"{percent:g}": {"saddlepoint": life, "empirical": self.empirical_h[percent]}
+            for percent, life in self.saddlepoint_h.items()
+        }
+        fields = {name: getattr(self, name) for name in names}
+        return plain_dict(**self.moments, **fields, percentiles_h=percentiles)
+
 
 @dataclass(frozen=True, eq=False)
-class LifeResult:
+class LifeResult(Result):
     """A part's simulated lives, in hours.
 
     Attributes
@@ -92,6 +116,35 @@ class LifeResult:
     counted_life_h: float | None = None
     model_fits: bool | None = None
     envelope_window_s: float | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Hours of life by percentile, under the given load and under a Gaussian one."""
+        rows = [
+            (percent, life, self.given.empirical_h[percent], self.gaussian.saddlepoint_h[percent])
+            for percent, life in self.given.saddlepoint_h.items()
+        ]
+        return frame_of(rows, "percent", ["percent", "life_h", "empirical_h", "gaussian_life_h"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `life --json` prints."""
+        return plain_dict(
+            paths=self.study.simulation.paths,
+            duration_s=self.study.simulation.duration_s,
+            counted_life_h=self.counted_life_h,
+            model_fits=self.model_fits,
+            envelope_window_s=self.envelope_window_s,
+            speed_kmh=self.study.speed_kmh,
+            target=self.target,
+            **self.given.to_dict(),
+            gaussian=self.gaussian.to_dict(),
+        )
+
+    def plot(self) -> "Chart":
+        """The loads, and the distributions of life."""
+        return drawn("studies", "plot_life", self)
+
+    def _heading(self) -> list[str]:
+        return [f"The long-run life is {self.given.long_run_life_h:,.4g} h."]
 
 
 def _expansion(study: LifeStudy, target: Target, cubic: Hermite) -> Expansion:

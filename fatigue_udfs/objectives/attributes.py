@@ -14,6 +14,7 @@ from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.runs import VEHICLES
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake
 from fatigue_udfs.lake.transaction import writing
+from fatigue_udfs.results import Result, frame_of
 from fatigue_udfs.spreadsheets import read_sheet
 from fatigue_udfs.storage.locations import StrPath
 
@@ -21,12 +22,23 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class LoadedAttributes:
+class LoadedAttributes(Result):
     """What `vehicles` now holds, and the ids that only it, or only the lake's damage, has."""
 
     vehicles_by_value: dict[str, dict[str, int]]
     without_damage: list[str]
     without_attributes: list[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The number of vehicles with each value of each attribute."""
+        rows = [(name, *pair) for name, by in self.vehicles_by_value.items() for pair in by.items()]
+        return frame_of(rows, columns=["attribute", "value", "vehicles"])
+
+    def _heading(self) -> list[str]:
+        return [
+            f"{len(self.without_damage):,} of these vehicles have no damage in the lake, and "
+            f"{len(self.without_attributes):,} of the lake's have no attributes."
+        ]
 
 
 def erased_among(lake: Snapshot, vehicle_ids: Iterable[str]) -> list[str]:

@@ -4,9 +4,10 @@ import hashlib
 import json
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -36,18 +37,32 @@ from fatigue_udfs.objectives.tables import (
     normality_table,
 )
 from fatigue_udfs.objectives.trust import forecast, trust_statement
+from fatigue_udfs.results import Result, drawn, plain_dict
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.hcpc import hcpc
 from fatigue_udfs.severity.magnitudes import usable
 from fatigue_udfs.severity.mfa import Analysis
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.scores import place
+from fatigue_udfs.severity.screening import Fault
+
+if TYPE_CHECKING:
+    from fatigue_udfs.report import Chart
 
 log = logging.getLogger(__name__)
 
+_MAIN_COLUMNS = [
+    "unit",
+    "median_magnitude",
+    "design_strength",
+    "design_strength_upper",
+    "validation_magnitude",
+    "equivalent_range_upper",
+]
+
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Result):
     """A model of drivers, with what follows from it. `trust` says how far to rely on it.
 
     Attributes
@@ -68,6 +83,8 @@ class Fit:
         Pairs of a kind and a message.
     findings
         A row for each doubt about a vehicle's signals.
+    faults
+        The same doubts, each with its channel and contexts.
 
     Examples
     --------
@@ -87,6 +104,41 @@ class Fit:
     tables: dict[str, pd.DataFrame]
     warnings: list[tuple[str, str]]
     findings: pd.DataFrame = field(default_factory=lambda: finding_rows(()))
+    faults: Sequence[Fault] = ()
+
+    @property
+    def magnitudes(self) -> pd.DataFrame:
+        """The best estimates of lifetime magnitudes, by vehicle and context."""
+        values = np.stack(list(self.vehicles["magnitudes"]))
+        return pd.DataFrame(values, self.vehicles.index, list(self.model.contexts))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The objectives, by context."""
+        return self.objectives
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `fit --json` prints: all but the tables that have a row per vehicle."""
+        return plain_dict(
+            model_id=self.model_id,
+            vehicles=len(self.vehicles),
+            left_out=self.left_out,
+            objectives=self.objectives.to_dict("index"),
+            warnings=[{"kind": kind, "message": text} for kind, text in self.warnings],
+            findings=self.findings,
+            trust=self.trust,
+            tables={name: rows for name, rows in self.tables.items() if "vehicle_id" not in rows},
+            model=self.model.to_dict(),
+        )
+
+    def plot(self) -> "Chart":
+        """Each context's design strength and upper bound, over the median driver's magnitude."""
+        return drawn("fits", "plot_fit", self)
+
+    def _heading(self) -> list[str]:
+        return [f"Objectives from {len(self.vehicles):,} vehicles, as ranges.", *self.trust]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.objectives.filter(_MAIN_COLUMNS)
 
     @property
     def trust(self) -> list[str]:
@@ -207,7 +259,9 @@ def assemble_fit(
     model_id = _model_id(model.to_dict(), asked, list(table.index), exponents)
     objectives, left_out = _objectives(found, study, config), found.population.magnitudes.left_out
     findings = finding_rows(study.faults)
-    return Fit(model_id, model, objectives, vehicles, left_out, tables, warnings, findings)
+    return Fit(
+        model_id, model, objectives, vehicles, left_out, tables, warnings, findings, study.faults
+    )
 
 
 def fit_magnitudes(

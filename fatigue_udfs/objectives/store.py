@@ -1,6 +1,7 @@
 """Fitting a lake's fleet, and keeping the result there."""
 
 import json
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,18 +26,21 @@ from fatigue_udfs.lake.schemas.models import (
     FIT_WARNINGS,
     MODELS,
     OBJECTIVES,
+    REJECTED_SIGNALS,
     RESULT_TABLES,
     VEHICLE_SEVERITY,
 )
 from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
 from fatigue_udfs.lake.schemas.runs import FINDINGS
-from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake, snapshot_of
+from fatigue_udfs.lake.snapshot import AnyLake, LakeView, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import Transaction, writing
 from fatigue_udfs.lake.units import channel_units, context_units
 from fatigue_udfs.objectives.attributes import stored_attributes
 from fatigue_udfs.objectives.campaign import fit_campaign
 from fatigue_udfs.objectives.driving_fit import fit_driving
 from fatigue_udfs.objectives.fit import Fit
+from fatigue_udfs.objectives.rejections import rejected_rows, withdrawn_contexts
+from fatigue_udfs.objectives.settings import laid_over
 from fatigue_udfs.objectives.study import context_channels
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
@@ -63,7 +67,8 @@ def _driving(lake: Snapshot, config: Config) -> FleetUsage:
         )
     if lake.version(SEGMENT_DAMAGE) is not None:
         rows = lake.read_labelled(SEGMENT_DAMAGE, columns)
-    return driving(rows, config.severity, matrices, whole)
+    usage = driving(rows, config.severity, matrices, whole)
+    return replace(usage, withdrawn=withdrawn_contexts(lake))
 
 
 def _evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
@@ -133,7 +138,9 @@ def _stage(transaction: Transaction, fit: Fit, distances: "pd.Series[float]") ->
 
 
 def _new_or_existing(lake: AnyLake) -> Lake:
-    if isinstance(lake, Snapshot) or (not isinstance(lake, Lake) and str(lake).startswith(CATALOG)):
+    if isinstance(lake, Snapshot | LakeView) or (
+        not isinstance(lake, Lake) and str(lake).startswith(CATALOG)
+    ):
         return existing_lake(lake)
     return lake if isinstance(lake, Lake) else FolderLake(lake_location(lake))
 
@@ -148,7 +155,7 @@ def fit_lake(
     lake
         A path, a URL or an opened lake. With `magnitudes`, it is created if need be.
     config
-        The settings. With none, those of the latest ingestion are used.
+        Settings to change. Every key that it does not state stays as at the latest ingestion.
     magnitudes
         Lifetime magnitudes to fit in place of the lake's vehicles, as for `fit_magnitudes`.
 
@@ -166,12 +173,15 @@ def fit_lake(
     """
     with writing(existing_lake(lake) if magnitudes is None else _new_or_existing(lake)) as writer:
         snapshot, config = writer.snapshot, config or writer.snapshot.config
+        if magnitudes is None:
+            config = laid_over(config, snapshot.config)
         with writer.transaction("fit", config) as transaction:
             if magnitudes is None:
                 fleet, speeds = _driving(snapshot, config), _speed_statistics(snapshot)
                 fit = fit_driving(fleet, _evidence(snapshot, fleet.whole, config), speeds, config)
                 fit = fit.in_units(context_units(snapshot.config, channel_units(snapshot)))
                 distances = fleet.whole.driven_km()[""]
+                transaction.stage(REJECTED_SIGNALS, rejected_rows(fit, snapshot.config), "all")
             else:
                 fit = fit_campaign(snapshot, magnitudes, config)
                 drivers = pd.Index(sorted([*fit.vehicles.index, *fit.left_out]), name="vehicle_id")
@@ -209,3 +219,12 @@ def stored_model(lake: AnyLake, model_id: str | None = None) -> SeverityModel:
     if model_id and model_id not in models:
         raise ConfigError(f"{opened} has no model {model_id}. It has {first_few(models)}.")
     return SeverityModel.from_dict(json.loads(models[model_id or current[0]]))
+
+
+def stored_magnitudes(lake: Snapshot) -> pd.DataFrame:
+    """The current model's lifetime magnitudes, by vehicle and context."""
+    contexts = list(stored_model(lake).contexts)
+    current = KeyFilter.of("model_id", lake.read(OBJECTIVES, ["model_id"])[0].to_pylist()[:1])
+    rows = lake.read(VEHICLE_SEVERITY, ["vehicle_id", "magnitudes"], current).drop_null()
+    vehicles = pd.Index(rows["vehicle_id"].to_pylist(), name="vehicle_id")
+    return pd.DataFrame(rows["magnitudes"].to_pylist(), vehicles, contexts).sort_index()

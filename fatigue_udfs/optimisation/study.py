@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from platformdirs import user_cache_path
@@ -25,7 +25,13 @@ from fatigue_udfs.optimisation.sqp import Candidate, Iteration, Optimiser, unit_
 from fatigue_udfs.optimisation.surface import Quadratic, SurfaceError, nested_plans
 from fatigue_udfs.optimisation.table import read_runs
 from fatigue_udfs.optimisation.variables import Space
+from fatigue_udfs.results import Result, drawn, frame_of, plain
 from fatigue_udfs.storage.locations import StrPath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +46,7 @@ class Evaluations:
 
 
 @dataclass(frozen=True, eq=False)
-class DesignResult:
+class DesignResult(Result):
     """A converged design, with its reliability.
 
     Attributes
@@ -83,6 +89,30 @@ class DesignResult:
     surface_errors: list[SurfaceError]
     evaluations: Evaluations
     system: SystemReliability | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The value of each variable at the design."""
+        return frame_of(list(self.design.items()), "variable", ["variable", "design"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `rbdo --json` prints. It gives the number of each response's samples."""
+        responses = {
+            name: plain(vars(response) | {"samples": len(response.samples)})
+            for name, response in self.responses.items()
+        }
+        design = {"variables": list(self.design), "design": plain(list(self.design.values()))}
+        return {**plain(replace(self, responses={})), "responses": responses, **design}
+
+    def plot(self) -> "Chart":
+        """The search, and the responses at the design."""
+        return drawn("studies", "plot_design", self)
+
+    def _heading(self) -> list[str]:
+        verdicts = {True: "confirmed", False: "NOT met", None: "not sampled"}
+        return [
+            *([] if self.objective is None else [f"The objective is {self.objective:,.5g}."]),
+            *(f"{c.constraint}: {verdicts[c.confirmed]}." for c in self.constraints),
+        ]
 
 
 def _optimiser(study: DesignStudy, *, few_digits: bool) -> Optimiser:

@@ -6,7 +6,7 @@ import pandas as pd
 from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.report.charts import BLUE, Chart, NothingToShowError, blank, label, number, panel
-from fatigue_udfs.report.source import Fleet, Source
+from fatigue_udfs.report.source import Frames, Source
 
 _MOST_BARS = 92
 
@@ -28,7 +28,7 @@ def distance_by_vehicle(lake: Source) -> Chart:
     --------
     >>> chart = distance_by_vehicle("demo/lake")
     """
-    fleet, figure = Fleet.of(lake), blank(height=3.2)
+    fleet, figure = Frames.of(lake), blank(height=3.2)
     km = fleet.distances_km
     axes = panel(figure, "Distance recorded (km)", "Vehicles")
     axes.hist(km, 24, range=(0, km.max() or 1), color=BLUE, edgecolor="white")
@@ -57,7 +57,7 @@ def distance_over_time(lake: Source) -> Chart:
     --------
     >>> chart = distance_over_time("demo/lake")
     """
-    fleet, known = Fleet.of(lake), slice(None)
+    fleet, known = Frames.of(lake), slice(None)
     if fleet.lake.version(DAILY_DAMAGE) is None:
         raise NothingToShowError("The lake has no days yet: run `fleet-fatigue ingest`.")
     dated = {"day": known, "distance_km": known}

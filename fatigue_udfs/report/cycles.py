@@ -23,7 +23,7 @@ from fatigue_udfs.report.charts import (
     panel,
 )
 from fatigue_udfs.report.loads import MOST_ROADS
-from fatigue_udfs.report.source import Fleet, Source
+from fatigue_udfs.report.source import Frames, Source
 
 _MOST_CLASSES = 80
 _MOST_LOAD_CASES = 24
@@ -51,7 +51,7 @@ def _draw_spectrum(axes: Axes, cells: pd.DataFrame, name: str, tint: str) -> Non
     draw_spectrum(axes, cycles.index.to_numpy(float), cycles.to_numpy(float), name, tint)
 
 
-def _cells(fleet: Fleet, vehicle_id: str, context: str) -> pd.DataFrame:
+def _cells(fleet: Frames, vehicle_id: str, context: str) -> pd.DataFrame:
     load_case = fleet.contexts["load_case"][context]
     cells = whole_life_cells(fleet.lake, [load_case], vehicle_id)
     if cells.empty:
@@ -82,7 +82,7 @@ def rainflow_matrix(
     --------
     >>> chart = rainflow_matrix("demo/lake", "sim-0001", "b4_FZ_f45")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     vehicle_id, context = fleet.vehicle(vehicle_id), fleet.context(context)
     cells, unit, figure = _cells(fleet, vehicle_id, context), fleet.unit(context), blank()
     _draw_matrix(panel(figure, f"Mean ({label(unit)})", f"Range ({label(unit)})"), cells)
@@ -114,7 +114,7 @@ def spectrum(lake: Source, vehicle_id: str | None = None, context: str | None = 
     --------
     >>> chart = spectrum("demo/lake", "sim-0001", "b4_FZ_f45")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     vehicle_id, context = fleet.vehicle(vehicle_id), fleet.context(context)
     cells, figure = _cells(fleet, vehicle_id, context), blank()
     axes = panel(figure, "Cycles of this range or more", f"Range ({label(fleet.unit(context))})")

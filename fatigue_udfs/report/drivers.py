@@ -17,7 +17,7 @@ from fatigue_udfs.report.charts import (
     legend,
     panel,
 )
-from fatigue_udfs.report.source import DIRECTIONS, Fleet, Source
+from fatigue_udfs.report.source import DIRECTIONS, Frames, Source
 from fatigue_udfs.severity.model import SeverityModel
 
 _MOST_AXES = 12
@@ -51,7 +51,7 @@ def scree_plot(lake: Source) -> Chart:
     --------
     >>> chart = scree_plot("demo/lake")
     """
-    model, figure = Fleet.of(lake).model, blank(height=5.2)
+    model, figure = Frames.of(lake).model, blank(height=5.2)
     percent, kept = 100 * _shares(model)[:_MOST_AXES], len(model.components.axes)
     axes, at = (
         panel(figure, "Principal axis", "Variance explained (%)"),
@@ -87,7 +87,7 @@ def correlation_circle(lake: Source) -> Chart:
     --------
     >>> chart = correlation_circle("demo/lake")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     model = fleet.model
     if len(model.components.axes) < 2:
         raise NothingToShowError("The model has one axis, so there is no correlation circle.")
@@ -162,7 +162,7 @@ def severity_cloud(lake: Source) -> Chart:
     --------
     >>> chart = severity_cloud("demo/lake")
     """
-    fleet, figure = Fleet.of(lake), blank(height=5.2)
+    fleet, figure = Frames.of(lake), blank(height=5.2)
     model = fleet.model
     if fleet.vehicles.empty:
         raise NothingToShowError("The model's vehicles are not stored: run `fit` again.")

@@ -24,7 +24,7 @@ from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.schemas.breakdown import PLACE_DAMAGE
 from fatigue_udfs.lake.schemas.periods import DAILY_DAMAGE
 from fatigue_udfs.objectives.attributes import stored_attributes
-from fatigue_udfs.report.source import Fleet
+from fatigue_udfs.report.source import Frames
 
 _SUMS = ["distance_km", "pseudo_damage"]
 _FINE_STEP, _COARSE_STEP, _FINE_VALUES = 0.0005, 0.02, 400_000
@@ -64,7 +64,7 @@ def _steps(table: pd.DataFrame, step: float = _FINE_STEP) -> dict[str, Any]:
 
 
 class _Explorer:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Frames) -> None:
         self.fleet, self.contexts = fleet, list(fleet.magnitudes.columns)
         left_out = fleet.distances_km.index.astype(str).difference(
             fleet.magnitudes.index.astype(str)
@@ -243,7 +243,7 @@ class _Explorer:
         return found
 
 
-def explorer_parts(fleet: Fleet, context: str | None, vehicle_id: str | None) -> dict[str, str]:
+def explorer_parts(fleet: Frames, context: str | None, vehicle_id: str | None) -> dict[str, str]:
     """What the page embeds: the data and Plotly, both packed, and the script that joins them."""
     explorer = _Explorer(fleet)
     data = {

@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 
 from fatigue_udfs.config.breakdown import worst_directions
 from fatigue_udfs.errors import first_few
+from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.objectives.trust import trust_statement
 from fatigue_udfs.report.charts import UNKNOWN_UNIT, NothingToShowError, number
-from fatigue_udfs.report.source import Fleet
+from fatigue_udfs.report.source import Frames
 from fatigue_udfs.report.targets import latest_schedule
 
 _MOST_ROWS = 10
 _LONGEST_CELL = 600
+_MOST_LEFT_OUT = 5
 _STATES = {
     "running": "A run is in progress. This report shows the lake before it.",
     "interrupted": "A run was killed. This is the lake before it: run `fleet-fatigue ingest`.",
@@ -58,7 +60,14 @@ def _shown(count: int) -> str:
     return f" The first {_MOST_ROWS} of {count:,} are shown." if count > _MOST_ROWS else ""
 
 
-def alerts(fleet: Fleet, status: dict[str, Any]) -> list[str]:
+def _left_out(fleet: Frames) -> list[str]:
+    if not (lacks := left_out(fleet.lake)):
+        return []
+    more = [f"And {len(lacks) - _MOST_LEFT_OUT:,} more."] * (len(lacks) > _MOST_LEFT_OUT)
+    return [" ".join(["Left out of every figure.", *lacks[:_MOST_LEFT_OUT], *more])]
+
+
+def alerts(fleet: Frames, status: dict[str, Any]) -> list[str]:
     """What makes the whole report doubtful. `status` is that of `lake_status`."""
     found = [_STATES[status["state"]]] if status["state"] in _STATES else []
     if status["model"] and not status["model"]["up_to_date"]:
@@ -70,10 +79,10 @@ def alerts(fleet: Fleet, status: dict[str, Any]) -> list[str]:
         )
     if doubts := sum(status["findings"].values()):
         found.append(f"Findings about the data: {doubts:,}. See them under Coverage.")
-    return [*found, *status["notes"]]
+    return [*found, *status["notes"], *_left_out(fleet)]
 
 
-def objectives(fleet: Fleet) -> Listing:
+def objectives(fleet: Frames) -> Listing:
     """The answer: each context's strength, its bound and its test load."""
     rows = fleet.objectives.loc[fleet.ordered(fleet.model.contexts)]
     rows = rows.assign(unit=[fleet.magnitude_unit(context) for context in rows.index])
@@ -106,7 +115,7 @@ def objectives(fleet: Fleet) -> Listing:
     )
 
 
-def trust(fleet: Fleet) -> tuple[list[str], list[str]]:
+def trust(fleet: Frames) -> tuple[list[str], list[str]]:
     """What the objectives rest on, and the fit's warnings."""
     rows, km = fleet.objectives, fleet.vehicles["distance_km"]
     if km.empty:
@@ -134,7 +143,7 @@ def trust(fleet: Fleet) -> tuple[list[str], list[str]]:
     return facts, list(fleet.model_rows("fit_warnings")["message"])
 
 
-def roads(fleet: Fleet) -> Listing:
+def roads(fleet: Frames) -> Listing:
     """Distance by road environment."""
     km = fleet.roads
     if km.empty:
@@ -144,7 +153,7 @@ def roads(fleet: Fleet) -> Listing:
     return listing("Road mix", reading, ["Road environment", "Distance (km)", "Share (%)"], rows)
 
 
-def _warned(fleet: Fleet) -> int:
+def _warned(fleet: Frames) -> int:
     def count(batches: Iterable[pa.RecordBatch]) -> list[int]:
         lengths = (pc.list_value_length(rows["warnings"]) for rows in batches)
         return [sum(pc.sum(pc.greater(each, 0)).as_py() or 0 for each in lengths)]
@@ -152,7 +161,7 @@ def _warned(fleet: Fleet) -> int:
     return sum(reduced(fleet.lake, RECORDINGS, ["warnings"], {}, count))
 
 
-def quality(fleet: Fleet, status: dict[str, Any]) -> Listing:
+def quality(fleet: Frames, status: dict[str, Any]) -> Listing:
     """Everything that was dropped on the way, counted."""
     rows = [(f"Recordings {name}", count) for name, count in status["files"].items()]
     rows.append(("Samples left out as repeats", status["repeated_samples"]))
@@ -178,7 +187,7 @@ def not_counted(status: dict[str, Any]) -> Listing | None:
     return listing("Files not counted", reading, ["File", "Status", "Why"], rows) if files else None
 
 
-def findings(fleet: Fleet) -> Listing | None:
+def findings(fleet: Frames) -> Listing | None:
     """Each kind of doubt about the data, with an example, if there are any."""
     rows = fleet.lake.read(FINDINGS, ["kind", "vehicle_id", "path", "message"]).to_pandas()
     kinds = [
@@ -193,7 +202,7 @@ def findings(fleet: Fleet) -> Listing | None:
     return listing("Findings", reading, headers, kinds) if kinds else None
 
 
-def severe_vehicles(fleet: Fleet) -> Listing:
+def severe_vehicles(fleet: Frames) -> Listing:
     """The vehicles that load their parts most."""
     worst = (fleet.magnitudes / fleet.magnitudes.median())[:_MOST_ROWS]
     columns: dict[str, Any] = {"Distance (km)": fleet.distances_km.reindex(worst.index).to_numpy()}
@@ -212,7 +221,7 @@ def severe_vehicles(fleet: Fleet) -> Listing:
     return listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
 
 
-def roses(fleet: Fleet) -> Listing | None:
+def roses(fleet: Frames) -> Listing | None:
     """Each load rose's worst direction, if any is configured."""
     sizes = fleet.objectives["design_strength"] if fleet.fitted else fleet.magnitudes.median()
     found = worst_directions(fleet.config.roses, dict(sizes))
@@ -226,7 +235,7 @@ def roses(fleet: Fleet) -> Listing | None:
     return listing("Worst directions", reading, headers, found) if found else None
 
 
-def cohorts(fleet: Fleet) -> Listing | None:
+def cohorts(fleet: Frames) -> Listing | None:
     """Each cohort against its attribute's largest, if the fit compared any."""
     rows = fleet.model_rows("cohort_objectives").sort_values(["attribute", "cohort", "context"])
 
@@ -247,7 +256,7 @@ def cohorts(fleet: Fleet) -> Listing | None:
     return listing("Cohorts", reading, headers, lines) if lines else None
 
 
-def schedule(fleet: Fleet) -> Listing:
+def schedule(fleet: Frames) -> Listing:
     """The latest schedule's laps."""
     row = latest_schedule(fleet)
     tracks = fleet.rows("schedule_tracks", run_id=row["run_id"], repetitions=slice(1, None))

@@ -20,7 +20,7 @@ from fatigue_udfs.report.charts import (
     number,
     panel,
 )
-from fatigue_udfs.report.source import DIRECTIONS, Fleet, Source
+from fatigue_udfs.report.source import DIRECTIONS, Frames, Source
 
 MOST_ROADS = 8
 _MOST_SPOKES = 60
@@ -42,7 +42,7 @@ def _bars(lines: _Lines, names: list[str], quantity: str) -> Figure:
     return figure
 
 
-def _radar(fleet: Fleet, lines: _Lines, quantity: str, *, units: bool = False) -> Figure:
+def _radar(fleet: Frames, lines: _Lines, quantity: str, *, units: bool = False) -> Figure:
     """A spoke per context, on a wedge in its direction's colour; bars for fewer than three."""
     contexts = fleet.contexts.loc[next(iter(lines.values()))[0].index]
     names = [label(f"{c} ({fleet.magnitude_unit(c)})" if units else c) for c in contexts.index]
@@ -103,7 +103,7 @@ def magnitude_radar(lake: Source, *, normalised: bool = False) -> Chart:
     --------
     >>> chart = magnitude_radar("demo/lake", normalised=True)
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     table = fleet.magnitudes
     median = table.median()
     lines = {
@@ -133,7 +133,7 @@ def magnitude_radar(lake: Source, *, normalised: bool = False) -> Chart:
     return Chart("Magnitudes", reading, _radar(fleet, lines, quantity, units=len(units) > 1))
 
 
-def _shown_roads(fleet: Fleet) -> tuple[list[str], str]:
+def _shown_roads(fleet: Frames) -> tuple[list[str], str]:
     names = list(fleet.roads.index)
     if not names:
         raise NothingToShowError("No road environment has a recorded distance.")
@@ -158,7 +158,7 @@ def intensity_by_road(lake: Source) -> Chart:
     --------
     >>> chart = intensity_by_road("demo/lake")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     names, rest = _shown_roads(fleet)
     sums, contexts = fleet.by_road, fleet.ordered(fleet.magnitudes.columns)
     whole = sums.groupby("context").sum()
@@ -196,7 +196,7 @@ def intensity_spread(lake: Source, context: str | None = None) -> Chart:
     --------
     >>> chart = intensity_spread("demo/lake", "b4_FZ_f45")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     (names, rest), context = _shown_roads(fleet), fleet.context(context)
     rows = fleet.rows("segment_damage", ["segment", "intensity"], context=context).dropna()
     own = {name: rows["intensity"][rows["segment"] == name] for name in names}

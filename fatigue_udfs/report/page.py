@@ -19,13 +19,13 @@ from fatigue_udfs.report import coverage, cycles, drivers, listings, loads, targ
 from fatigue_udfs.report.charts import Chart, NothingToShowError, number
 from fatigue_udfs.report.explorer import explorer_parts
 from fatigue_udfs.report.listings import Listing
-from fatigue_udfs.report.source import Fleet
+from fatigue_udfs.report.source import Frames
 from fatigue_udfs.storage.locations import StrPath, is_url
 
 _Block = Markup | Listing | str
 
 
-def _blocks(fleet: Fleet, *makers: Callable[[Fleet], Chart | Listing | None]) -> list[_Block]:
+def _blocks(fleet: Frames, *makers: Callable[[Frames], Chart | Listing | None]) -> list[_Block]:
     """Figures as HTML and tables, then once each the reasons why others are missing."""
     blocks: list[_Block] = []
     reasons = []
@@ -94,7 +94,7 @@ def write_report(
     'report.html'
     """
     check_page_path(path)
-    fleet = Fleet(lake)
+    fleet = Frames(lake)
     status = lake_status(fleet.lake, 0)
     makers: dict[str, Sequence[Callable[..., Chart | Listing | None]]] = {
         "Coverage": (

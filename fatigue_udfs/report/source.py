@@ -47,8 +47,8 @@ def _direction(channels: Iterable[str]) -> str:
     return "combined" if len(axes) > 1 else list(DIRECTIONS)["xyz".index(str(axes.pop()))]
 
 
-class Fleet:
-    """A snapshot of a lake, with what several figures need read only once."""
+class Frames:
+    """The frames that several figures need, each read once from a `Fleet`'s snapshot."""
 
     def __init__(self, lake: AnyLake) -> None:
         self.lake = snapshot_of(lake)
@@ -59,9 +59,9 @@ class Fleet:
         self.lifetime_km = lifetime_km(self.lake)
 
     @classmethod
-    def of(cls, lake: "Source") -> "Fleet":
-        """The fleet in that lake."""
-        return lake if isinstance(lake, Fleet) else cls(lake)
+    def of(cls, lake: "Source") -> "Frames":
+        """The frames of that lake."""
+        return lake if isinstance(lake, Frames) else cls(lake)
 
     def rows(self, name: str, columns: Sequence[str] | None = None, **filters: Any) -> pd.DataFrame:
         """Rows of a table, where a missing number is NaN."""
@@ -190,4 +190,4 @@ class Fleet:
         return vehicle_id
 
 
-Source = AnyLake | Fleet
+Source = AnyLake | Frames

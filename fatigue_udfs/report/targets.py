@@ -23,20 +23,20 @@ from fatigue_udfs.report.charts import (
     number,
     panel,
 )
-from fatigue_udfs.report.source import Fleet, Source
+from fatigue_udfs.report.source import Frames, Source
 from fatigue_udfs.validation.lake_model import strength_of
 
 _MOST_ROWS = 60
 _TAIL_POINTS = 300
 
 
-def _objective(fleet: Fleet, context: str | None) -> tuple[str, "pd.Series[Any]"]:
+def _objective(fleet: Frames, context: str | None) -> tuple[str, "pd.Series[Any]"]:
     """The context, and its row of `objectives`."""
     context = fleet.model.contexts[fleet.model.position(fleet.context(context))]
     return context, fleet.objectives.T[context]
 
 
-def _marked(figure: Figure, fleet: Fleet, context: str, quantity: str) -> Axes:
+def _marked(figure: Figure, fleet: Frames, context: str, quantity: str) -> Axes:
     """Axes over the context's magnitude, with a line at each objective."""
     axes = panel(figure, f"Lifetime magnitude ({label(fleet.magnitude_unit(context))})", quantity)
     for column, name, tint, style in (
@@ -68,7 +68,7 @@ def stress_strength(lake: Source, context: str | None = None) -> Chart:
     --------
     >>> chart = stress_strength("demo/lake", "b4_FZ_f45")
     """
-    fleet, figure = Fleet.of(lake), blank()
+    fleet, figure = Frames.of(lake), blank()
     context, row = _objective(fleet, context)
     stress, unit = fleet.model.marginal(context), fleet.magnitude_unit(context)
     mean, strength = row["design_strength"], strength_of(dict(row))
@@ -108,7 +108,7 @@ def tail_plot(lake: Source, context: str | None = None) -> Chart:
     --------
     >>> chart = tail_plot("demo/lake", "b4_FZ_f45")
     """
-    fleet, figure = Fleet.of(lake), blank()
+    fleet, figure = Frames.of(lake), blank()
     context, row = _objective(fleet, context)
     seen = np.sort(fleet.magnitudes[context].to_numpy())[::-1]
     ranks = np.unique(np.geomspace(1, len(seen), _TAIL_POINTS).round().astype(int))
@@ -151,7 +151,7 @@ def trips_compared(lake: Source) -> Chart:
     --------
     >>> chart = trips_compared("demo/lake")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     rows = fleet.model_rows("trip_objectives")
     if rows["trip"].nunique() < 2:
         raise NothingToShowError("No trips are compared: name some under `severity.trips` and fit.")
@@ -174,7 +174,7 @@ def trips_compared(lake: Source) -> Chart:
     return Chart("Trips compared", reading, figure)
 
 
-def latest_schedule(fleet: Fleet) -> "pd.Series[Any]":
+def latest_schedule(fleet: Frames) -> "pd.Series[Any]":
     """The last row of `schedules`."""
     rows = fleet.rows("schedules").sort_values("created_at")
     if rows.empty:
@@ -199,7 +199,7 @@ def schedule_gaps(lake: Source) -> Chart:
     --------
     >>> chart = schedule_gaps("demo/lake")
     """
-    fleet = Fleet.of(lake)
+    fleet = Frames.of(lake)
     schedule = latest_schedule(fleet)
     rows = fleet.rows("schedule_contexts", run_id=schedule["run_id"]).sort_values("position")
     gaps = rows.set_index("context")["gap"]

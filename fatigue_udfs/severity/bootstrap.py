@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.reliability.stress import Stress
 from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.em import EM, RIDGE
@@ -24,7 +25,7 @@ def resampled_marginals(
     scores, squares = model.components.scores(values), values**2
     em, start = EM(scores), model.mixture.memberships(scores).T
     rng, batch, stresses = np.random.default_rng(seed), max(_WEIGHTS_AT_ONCE // len(values), 1), []
-    for done in range(0, resamples, batch):
+    for done in with_progress_ahead(range(0, resamples, batch), "batches of resamples"):
         weights = drivers.resampled(rng, min(batch, resamples - done))
         shares = start * weights[:, None]
         if len(start) > 1:

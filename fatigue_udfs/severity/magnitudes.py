@@ -1,6 +1,6 @@
 """The table that a fit starts from: one row per driver, one column per context."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,18 +32,27 @@ class Magnitudes:
 
 
 def usable(
-    table: pd.DataFrame, left_out: Mapping[str, str] | None = None, *, zeros: bool = False
+    table: pd.DataFrame,
+    left_out: Mapping[str, str] | None = None,
+    *,
+    zeros: bool = False,
+    withdrawn: Mapping[str, Collection[str]] | None = None,
 ) -> Magnitudes:
     """Leave out the contexts that nobody loads, then the vehicles that lack a magnitude.
 
     With `zeros`, a vehicle that has no damage in some contexts stays for the sake of the others.
+    So does one that lacks only the contexts that are `withdrawn` from it.
     """
     reasons = dict(left_out or {})
     table = table.drop(index=list(reasons), errors="ignore").astype(float).sort_index()
     good = (table > 0) & (table < np.inf)
     dead = [name for name in table.columns if not good[name].any()] if good.any(axis=None) else []
     table, good = table.drop(columns=dead), good.drop(columns=dead)
-    complete = (good | (table.eq(0) & zeros)).all(axis="columns") & good.any(axis="columns")
+    excused = table.eq(0) & zeros
+    for vehicle_id, contexts in (withdrawn or {}).items():
+        if vehicle_id in table.index:
+            excused.loc[vehicle_id, table.columns.isin(list(contexts))] = True
+    complete = (good | excused).all(axis="columns") & good.any(axis="columns")
     for vehicle_id, *lacks in (~good[~complete]).itertuples():
         reasons[vehicle_id] = f"no positive magnitude in {first_few(table.columns[lacks], 3)}"
     return Magnitudes(table[complete], dict(sorted(reasons.items())), dead)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fatigue_udfs.arrays import BoolArray, FloatArray
 from fatigue_udfs.config.fit import Severity
+from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.severity.chance import DESIGN_DEVIATIONS, Separation, separate
 from fatigue_udfs.severity.drivers import Drivers, effective_size
 from fatigue_udfs.severity.evidence import Evidence, logarithms
@@ -156,7 +157,7 @@ def population(
     market = Market(settings.market, evidence.attributes)
     shares, (logs, spiked) = market.weights(table.index), _sound_logs(magnitudes, faults, journeys)
     estimates, doubt, found = logs.copy(), np.zeros_like(logs), list[Separation | None]()
-    for k, context in enumerate(table.columns):
+    for k, context in enumerate(with_progress_ahead(table.columns, "contexts")):
         sound, own = np.isfinite(logs[:, k]), None
         if journeys and life_km and settings.corrects:
             rows = journeys.vehicles.get_indexer(table.index[sound])

@@ -1,7 +1,7 @@
 """Each vehicle's magnitudes over a lifetime on a trip (thesis V.3.1)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -30,11 +30,15 @@ def _by_vehicle(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class FleetUsage:
-    """What a fleet did: by segment, over each vehicle's whole life, and in its spectra's tails."""
+    """What a fleet did: by segment, over each vehicle's whole life, and in its spectra's tails.
+
+    `withdrawn` has, by vehicle, the contexts whose channel a user has taken out.
+    """
 
     by_segment: FleetDamage
     whole: FleetDamage
     tails: FleetTails | None = None
+    withdrawn: Mapping[str, Collection[str]] = field(default_factory=dict)
 
     def _extrapolated(self, shares: pd.DataFrame, lifetime_km: float) -> FleetDamage | None:
         """`shares` has a row per vehicle and a column per segment."""
@@ -117,7 +121,7 @@ class FleetUsage:
             direct, per_km = self._own_mix(lifetime_km)
         roots = 1 / self.whole.exponents
         table = (per_km.where(measured >= least) * lifetime_km) ** roots
-        found = usable(table, left_out, zeros=settings.screens)
+        found = usable(table, left_out, zeros=settings.screens, withdrawn=self.withdrawn)
         ratios = (per_km / direct).loc[found.table.index].median() ** roots
         return replace(
             found,

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fatigue_udfs.cleaning.stream import cleaned
+from fatigue_udfs.config.recording import Channel
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.recordings.archives import split_member
-from fatigue_udfs.recordings.batch import Batch
-from fatigue_udfs.recordings.channel_map import Layout
+from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.channel_map import Layout, match_layout
 from fatigue_udfs.recordings.formats.reader import Reader
+from fatigue_udfs.recordings.names import Catalogue
 from fatigue_udfs.recordings.raw import from_reader, raw_batches
 from fatigue_udfs.recordings.readers import reader_of
 from fatigue_udfs.recordings.required_channels import Plan
@@ -34,6 +36,21 @@ def named_reader(path: str, config: Config) -> Iterator[Reader]:
             yield reader
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
+
+
+def with_other_columns(path: str, reader: Reader, plan: Plan, user: str) -> Plan:
+    """The plan, delivering the file's other numeric columns too, as they are, for this `user`."""
+    layout, config = match_layout(path, reader.header, plan, for_fleet=False), plan.config
+    taken, catalogue = {*layout.numbers, *layout.others}, Catalogue(reader.header.columns)
+    wanted = {name: user for name in layout.feeds if name != SPEED} | plan.wanted
+    channels = dict(config.channels)
+    for column in reader.header.columns:
+        if column.kind == "number" and column.name.strip() and column.name not in taken:
+            name = column.name.strip()
+            found = catalogue.find(name)
+            channels[name] = Channel(count_in=found.unit if found else None)
+            wanted[name] = user
+    return Plan(config.model_copy(update={"channels": channels}), wanted)
 
 
 def cleaned_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:

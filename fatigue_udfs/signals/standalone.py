@@ -41,13 +41,16 @@ def with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> 
     } or contexts
 
 
-def _with_members(path: str) -> list[str]:
+def with_members(path: str) -> list[str]:
+    """The recordings in an archive that holds several, or else the file itself."""
     found = recordings_in(locate(path))
     return found if found[1:] else [path]
 
 
-def _recordings(paths: Sequence[str], plan: Plan) -> list[list[str]]:
+def by_recording(paths: Sequence[str], plan: Plan) -> list[list[str]]:
     """The files by recording. Those that follow each other and share out its channels are one."""
+    if len(paths) == 1:
+        return [list(paths)]
     recordings: list[list[str]] = []
     held: set[str] = set()
     for path in paths:
@@ -159,13 +162,13 @@ def count_files(
     case's unit and the columns of its range-mean matrix. Unless `binned` damage is used, class
     widths raise no warning.
     """
-    given, paths = paths, [each for path in paths for each in _with_members(path)]
+    given, paths = paths, [each for path in paths for each in with_members(path)]
     with named_reader(paths[0], config) as reader:
         fallback, config = own_contexts(reader, config)
         contexts = with_exponents(resolve_contexts(config, fallback), exponents)
     cases, choice = load_cases(contexts), [(paths[0], note) for note in reader.notes]
     plan = plan_for(config, cases)
-    pieces, reports = _counted(_recordings(paths, plan) if paths[1:] else [paths], plan, cases)
+    pieces, reports = _counted(by_recording(paths, plan), plan, cases)
     if len(vehicles := set(pieces["vehicle_id"].unique().to_pylist()) - {""}) > 1:
         raise DataError(
             f"vehicles {first_few(sorted(vehicles))} would be joined into one signal: count one at "

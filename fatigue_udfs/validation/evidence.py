@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from fatigue_udfs.config.section import Probability, Section
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.reliability.strength import Strength
+from fatigue_udfs.results import plain
 from fatigue_udfs.validation.plans.sample_size import confidence_in, failing_share, parts_needed
 from fatigue_udfs.validation.plans.study import Failures, Parts, Rule
 
@@ -97,6 +98,10 @@ class Evidence:
     parts_needed: int | None
     not_covered: tuple[str, ...]
     by_parts: tuple[PartsPassing, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, with `shows_objective` and `summary`."""
+        return {**plain(self), "shows_objective": self.shows_objective, "summary": self.summary}
 
     @property
     def shows_objective(self) -> bool:

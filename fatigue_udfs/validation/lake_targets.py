@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import ConfigError, DataError, suggestion
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.lifetime import lifetime_km
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import SEVERE_MISSIONS
@@ -140,18 +141,26 @@ def lake_target(
     >>> len(lake_target("demo/lake", bound=True).magnitudes)
     26
     """
+    opened = snapshot_of(lake)
+    target = stored_target(opened, mission, vehicle_id, bound)
+    return replace(target, left_out=note_left_out(opened))
+
+
+def stored_target(
+    lake: Snapshot, mission: str | None, vehicle_id: str | None, bound: bool
+) -> Target:
+    """`lake_target`, for a caller that will narrow its contexts before it says what is left out."""
     if mission is not None and vehicle_id is not None:
         raise ConfigError("Give a mission or a vehicle as the target, not both.")
     if bound and (mission is not None or vehicle_id is not None):
         raise ConfigError("Only the objectives have an upper bound: leave out --bound.")
-    opened = snapshot_of(lake)
-    objectives = current_objectives(opened)
+    objectives = current_objectives(lake)
     if vehicle_id is None:
-        target = _model_target(opened, objectives, mission, bound)
+        target = _model_target(lake, objectives, mission, bound)
     else:
-        target = vehicle_target(opened, vehicle_id, lifetime_km(opened))
-    claim, config = _claim(objectives, target, bound), lake_settings(opened)
-    return replace(target, units=channel_units(opened), claim=claim, lake_config=config)
+        target = vehicle_target(lake, vehicle_id, lifetime_km(lake))
+    claim, config = _claim(objectives, target, bound), lake_settings(lake)
+    return replace(target, units=channel_units(lake), claim=claim, lake_config=config)
 
 
 def table_in_lake(target: Target, lake: Snapshot, bound: bool) -> Target:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,11 +20,22 @@ from fatigue_udfs.counting.contexts import (
     load_cases,
 )
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.spreadsheets import read_sheet
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import UPPER_BOUND, Claim
 from fatigue_udfs.validation.fleet_loads import FleetLoad
 from fatigue_udfs.validation.plans.targets_table import read_claim
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.lake.snapshot import LakeView
+    from fatigue_udfs.validation.rigs.equivalents import Equivalents
+    from fatigue_udfs.validation.rigs.programmes import RigProgramme
+    from fatigue_udfs.validation.schedules.result import Schedule
+    from fatigue_udfs.validation.schedules.settings import ScheduleSettings
+    from fatigue_udfs.validation.schedules.tracks import Track
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +46,8 @@ _FORM = (
 
 
 @dataclass(frozen=True)
-class Target:
-    """The damage that a test must do.
+class Target(Result):
+    """The damage that a test must do, and the tests that do it. `Fleet.target` gives one.
 
     Attributes
     ----------
@@ -61,6 +73,8 @@ class Target:
         The loads that the fleet has seen, by context, as far as they are known.
     lake_config
         The settings of the lake that it is from, with which a test's loads are counted.
+    left_out
+        The withdrawals and rejected signals that it goes without.
 
     Examples
     --------
@@ -79,6 +93,9 @@ class Target:
     claim: Claim = field(default_factory=Claim)
     fleet: Mapping[str, FleetLoad] = field(default_factory=dict)
     lake_config: Config | None = field(default=None, repr=False)
+    left_out: tuple[str, ...] = ()
+    _config: Config | None = field(default=None, repr=False, compare=False)
+    _view: "LakeView | None" = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not self.magnitudes:
@@ -101,10 +118,80 @@ class Target:
         """The pseudo-damages, in the order of `magnitudes`."""
         return np.asarray(np.power(list(self.magnitudes.values()), self.powers))
 
-    def only(self, patterns: Sequence[str]) -> "Target":
+    def only(self, patterns: str | Sequence[str]) -> "Target":
         """The contexts that match a name or a pattern such as `*_FZ_f*`; all if none is given."""
+        patterns = [patterns] if isinstance(patterns, str) else patterns
         chosen = matching(self.magnitudes, patterns, self.name)
         return replace(self, magnitudes={context: self.magnitudes[context] for context in chosen})
+
+    @property
+    def config(self) -> Config:
+        """The settings that a test's loads are counted with."""
+        return self._config or self.lake_config or Config()
+
+    def schedule(
+        self, tracks: "StrPath | Sequence[StrPath] | Sequence[Track]",
+        settings: "ScheduleSettings | StrPath | None" = None, *, trade_off: bool = True,
+        store: bool = True, **changes: Any,
+    ) -> "Schedule":  # fmt: skip
+        """Find the laps of proving-ground tracks that do this damage.
+
+        Parameters
+        ----------
+        tracks
+            Recordings of one lap each, folders of them, or what `read_track_table` gives.
+        settings
+            Limits by track, groups and weights, or their YAML file.
+        trade_off
+            Solve for other limits on the overshoot too.
+        store
+            Keep the schedule in the lake that the target is from.
+        **changes
+            Replace keys of the settings, as `max_overshoot=0.5` does.
+        """
+        from fatigue_udfs.validation.schedules.for_target import schedule_for
+
+        return schedule_for(self, tracks, settings, changes, trade_off=trade_off, store=store)
+
+    def rig(self, **settings: Any) -> "RigProgramme":
+        """Find sine blocks that do this damage. The keys are those of `RigSettings`."""
+        from fatigue_udfs.validation.rigs.programmes import plan_rig
+        from fatigue_udfs.validation.rigs.settings import rig_settings
+
+        return plan_rig(self, rig_settings(settings), self.config)
+
+    def equivalents(
+        self, *, cycles: float | None = None, load_range: float | None = None
+    ) -> "Equivalents":
+        """Each context's own constant-amplitude load, at so many cycles or at this range."""
+        from fatigue_udfs.validation.rigs.equivalents import equivalents_of
+
+        return equivalents_of(self, cycles, load_range)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each context's exponent and magnitude, and the largest range that the fleet has seen."""
+        largest = {context: load.largest_range for context, load in self.fleet.items()}
+        rows = [(c, self.exponents[c], size, largest.get(c)) for c, size in self.magnitudes.items()]
+        return frame_of(
+            rows, "context", ["context", "exponent", "magnitude", "fleet_largest_range"]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Where the target is from, and its table by context."""
+        return aimed_at(self.name, self.model_id, self.claim.basis) | plain_dict(
+            lifetime_km=self.lifetime_km,
+            contexts=self.to_frame().to_dict("index"),
+            left_out=self.left_out,
+        )
+
+    def _heading(self) -> list[str]:
+        return [f"The damage of {self.name}, as the range of one cycle."]
+
+
+def aimed_at(name: str, model_id: str | None, basis: str | None) -> dict[str, Any]:
+    """The keys by which a result's `to_dict` says which target it is for."""
+    bound = basis == UPPER_BOUND or name.endswith(f"({UPPER_BOUND})")
+    return {"target": name, "bound": bound, "model_id": model_id}
 
 
 def matching(contexts: Collection[str], patterns: Sequence[str], whose: str) -> list[str]:

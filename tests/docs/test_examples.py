@@ -52,7 +52,9 @@ def test_the_examples_in_help_run(cli, checkout):
         assert_one_screen_and_a_next_step(cli(*words), words)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if scripts(name)])
+@pytest.mark.parametrize(
+    "name", [name for name in PAGES if name != "tutorial.md" and scripts(name)]
+)
 def test_code_runs(checkout, name):
     for code in scripts(name):
         exec(code, {})

@@ -9,7 +9,7 @@ from contextlib import redirect_stderr, redirect_stdout
 import pytest
 
 from fatigue_udfs.cli import main
-from tests.manual import PAGES
+from tests.manual import PAGES, blocks
 
 NUMBER = r"\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?"
 
@@ -45,3 +45,7 @@ def test_each_command_prints_what_is_shown(spark, tmp_path, monkeypatch):
     assert "arm. Shown" in outputs[-1][0]
     for (words, numbers), expected in (map(words_and_numbers, pair) for pair in outputs):
         assert (words, numbers) == (expected[0], pytest.approx(expected[1], rel=0.02))
+    (chain,), scope = blocks("tutorial.md", "python"), {}
+    exec(chain, scope)
+    assert chain.count("\n") <= 20
+    assert scope["verdict"].summary in outputs[-1][0]

@@ -7,7 +7,8 @@ from fatigue_udfs import DataError
 from fatigue_udfs.optimisation.table import read_runs
 from fatigue_udfs.recordings.formats.workbook import text_rows
 from fatigue_udfs.severity.magnitudes import read_magnitudes
-from fatigue_udfs.spreadsheets import read_sheet, write_csv
+from fatigue_udfs.spreadsheets import read_sheet
+from fatigue_udfs.table_files import write_table
 from fatigue_udfs.validation import read_targets
 
 PLAIN = "context,magnitude\nb4_é,1234.5\nb8_Y,2\n"
@@ -85,7 +86,7 @@ def test_a_table_in_doubt_is_refused(write, content, message):
 
 
 def test_what_is_written_is_read_back(tmp_path):
-    write_csv(tmp_path / "t.csv", ["id", "-x"], [["=1+1", 1.25], ["a; b", None], ["#7", 3]])
+    write_table(tmp_path / "t.csv", ["id", "-x"], [["=1+1", 1.25], ["a; b", None], ["#7", 3]])
     found = read_magnitudes(tmp_path / "t.csv")["-x"]
     assert found.fillna(0).to_dict() == {"=1+1": 1.25, "a; b": 0, "#7": 3}
 

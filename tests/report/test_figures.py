@@ -8,7 +8,7 @@ import yaml
 
 from fatigue_udfs import report
 from fatigue_udfs.report import listings
-from fatigue_udfs.report.source import Fleet
+from fatigue_udfs.report.source import Frames
 from tests.small_lakes import SCRIPT, recount_in_kn, small_lake
 
 pytestmark = pytest.mark.slow
@@ -71,10 +71,10 @@ def test_the_drawn_stress_and_strength_overlap_by_the_target(fitted):
 
 
 def test_a_report_of_100_000_vehicles_is_small(fitted, monkeypatch, tmp_path):
-    fleet, rng = Fleet(fitted.lake), np.random.default_rng(0)
+    fleet, rng = Frames(fitted.lake), np.random.default_rng(0)
     many = fleet.vehicles.sample(100_000, replace=True, random_state=0).reset_index(drop=True)
     many["scores"] = list(np.stack(many["scores"]) + rng.normal(size=(len(many), 1)))
-    monkeypatch.setattr(Fleet, "vehicles", many.rename(index=str))
+    monkeypatch.setattr(Frames, "vehicles", many.rename(index=str))
     path = report.write_report(fitted.lake, tmp_path / "report.html", vehicle_id=SCRIPT)
     assert "1 in 100,000" in path.read_text()
     assert path.stat().st_size < 5e6
@@ -111,7 +111,7 @@ def test_count_saves_its_plot_and_prints_the_same(cli, tmp_path):
 
 def test_a_model_keeps_its_own_unit_when_the_lake_is_counted_in_another(fitted, tmp_path):
     recount_in_kn(lake := shutil.copytree(fitted.lake, tmp_path / "lake"))
-    fleet = Fleet(lake)
+    fleet = Frames(lake)
     assert {row[1] for row in listings.objectives(fleet).rows} == {"N"}
     assert report.stress_strength(fleet).figure.axes[0].get_xlabel().endswith("(N)")
     assert " N in " in report.magnitude_radar(fleet).reading

@@ -7,7 +7,7 @@ import pytest
 
 from fatigue_udfs.objectives import fit_lake
 from fatigue_udfs.report import listings, write_report
-from fatigue_udfs.report.source import Fleet
+from fatigue_udfs.report.source import Frames
 from tests.small_lakes import SCRIPT, append, record_run, small_lake
 
 pytestmark = pytest.mark.slow
@@ -40,9 +40,9 @@ def test_one_context_with_no_fit_then_a_fit_then_newer_data(cli, tmp_path):
     text = out.read_text()
     assert "no model yet" in text.split("<section")[1]
     assert text.count("<figure>") == 8
-    assert listings.severe_vehicles(Fleet(lake)).rows[0][0] == SCRIPT
+    assert listings.severe_vehicles(Frames(lake)).rows[0][0] == SCRIPT
     fit_lake(lake)
-    record_run(lake, Fleet(lake).config, vehicles=1)
+    record_run(lake, Frames(lake).config, vehicles=1)
     text = write_report(lake, out).read_text()
     assert text.count("<figure>") == 12
     for phrase in ("changed since the fit", "has one axis", ">signal unit<"):

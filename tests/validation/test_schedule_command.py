@@ -13,7 +13,7 @@ from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import OBJECTIVES, SEVERE_MISSIONS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.simulation.tracks import TRACKS, simulate_tracks
-from fatigue_udfs.spreadsheets import write_csv
+from fatigue_udfs.table_files import write_table
 from fatigue_udfs.validation import (
     ScheduleSettings,
     Target,
@@ -88,7 +88,7 @@ def test_works_from_two_tables_and_exports(cli, write, tmp_path):
 
 
 def test_csv_cells_stay_what_they_are(tmp_path):
-    write_csv(tmp_path / "a.csv", ["@h"], [[" +1", "a;=b", np.float64(-0.1), np.nan, None, 3]])
+    write_table(tmp_path / "a.csv", ["@h"], [[" +1", "a;=b", np.float64(-0.1), np.nan, None, 3]])
     assert (tmp_path / "a.csv").read_text("utf-8-sig") == '"\'@h"\n"\' +1","a;=b",-0.1,"","",3\n'
 
 

@@ -1,6 +1,7 @@
 """`fleet-fatigue count`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,12 +13,31 @@ from fatigue_udfs.cli.options import (
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_roses, print_table
 
+if TYPE_CHECKING:
+    from fatigue_udfs.api.counts import Comparison
+
+
+def _show_comparison(comparison: "Comparison", plot: Path | None, as_json: bool) -> None:
+    if plot:
+        comparison.plot().save(plot)
+    if as_json:
+        print_json(comparison.to_dict())
+        return
+    print("{} over {}:\n".format(*(recording.name for recording in comparison.recordings)))
+    headers = ["context", "damage", "damage per km", "magnitude", "intensity"]
+    print_table(headers, comparison.to_frame().itertuples())
+    print_next("--plot overlays their range spectra and PSDs.")
+
 
 def command(
     files: Annotated[list[str], typer.Argument(help="One vehicle's recordings, in time order.")],
     config: ConfigOption = None,
     exponent: Annotated[
         list[float] | None, typer.Option(help="Basquin exponent to use instead; repeatable.")
+    ] = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Give damage relative to this recording; repeatable."),
     ] = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
@@ -26,16 +46,19 @@ def command(
 
     Example: fleet-fatigue count demo/tracks/gravel.parquet
     """
-    from fatigue_udfs.signals.standalone import count_files
+    from fatigue_udfs.api.recording import read_recording
 
     settings = config_or_defaults(config)
-    result = count_files(files, settings, exponent or (), matrices=bool(plot))
+    recording = read_recording(files, settings)
+    if against:
+        comparison = recording.compare(read_recording(against, settings), exponent or ())
+        _show_comparison(comparison, plot, as_json)
+        return
+    result = recording.count(exponent or ())
     if plot:
-        from fatigue_udfs.report.cycles import plot_count
-
-        plot_count(result.pop("matrices")).save(plot)
+        result.plot().save(plot)
     if as_json:
-        print_json(result)
+        print_json(result.to_dict())
         return
     distance = "" if result["distance_km"] is None else f", {result['distance_km']:,.2f} km"
     print(f"{result['samples']:,} samples{distance}; residual: {result['residual']}\n")

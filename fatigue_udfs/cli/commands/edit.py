@@ -10,7 +10,7 @@ from fatigue_udfs.cli.options import (
     ConfigOption,
     JsonOption,
     OptionalLake,
-    open_lake,
+    fleet_at,
     optional_config,
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_table
@@ -52,21 +52,13 @@ def command(
         if path.exists() and Path(recording).exists() and path.samefile(recording):
             raise ConfigError(f"{path} is the recording itself: give the edit another name.")
     own = optional_config(config)
-    edit = edit_recording(recording, settings, config_for(open_lake(lake), own) if lake else own)
+    counting = config_for(fleet_at(lake).snapshot, own) if lake else own
+    edit = edit_recording(recording, settings, counting)
     for path in out or ():
         edit.write(path)
     if as_json:
-        totals = ("original_s", "duration_s", "time_saved", "joins", "window_s", "step_s")
-        print_json(
-            {
-                "recording": recording,
-                "keep": keep,
-                **{name: getattr(edit, name) for name in totals},
-                "channels": edit.channels,
-                "retained": edit.retained,
-                "files": [str(path) for path in out or ()],
-            }
-        )
+        files = [str(path) for path in out or ()]
+        print_json({"recording": recording, "keep": keep, **edit.to_dict(), "files": files})
         return
     least = min(edit.retained.values())
     print(

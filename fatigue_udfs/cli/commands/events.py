@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, PlotOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, PlotOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
-from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.errors import ConfigError
 
 
 def command(
@@ -27,32 +27,24 @@ def command(
 
     Example: fleet-fatigue events FZ_f0 --lake demo/lake --plot event.png
     """
-    from fatigue_udfs.explore import largest_events, signal_around
-    from fatigue_udfs.explore.events import may_lack_events, shares_of
-    from fatigue_udfs.spreadsheets import write_csv
+    from fatigue_udfs.table_files import write_table
 
-    opened = open_lake(lake)
-    if (rows := largest_events(opened, load_case, vehicle)).empty:
-        raise DataError(f"{opened} has no events of {vehicle or load_case}: check the name.")
-    if event > len(rows):
-        raise ConfigError(f"--event {event}: there are {len(rows):,} events.")
-    shares, chosen = shares_of(opened, rows, load_case), rows.iloc[event - 1]
-    settings = opened.config.events
-    capped = may_lack_events(rows, settings.per_day) if settings else set()
-    if plot or out:
-        signal = signal_around(opened, chosen, seconds)
-        if out:
-            write_csv(out, ["time_s", *signal.columns], signal.itertuples())
-        if plot:
-            from fatigue_udfs.report.events import plot_event
-
-            plot_event(chosen, signal).save(plot)
-    listed = rows[:top].astype(object).replace({float("nan"): None}).to_dict("records")
+    events = fleet_at(lake).events(load_case, vehicle_id=vehicle, top=top)
+    if event > len(events.events):
+        raise ConfigError(f"--event {event}: there are {len(events.events):,} events.")
+    if out:
+        signal = events.signal(event, seconds)
+        write_table(out, ["time_s", *signal.columns], signal.itertuples())
+    if plot:
+        events.plot(event, seconds).save(plot)
     if as_json:
-        found = {"context": shares.name, "shares": shares.to_dict(), "at_least": sorted(capped)}
-        print_json({"events": listed, **found})
+        print_json(events.to_dict())
         return
-    print(f"The largest cycles of {chosen['load_case']}, in {chosen['unit'] or 'its unit'}:\n")
+    listed = events.to_frame().astype(object).replace({float("nan"): None}).to_dict("records")
+    shares, capped = events.shares, set(events.at_least)
+    print(
+        f"The largest cycles of {listed[0]['load_case']}, in {listed[0]['unit'] or 'its unit'}:\n"
+    )
     print_table(
         ["event", "vehicle", "range", "time (UTC)", "km/h", "latitude, longitude", "file"],
         (

@@ -1,6 +1,6 @@
 """`fleet-fatigue failures`."""
 
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError
 
@@ -140,13 +140,11 @@ def command(
 
     Example: fleet-fatigue failures conf/demo_failures.csv --lake demo/lake --km-per-month 1500
     """
-    from fatigue_udfs.life import analyse_failures
-    from fatigue_udfs.spreadsheets import write_csv
+    from fatigue_udfs.table_files import write_table
 
     if out and out.resolve() == table.resolve():
         raise ConfigError(f"{out} is the table of failures: give --out another name.")
-    result = analyse_failures(
-        open_lake(lake),
+    result = fleet_at(lake).failures(
         table,
         months=months,
         confidence=confidence,
@@ -157,9 +155,9 @@ def command(
     )
     if out:
         headers = ["vehicle_id", "distance_km", "wear", "failed_share", "risk"]
-        write_csv(out, headers, map(astuple, result.vehicles))
+        write_table(out, headers, map(astuple, result.vehicles))
     if as_json:
-        print_json(asdict(result))
+        print_json(result.to_dict())
     else:
         _print(result, top, months)
         print_next("--out lists every survivor, with its risk.")

@@ -11,8 +11,7 @@ from fatigue_udfs.cli.options import (
     FullOption,
     JsonOption,
     OptionalLake,
-    any_lake,
-    open_lake,
+    fleet_at,
     optional_config,
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_point, print_roses, print_table
@@ -147,37 +146,19 @@ def command(
 
     Example: fleet-fatigue fit --lake demo/lake
     """
-    from fatigue_udfs.objectives import fit_lake, fit_magnitudes
-    from fatigue_udfs.severity.magnitudes import read_magnitudes
-
     settings = optional_config(config)
     roses = settings.roses if settings else {}
-    if lake and magnitudes:
-        fit = fit_lake(any_lake(lake), settings, magnitudes=read_magnitudes(magnitudes))
-    elif lake:
-        fit = fit_lake(opened := open_lake(lake), settings)
-        roses = opened.config.roses
+    if lake:
+        fit = (fleet := fleet_at(lake)).fit(settings, magnitudes=magnitudes)
+        roses = roses if magnitudes else fleet.config.roses
     elif magnitudes:
+        from fatigue_udfs.objectives import fit_magnitudes
+        from fatigue_udfs.severity.magnitudes import read_magnitudes
+
         fit = fit_magnitudes(read_magnitudes(magnitudes), settings)
     else:
         raise ConfigError("Give --lake, --magnitudes, or both to store the magnitudes' model.")
     if as_json:
-        print_json(
-            {
-                "model_id": fit.model_id,
-                "vehicles": len(fit.vehicles),
-                "left_out": fit.left_out,
-                "objectives": fit.objectives.to_dict("index"),
-                "warnings": [{"kind": kind, "message": text} for kind, text in fit.warnings],
-                "findings": fit.findings.to_dict("records"),
-                "trust": fit.trust,
-                "tables": {
-                    name: table.to_dict("records")
-                    for name, table in fit.tables.items()
-                    if "vehicle_id" not in table
-                },
-                "model": fit.model.to_dict(),
-            }
-        )
+        print_json(fit.to_dict())
     else:
         _print_fit(fit, roses, full)

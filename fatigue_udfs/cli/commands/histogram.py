@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
-from fatigue_udfs.errors import ConfigError
 
 _SHOWN = 30
 
@@ -40,37 +39,19 @@ def command(
 
     Example: fleet-fatigue histogram load_by_speed --lake demo/lake
     """
-    from fatigue_udfs.explore import level_crossings, lifetime_hours, range_pairs
-    from fatigue_udfs.explore.histograms import class_units, fleet_percentiles
-    from fatigue_udfs.explore.lookups import known, load_case_of
-    from fatigue_udfs.lake.lifetime import lifetime_km
-    from fatigue_udfs.lake.units import channel_units
-    from fatigue_udfs.spreadsheets import write_csv
+    from fatigue_udfs.table_files import write_table
 
-    opened = open_lake(lake)
-    if of is Kind.HOURS:
-        hours = lifetime_hours(opened, name, segment)
-        if vehicle is None:
-            table = fleet_percentiles(hours, percentile or (50, 90, 99))
-        else:
-            table = hours[known(vehicle, hours.columns, "vehicle", opened)].to_frame("hours")
-        title = f"Hours in {lifetime_km(opened):,.0f} km, by each class's lower edge"
-        units = class_units(opened, name)
-    elif percentile:
-        raise ConfigError("--percentile is for hours: leave it out.")
-    elif of is Kind.RANGE_PAIRS:
-        table, title = range_pairs(opened, name, vehicle, segment).to_frame(), "Cycles recorded"
-    else:
-        table, title = level_crossings(opened, name, vehicle, segment), "Up-crossings recorded"
-    if of is not Kind.HOURS:
-        units = {str(table.index.name): load_case_of(opened, name).unit(channel_units(opened))}
+    histogram = fleet_at(lake).histogram(
+        name, of=of.value, vehicle_id=vehicle, segment=segment, percentiles=percentile or ()
+    )
+    table, units = histogram.classes, histogram.units
     rows = table.reset_index(allow_duplicates=True)
     if out:
-        write_csv(out, list(rows.columns), rows.itertuples(index=False))
+        write_table(out, list(rows.columns), rows.itertuples(index=False))
     if as_json:
-        print_json({"units": units, "classes": rows.to_dict("records")})
+        print_json(histogram.to_dict())
         return
-    print(f"{title}:\n")
+    print(f"{histogram.title}:\n")
     busiest = table.iloc[:, 0].reset_index(drop=True).nlargest(_SHOWN).index.sort_values()
     shown = rows.loc[busiest] if of is Kind.HOURS else rows[:: -(-len(rows) // _SHOWN)]
     headers = [f"{c} ({unit})" if (unit := units.get(c)) else c for c in rows.columns]

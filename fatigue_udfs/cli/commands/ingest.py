@@ -1,7 +1,6 @@
 """`fleet-fatigue ingest`."""
 
 import sys
-from dataclasses import asdict
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,9 +12,7 @@ from fatigue_udfs.cli.options import (
     EngineOption,
     JsonOption,
     LakeOption,
-    any_lake,
-    optional_config,
-    started,
+    fleet_on,
 )
 from fatigue_udfs.cli.output import print_json, print_next, tally
 from fatigue_udfs.errors import first_few
@@ -29,21 +26,20 @@ MOST_LISTED = 10
 """So many recordings of each kind are named, unless the result is printed as JSON."""
 
 _LABELS = {
-    "trimmed": ("Counted in part", "counted in part"),
-    "duplicates": ("Duplicate", "duplicate"),
-    "withdrawn": ("Withdrawn", "withdrawn"),
-    "deferred": ("Deferred", "deferred"),
-    "quarantined": ("Quarantined", "quarantined"),
-    "warnings": ("Warning", "with warnings"),
+    "warnings": "Warning",
+    "trimmed": "Counted in part",
+    "duplicates": "Duplicate",
+    "withdrawn": "Withdrawn",
+    "deferred": "Deferred",
+    "quarantined": "Quarantined",
 }
-"""By attribute of the result, the word before each path, and that in the summary."""
+"""By attribute of the result, the word before each path."""
 
 
 def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
     """Say what a run did and what it left out. Exit with 3 if it could not use or read a file."""
     numbers = result.numbers
-    for kind in sorted(_LABELS, key=lambda kind: kind != "warnings"):
-        label = _LABELS[kind][0]
+    for kind, label in _LABELS.items():
         for path, reason in islice(getattr(result, kind).items(), MOST_LISTED):
             print(f"{label}: {path}: {reason}", file=sys.stderr)
         if (more := numbers[kind] - MOST_LISTED) > 0:
@@ -52,17 +48,9 @@ def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
         print(f"Findings: {tally(result.findings)}; see the `findings` table.", file=sys.stderr)
     is_blind = result.unreadable or (result.unreadable_folders and not numbers["counted"])
     if as_json:
-        print_json(asdict(result))
+        print_json(result.to_dict())
     else:
-        others = {words: numbers[kind] for kind, (_, words) in _LABELS.items()}
-        others |= {"unchanged": result.unchanged, "moved": result.moved, "skipped": result.skipped}
-        print(
-            f"{numbers['counted']:,} recordings counted ({result.samples:,} samples), "
-            f"{result.vehicles:,} vehicles updated",
-            *(f"{number:,} {words}" for words, number in others.items() if number),
-            sep="; ",
-            flush=True,
-        )
+        print(result.summary, flush=True)
         mend = "mend or remove the quarantined files, and run it again. " * bool(result.quarantined)
         mend += "make the files readable, and run it again. " * bool(is_blind)
         print_next(f"{mend}`fit` derives the objectives from what is counted.")
@@ -72,20 +60,10 @@ def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
 
 def _print_dry_run(found: "DryRun", as_json: bool) -> None:
     if as_json:
-        print_json(asdict(found))
+        print_json(found.to_dict())
         return
     kinds = {"new": found.new, "changed": found.changed, "retried": found.retried}
-    others = {
-        "deferred": len(found.deferred),
-        "unchanged": found.unchanged,
-        "skipped": found.skipped,
-    }
-    print(
-        f"{sum(map(len, kinds.values())):,} recordings would be read "
-        f"({found.size_bytes / 1e6:,.1f} MB)",
-        *(f"{number:,} {kind}" for kind, number in others.items() if number),
-        sep="; ",
-    )
+    print(found.summary)
     for kind, paths in kinds.items():
         if paths:
             print(f"{len(paths):,} {kind}: {first_few(paths, 3)}")
@@ -109,21 +87,9 @@ def command(
 
     Example: fleet-fatigue ingest demo/landing --lake demo/lake --dry-run
     """
-    from fatigue_udfs.ingestion.discovery import is_table, source_names
-    from fatigue_udfs.ingestion.dry_run import dry_run as discover_only
-    from fatigue_udfs.ingestion.engine import LocalEngine
-    from fatigue_udfs.ingestion.pipeline import ingest
-
-    settings, sources = optional_config(config), source_names(paths)  # before Spark's slow start
+    fleet = fleet_on(engine, lake)
     if dry_run:
-        if any(map(is_table, sources)):
-            with started(engine, lake, exists=False) as (runner, opened):
-                found = discover_only(runner, sources, opened, settings)
-        else:
-            found = discover_only(LocalEngine(), sources, any_lake(lake), settings)
-        _print_dry_run(found, as_json)
-        return
-    with started(engine, lake, exists=False) as (runner, opened):
+        _print_dry_run(fleet.dry_run(paths, config), as_json)
+    else:
         most_listed = None if as_json else MOST_LISTED
-        result = ingest(runner, sources, opened, settings, most_listed=most_listed)
-    print_ingestion(result, as_json)
+        print_ingestion(fleet.ingest(paths, config, most_listed=most_listed), as_json)

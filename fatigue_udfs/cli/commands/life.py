@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,23 +11,7 @@ from fatigue_udfs.cli.options import JsonOption, PlotOption
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 if TYPE_CHECKING:
-    from fatigue_udfs.life.study import LifeResult, Lives
-
-
-def _summary(lives: "Lives") -> dict[str, Any]:
-    return {
-        **{signal: asdict(moments) for signal, moments in lives.moments.items()},
-        "hermite": asdict(lives.hermite),
-        "method": lives.method,
-        "terms": lives.terms,
-        "correlation_error": lives.correlation_error,
-        "long_run_life_h": lives.long_run_life_h,
-        "percentiles_h": {
-            f"{percent:g}": {"saddlepoint": life, "empirical": lives.empirical_h[percent]}
-            for percent, life in lives.saddlepoint_h.items()
-        },
-        "saddlepoint": asdict(lives.saddlepoint) if lives.saddlepoint else None,
-    }
+    from fatigue_udfs.life.study import LifeResult
 
 
 def _print(result: "LifeResult") -> None:
@@ -98,23 +82,9 @@ def command(
         settings = settings.model_copy(update={"simulation": simulation})
     result = simulate_life(settings, threads=threads)
     if plot:
-        from fatigue_udfs.report import plot_life
-
-        plot_life(result).save(plot)
+        result.plot().save(plot)
     if as_json:
-        print_json(
-            {
-                "paths": result.study.simulation.paths,
-                "duration_s": result.study.simulation.duration_s,
-                "counted_life_h": result.counted_life_h,
-                "model_fits": result.model_fits,
-                "envelope_window_s": result.envelope_window_s,
-                "speed_kmh": settings.speed_kmh,
-                "target": asdict(result.target),
-                **_summary(result.given),
-                "gaussian": _summary(result.gaussian),
-            }
-        )
+        print_json(result.to_dict())
     else:
         _print(result)
         print_next("--plot draws the lives, and more --paths steady the low percentiles.")

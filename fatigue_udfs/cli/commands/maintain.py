@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import EngineName, EngineOption, LakeOption, started
+from fatigue_udfs.cli.options import EngineName, EngineOption, LakeOption, fleet_on
 from fatigue_udfs.cli.output import print_next
 
 
@@ -21,10 +21,7 @@ def command(
 
     Example: fleet-fatigue maintain --lake demo/lake --engine local
     """
-    from fatigue_udfs.ingestion.maintenance import maintain
-
-    with started(engine, lake) as (runner, opened):
-        result = maintain(runner, opened, retain_hours=retain_hours, erase_vehicle=erase_vehicle)
+    result = fleet_on(engine, lake).maintain(retain_hours=retain_hours, erase_vehicle=erase_vehicle)
     if erase_vehicle is not None:
         print("The vehicle is erased. Its raw recordings are:")
         print(*result.raw_recordings, sep="\n")

@@ -1,7 +1,6 @@
 """`fleet-fatigue place`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,20 +8,11 @@ from fatigue_udfs.cli.options import (
     ConfigOption,
     JsonOption,
     LakeOption,
-    open_lake,
-    optional_config,
+    fleet_at,
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_table
-from fatigue_udfs.errors import ConfigError, DataError, first_few
-
-if TYPE_CHECKING:
-    from fatigue_udfs.severity import SeverityModel
-
-_SUMMARY = ["global_severity", "harder_drivers", "core", "off_model"]
 
 _HEADLINES = 3
-
-Placed = dict[str, dict[str, Any]]
 
 
 def _percent(share: float | None) -> str | None:
@@ -30,38 +20,6 @@ def _percent(share: float | None) -> str | None:
     if share is None:
         return None
     return "under 1e-7%" if share < 1e-9 else f"{100 * share:.3g}%"
-
-
-def _of_table(model: "SeverityModel", path: Path) -> Placed:
-    from fatigue_udfs.severity import exceedances, place
-    from fatigue_udfs.severity.magnitudes import read_magnitudes
-
-    table = read_magnitudes(path)
-    try:
-        placed, shares = place(model, table), exceedances(model, table)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    rows: dict[Any, Any] = placed.to_dict("index")
-    by_name = shares.to_dict("index")
-    return {str(name): row | {"exceedances": by_name[name]} for name, row in rows.items()}
-
-
-def _of_driving(model: "SeverityModel", magnitudes: dict[str, float], basis: str) -> dict[str, Any]:
-    """With some of the model's contexts missing, only the others have a place."""
-    import pandas as pd
-
-    from fatigue_udfs.severity import place
-
-    own = {context: magnitudes[context] for context in model.contexts if context in magnitudes}
-    if not own:
-        raise DataError(f"No context of the model ({first_few(model.contexts)}) is in {basis}.")
-    row: dict[Any, Any] = dict.fromkeys([*_SUMMARY, "scores", "severe_probability"])
-    if len(own) == len(model.contexts):
-        row |= place(model, pd.Series(own)).to_dict("records")[0]
-    else:
-        basis += f"; {len(own)} of {len(model.contexts)} contexts, so it has no overall place"
-    shares = {context: float(model.marginal(context).exceedance(own[context])) for context in own}
-    return row | {"exceedances": shares, "magnitudes": own, "stands_for": basis}
 
 
 def command(
@@ -94,30 +52,18 @@ def command(
 
     Example: fleet-fatigue place demo/tracks/gravel.parquet --schedule latest --lake demo/lake
     """
-    from fatigue_udfs.objectives import stored_model
-    from fatigue_udfs.validation.lake_targets import config_for
-    from fatigue_udfs.validation.placements import Placer, holds_magnitudes
-
-    if not (sources or schedule or vehicle):
-        raise ConfigError("Give recordings, a CSV of magnitudes, --schedule or --vehicle.")
-    opened, own = open_lake(lake), optional_config(config)
-    model, rows = stored_model(opened, model_id), Placed()
-    placer = Placer(opened, model_id)
-    for source in sources or ():
-        if holds_magnitudes(source, model.contexts, config_for(opened, own)):
-            found = _of_table(model, Path(source))
-        else:
-            found = {source: _of_driving(model, *placer.recordings(source, repeats, own))}
-        rows |= {f"{source}: {name}" if name in rows else name: row for name, row in found.items()}
-    for name in schedule or ():
-        rows[f"schedule {name}"] = _of_driving(model, *placer.schedule(name))
-    for name in vehicle or ():
-        rows[f"vehicle {name}" if name in rows else name] = _of_driving(
-            model, *placer.vehicle(name)
-        )
+    placements = fleet_at(lake).place(
+        sources or (),
+        schedules=schedule or (),
+        vehicles=vehicle or (),
+        repeats=repeats,
+        model_id=model_id,
+        config=config,
+    )
     if as_json:
-        print_json({"axes": model.components.names, "placed": rows})
+        print_json(placements.to_dict())
         return
+    rows = placements.placed
     for name, row in list(rows.items())[:_HEADLINES]:
         context = min(row["exceedances"], key=row["exceedances"].get)
         share = _percent(row["exceedances"][context])
@@ -141,8 +87,7 @@ def command(
         ),
     )
     print("\nShare of drivers with a higher magnitude:\n")
-    lines = (
-        [c, *(_percent(row["exceedances"].get(c)) for row in rows.values())] for c in model.contexts
-    )
-    print_table(["context", *rows], (line for line in lines if {*line[1:]} != {None}))
+    contexts = dict.fromkeys(context for row in rows.values() for context in row["exceedances"])
+    lines = ([c, *(_percent(row["exceedances"].get(c)) for row in rows.values())] for c in contexts)
+    print_table(["context", *rows], lines)
     print_next("a share near 0 is harder than any driver. `schedule` aims at the objectives.")

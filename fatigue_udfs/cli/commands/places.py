@@ -1,12 +1,11 @@
 """`fleet-fatigue places`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 
@@ -24,23 +23,15 @@ def command(
 
     Example: fleet-fatigue places b8_FZ_f45 --lake demo/lake --out places.geojson
     """
-    from fatigue_udfs.explore.places import as_geojson, rank_places
-    from fatigue_udfs.lake.units import channel_units, context_units
-
-    opened = open_lake(lake)
-    cells, drivers, hidden, unplaced_km = rank_places(opened, context, min_vehicles)
-    shared = {
-        "context": context,
-        "unit": context_units(opened.config, channel_units(opened))[context],
-    }
+    fleet = fleet_at(lake)
+    places = fleet.places(context, min_vehicles=min_vehicles)
     if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(json.dumps(as_geojson(cells, shared)))
+        places.write(out)
     if as_json:
-        tables = {"cells": cells[:top].to_dict("index"), "drivers": drivers.to_dict("index")}
-        print_json({**shared, **tables, "hidden_cells": hidden, "unplaced_km": unplaced_km})
+        print_json(places.to_dict(top))
         return
-    print(f"The hardest of {len(cells):,} cells in {context}, in {shared['unit'] or 'its unit'}:\n")
+    cells, drivers, hidden, unplaced_km = places
+    print(f"The hardest of {len(cells):,} cells in {context}, in {places.unit or 'its unit'}:\n")
     columns = ["vehicles", "distance_km", "intensity", "road_intensity"]
     print_table(
         ["cell", "latitude, longitude", "vehicles", "km", "intensity", "for an average driver"],
@@ -57,9 +48,12 @@ def command(
         "over others in the same cells",
         "its roads over the fleet's",
         "km shared",
+        "cells shared",
+        "error",
+        "group",
     ]
     print_table(headers, drivers[:top].round(2).itertuples())
-    least = min_vehicles or opened.config.places.min_vehicles
+    least = min_vehicles or fleet.config.places.min_vehicles
     print(f"\nHidden: {hidden:,} cells of under {least} vehicles. No place: {unplaced_km:,.1f} km.")
     if out:
         print(f"The cells are in {out}.")

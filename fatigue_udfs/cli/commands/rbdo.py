@@ -1,6 +1,6 @@
 """`fleet-fatigue rbdo`."""
 
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -112,14 +112,9 @@ def command(
         settings = settings.model_copy(update={"surface": None})
     result = optimise(settings, cache=False if no_cache else cache or True, fresh=fresh)
     if plot:
-        from fatigue_udfs.report import plot_design
-
-        plot_design(result).save(plot)
-    if not as_json:
+        result.plot().save(plot)
+    if as_json:
+        print_json(result.to_dict())
+    else:
         _print(result)
         print_next("--plot draws the search and the responses.")
-        return
-    plain = asdict(result)
-    for response in plain["responses"].values():
-        response["samples"] = len(response["samples"])
-    print_json(plain | {"variables": list(result.design), "design": list(result.design.values())})

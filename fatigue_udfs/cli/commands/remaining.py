@@ -1,12 +1,11 @@
 """`fleet-fatigue remaining`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 _SHOWN = 20
@@ -22,11 +21,9 @@ def command(
 
     Example: fleet-fatigue remaining conf/demo_part.yaml --lake demo/lake
     """
-    from fatigue_udfs.life import remaining_lives
-
-    lives = remaining_lives(open_lake(lake), part)
+    lives = fleet_at(lake).remaining(part)
     if as_json:
-        print_json({"vehicles": [asdict(life) for life in lives]})
+        print_json(lives.to_dict())
         return
     shown = lives if full else lives[:_SHOWN]
     if worn := [life for life in lives if life.remaining_km not in (None, float("inf"))]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import LakeOption, open_lake
+from fatigue_udfs.cli.options import LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_next
 
 
@@ -22,7 +22,5 @@ def command(
 
     Example: fleet-fatigue report --lake demo/lake --out report.html
     """
-    from fatigue_udfs.report import write_report
-
-    print(write_report(open_lake(lake), out, context=context, vehicle_id=vehicle))
+    print(fleet_at(lake).report(out, context=context, vehicle_id=vehicle))
     print_next("open it in a browser. `test-plan` turns an objective into a test.")

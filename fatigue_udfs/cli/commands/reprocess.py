@@ -12,8 +12,7 @@ from fatigue_udfs.cli.options import (
     EngineOption,
     JsonOption,
     LakeOption,
-    optional_config,
-    started,
+    fleet_on,
 )
 
 
@@ -37,13 +36,12 @@ def command(
 
     Example: fleet-fatigue reprocess --lake demo/lake --vehicle sim-0002 --engine local
     """
-    from fatigue_udfs.ingestion.reprocess import Choice, reprocess
-
-    settings = optional_config(config)
-    choice = Choice(vehicle or (), since.date() if since else None, until.date() if until else None)
-    with started(engine, lake) as (runner, opened):
-        most_listed = None if as_json else MOST_LISTED
-        result = reprocess(
-            runner, opened, settings, choice, allow_loss=allow_loss, most_listed=most_listed
-        )
+    result = fleet_on(engine, lake).reprocess(
+        config,
+        vehicles=vehicle or (),
+        since=since.date() if since else None,
+        until=until.date() if until else None,
+        allow_loss=allow_loss,
+        most_listed=None if as_json else MOST_LISTED,
+    )
     print_ingestion(result, as_json)

@@ -1,14 +1,13 @@
 """`fleet-fatigue rig`."""
 
-import logging
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake, open_lake
+from fatigue_udfs.cli.options import ConfigOption, JsonOption, OptionalLake
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import (
     BoundOption,
@@ -22,47 +21,25 @@ from fatigue_udfs.cli.targets import (
     described,
     next_step,
     print_evidence,
-    target_json,
 )
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
     from fatigue_udfs.validation import RigProgramme, RigSettings, Target
 
-log = logging.getLogger(__name__)
-
 
 def _show_equivalents(target: "Target", settings: "RigSettings", as_json: bool) -> None:
-    from fatigue_udfs.validation import equivalent_loads
-    from fatigue_udfs.validation.evidence import evidence_of
-    from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
-
-    loads = equivalent_loads(
-        target,
-        cycles=next(iter(settings.cycles), None),
-        load_range=next(iter(settings.range), None),
+    result = target.equivalents(
+        cycles=next(iter(settings.cycles), None), load_range=next(iter(settings.range), None)
     )
-    ranges = {load.context: load.range for load in loads}
-    for warning in beyond_the_fleet(ranges, target.fleet, "Give more cycles, or a lower range."):
-        log.warning("%s", warning)
-    evidence = evidence_of(target.claim, target.magnitudes)
     if as_json:
-        rows = {load.context: {"cycles": load.cycles, "range": load.range} for load in loads}
-        print_json({**target_json(target, evidence), "equivalents": rows})
-    else:
-        print(f"Constant-amplitude loads for {described(target)}, each context alone:\n")
-        print_table(["context", "cycles", "range"], map(astuple, loads))
-        print()
-        print_evidence(evidence)
-        print_next(next_step(evidence, "without --each, `rig` serves several contexts at once."))
-
-
-def _as_json(programme: "RigProgramme") -> dict[str, Any]:
-    totals = {name: getattr(programme, name) for name in ("cycles", "duration_s", "peaks")}
-    result = asdict(programme) | totals
-    for block in result["blocks"]:
-        block["frequency_hz"] = programme.frequency_hz / block["slowdown"]
-    return result | {"contexts": {row.pop("context"): row for row in result["contexts"]}}
+        print_json(result.to_dict())
+        return
+    print(f"Constant-amplitude loads for {described(target)}, each context alone:\n")
+    print_table(["context", "cycles", "range"], map(astuple, result.loads))
+    print()
+    print_evidence(result.evidence)
+    print_next(next_step(result.evidence, "without --each, `rig` serves several contexts at once."))
 
 
 def _print_programme(programme: "RigProgramme") -> None:
@@ -163,7 +140,7 @@ def command(
 
     Example: fleet-fatigue rig --lake demo/lake --targets demo/targets.csv --drive strut.rsp
     """
-    from fatigue_udfs.validation import RigSettings, plan_rig, write_drive
+    from fatigue_udfs.validation import RigSettings
     from fatigue_udfs.validation.flags import with_flags
 
     settings = with_flags(
@@ -184,26 +161,25 @@ def command(
         raise ConfigError("--each takes one --cycles or one --range, and writes no drive.")
     if each and (mean or max_peak or max_load_rate):
         raise ConfigError("--each lists loads, not blocks: leave out the mean and the limits.")
-    opened = open_lake(lake) if lake else None
-    target, counting = chosen_target(
-        opened,
+    target = chosen_target(
+        lake,
         config,
-        table=targets,
+        plan=targets,
         mission=mission,
-        vehicle=vehicle,
+        vehicle_id=vehicle,
         bound=bound,
-        contexts=context,
+        contexts=context or (),
         parts=parts,
         confidence=confidence,
     )
     if each:
         _show_equivalents(target, settings, as_json)
         return
-    programme = plan_rig(target, settings, counting)
+    programme = target.rig(**settings.model_dump(exclude_unset=True))
     for path in drive or ():
-        write_drive(programme, path, unit)
+        programme.write(path, unit)
     if as_json:
-        print_json(_as_json(programme) | target_json(target, programme.evidence))
+        print_json(programme.to_dict())
         return
     print(f"Sine blocks for {described(target)}. A range is twice the amplitude.\n")
     _print_programme(programme)

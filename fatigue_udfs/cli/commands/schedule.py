@@ -1,7 +1,6 @@
 """`fleet-fatigue schedule`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +12,6 @@ from fatigue_udfs.cli.options import (
     JsonOption,
     OptionalLake,
     PlotOption,
-    open_lake,
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import (
@@ -28,7 +26,6 @@ from fatigue_udfs.cli.targets import (
     described,
     next_step,
     print_evidence,
-    target_json,
 )
 from fatigue_udfs.errors import ConfigError, DataError
 
@@ -38,15 +35,6 @@ if TYPE_CHECKING:
     from fatigue_udfs.validation.schedules.spectrum import ComparedSpectrum
 
 _FEW_CONTEXTS = 6
-_TOTALS = (
-    "laps",
-    "duration_s",
-    "distance_km",
-    "acceleration_factor",
-    "time_acceleration_factor",
-    "meets_target",
-    "feasible",
-)
 
 
 def _print_gaps(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> None:
@@ -118,16 +106,6 @@ def _print_schedule(schedule: "Schedule", full: bool) -> None:
         print_evidence(schedule.evidence)
 
 
-def _as_json(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> dict[str, Any]:
-    result = asdict(schedule) | {name: getattr(schedule, name) for name in _TOTALS}
-    result["tracks"] = {row.pop("track"): row for row in result["tracks"]}
-    result["contexts"] = {row.pop("context"): row for row in result["contexts"]}
-    for context, own in spectra.items():
-        names = ("largest_range", "fleet_largest_range", "damage_beyond")
-        result["contexts"][context] |= {name: getattr(own, name) for name in names}
-    return result | {"order": [vars(run) for run in schedule.order]}
-
-
 def command(
     tracks: Annotated[
         list[str] | None, typer.Argument(help="Recordings of one lap each, or folders of them.")
@@ -175,69 +153,45 @@ def command(
 
     Example: fleet-fatigue schedule demo/tracks --lake demo/lake --targets demo/targets.csv
     """
-    from fatigue_udfs import validation
-    from fatigue_udfs.config.section import load_yaml
-    from fatigue_udfs.validation.flags import with_flags
-    from fatigue_udfs.validation.schedules.spectrum import export_comparisons
-    from fatigue_udfs.validation.targets import units_by_context
+    from fatigue_udfs.validation import read_track_table
+    from fatigue_udfs.validation.schedules.for_target import schedule_settings
 
     if bool(tracks) == bool(damages):
         raise ConfigError(
             "Give the tracks, as recordings (`schedule demo/tracks --lake demo/lake`) or else as a "
             "table (--damages)."
         )
-    kind = validation.ScheduleSettings
-    rules = with_flags(
-        load_yaml(settings, kind) if settings else kind(),
-        method=method,
-        minimise=minimise,
-        max_overshoot=max_overshoot,
-        rounds=rounds,
-        clusters=clusters,
-        group_clusters=group_clusters or None,
-    )
-    opened = open_lake(lake) if lake else None
-    target, counting = chosen_target(
-        opened,
+    flags = {"method": method, "minimise": minimise, "max_overshoot": max_overshoot}
+    sizes = {"rounds": rounds, "clusters": clusters, "group_clusters": group_clusters or None}
+    rules = schedule_settings(settings, {**flags, **sizes})
+    target = chosen_target(
+        lake,
         config,
-        table=targets,
+        plan=targets,
         mission=mission,
-        vehicle=vehicle,
+        vehicle_id=vehicle,
         bound=bound,
-        contexts=context,
+        contexts=context or (),
         parts=parts,
         confidence=confidence,
     )
-    if damages:
-        laps = validation.read_track_table(damages)
-    else:
-        laps = validation.count_tracks(tracks or (), target, counting)
-    residual = counting.counting.residual
-    schedule = validation.plan_schedule(laps, target, rules, residual=residual)
-    spectra, others = validation.compare_spectra(schedule, laps, target, residual), []
-    if trade_off and rules.method == "milp" and schedule.meets_target:
-        others = validation.overshoot_trade_off(laps, target, rules, residual=residual)
+    laps = read_track_table(damages) if damages else tracks or []
+    schedule = target.schedule(laps, rules, trade_off=trade_off)
     if plot:
-        from fatigue_udfs.report import plot_schedule
-
-        units = units_by_context(target, counting) if spectra else {}
-        plot_schedule(schedule, spectra, others, units).save(plot)
-    run_id = validation.store_schedule(opened, schedule) if opened else None
+        schedule.plot().save(plot)
     if out:
         schedule.export(out)
-        export_comparisons(out, spectra, others)
     if as_json:
-        extra = target_json(target, schedule.evidence) | {"trade_off": list(map(asdict, others))}
-        print_json({"run_id": run_id, **_as_json(schedule, spectra), **extra})
+        print_json(schedule.to_dict())
     else:
-        print(f"Schedule{f' {run_id}' if run_id else ''} for {described(target)}:\n")
+        print(f"Schedule{f' {schedule.run_id}' * bool(schedule.run_id)} for {described(target)}:\n")
         _print_schedule(schedule, full)
-        if others:
+        if schedule.trade_off:
             print()
-            _print_trade_off(schedule, others)
+            _print_trade_off(schedule, schedule.trade_off)
         if full or len(schedule.contexts) <= _FEW_CONTEXTS:
             print()
-            _print_gaps(schedule, spectra)
+            _print_gaps(schedule, schedule.spectra)
         drive = f"drive the tracks in the order of {out / 'order.csv'}." if out else None
         print_next(next_step(schedule.evidence, drive or "--out writes the driving order."))
     if rules.method == "milp" and not schedule.meets_target:

@@ -1,11 +1,10 @@
 """`fleet-fatigue sign-off`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next
 
 
@@ -24,26 +23,10 @@ def command(
 
     Example: fleet-fatigue sign-off knuckle --lake demo/lake --out knuckle.html
     """
-    from fatigue_udfs.report import write_sign_off
-    from fatigue_udfs.validation import sign_off
-
-    opened = open_lake(lake)
-    found = sign_off(opened, part, plan_id=plan_id)
-    page = write_sign_off(opened, found, out)
+    found = fleet_at(lake).sign_off(part, plan_id=plan_id, page=out)
     if as_json:
-        names = ("part", "verdict", "summary", "outdated", "since", "cautions", "current_model_id")
-        judged = {"shown": found.shown, "shown_now": found.shown_now}
-        print_json(
-            {
-                **{name: getattr(found, name) for name in names},
-                **{name: found.plan_row[name] for name in ("fit_run_id", "model_id", "plan_id")},
-                "result_id": found.result_row and found.result_row["result_id"],
-                "basis": found.plan.basis,
-                **{k: by and {m: asdict(s) for m, s in by.items()} for k, by in judged.items()},
-                "page": str(page),
-            }
-        )
+        print_json(found.to_dict())
     else:
         print(f"{found.part}. {found.summary}", found.since, *found.cautions, sep="\n")
-        print(f"\nThe page is {page}.")
+        print(f"\nThe page is {found.page}.")
         print_next("open it, and sign it." if found.verdict == "shown" else "do not sign it yet.")

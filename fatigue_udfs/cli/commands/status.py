@@ -1,14 +1,16 @@
 """`fleet-fatigue status`."""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table, tally
 from fatigue_udfs.errors import first_few
+
+if TYPE_CHECKING:
+    from fatigue_udfs.api.status import Status
 
 _MOST_LISTED = 5
 _STATES = {
@@ -23,7 +25,7 @@ def _limit(meaning: str) -> Any:
     return typer.Option(min=0, help=f"For --check: {meaning[0].lower()}{meaning[1:]}")
 
 
-def _print_status(status: dict[str, Any]) -> None:
+def _print_status(status: "Status") -> None:
     print(f"{status['lake']}: {_STATES[status['state']]}")
     if status["files"]:
         print(
@@ -80,26 +82,26 @@ def command(
 
     Example: fleet-fatigue status --lake demo/lake
     """
-    from fatigue_udfs.lake.health import Limits, health_checks, write_metrics
-    from fatigue_udfs.lake.status import lake_status
-
-    status = lake_status(snapshot := open_lake(lake), runs)
-    limits = Limits(max_age_hours, silent_days, max_silent_share, max_jump, max_model_age_days)
-    checks = health_checks(snapshot, status["state"], limits) if check or prometheus else {}
-    failed = [name for name, found in checks.items() if not found.passed]
-    if prometheus:
-        write_metrics(prometheus, snapshot, status, checks)
-    if as_json:
-        print_json(
-            status | ({"checks": {n: asdict(c) for n, c in checks.items()}} if check else {})
+    status, health = fleet_at(lake).status(runs), None
+    if check or prometheus:
+        health = status.check(
+            max_age_hours=max_age_hours,
+            silent_days=silent_days,
+            max_silent_share=max_silent_share,
+            max_jump=max_jump,
+            max_model_age_days=max_model_age_days,
         )
-    elif check:
-        print(f"{status['lake']}: {len(failed)} of {len(checks)} checks failed")
-        for name, found in checks.items():
-            print(f"{'ok' if found.passed else 'FAILED':<7}{name:<16}{found.message}")
+    if health and prometheus:
+        health.write_metrics(prometheus)
+    if as_json:
+        print_json((health if health and check else status).to_dict())
+    elif health and check:
+        print(f"{status['lake']}: {len(health.failed)} of {len(health.checks)} checks failed")
+        for name, each in health.checks.items():
+            print(f"{'ok' if each.passed else 'FAILED':<7}{name:<16}{each.message}")
     else:
         _print_status(status)
         fitted = status["model"] and status["model"]["up_to_date"]
         print_next("`report` shows the objectives." if fitted else "`fit` derives the objectives.")
-    if check and failed:
+    if health and check and health.failed:
         raise typer.Exit(4)

@@ -1,9 +1,8 @@
 """`fleet-fatigue test-plan`."""
 
-import logging
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,20 +14,17 @@ from fatigue_udfs.cli.options import (
     JsonOption,
     OptionalLake,
     PlotOption,
-    open_lake,
+    fleet_at,
     optional_config,
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.cli.targets import BoundOption
-from fatigue_udfs.errors import ConfigError, SetupError
+from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
-    from fatigue_udfs.lake.snapshot import Snapshot
-    from fatigue_udfs.validation import PlanStudy, ReliabilityPlan
+    from fatigue_udfs.validation import ReliabilityPlan
     from fatigue_udfs.validation.plans.result import Shown, Trial
     from fatigue_udfs.validation.plans.study import Finished
-
-log = logging.getLogger(__name__)
 
 
 def _percent(share: float) -> str:
@@ -80,27 +76,18 @@ def _print_shown(shown: Mapping[str, "Shown"], confidence: float) -> None:
     print()
 
 
-def _target(plan: "ReliabilityPlan") -> str:
-    from fatigue_udfs.validation.evidence import UPPER_BOUND
-
-    if not plan.model_id:
-        return "the usage that the study gives"
-    hint = "" if plan.basis == UPPER_BOUND else " (--bound aims at its upper bound)"
-    return f"the {plan.basis} of model {plan.model_id}{hint}"
-
-
 def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
     test = plan.test
     if plan.shown:
         _print_shown(plan.shown, test.confidence)
         if not full:
-            print(f"Target: {_target(plan)}.")
+            print(f"Target: {plan.target}.")
             return
     print(
         f"Test {plan.instruction}. With {test.allowed_failures} failures at most, "
         f"every objective is shown at {_percent(test.confidence)} confidence ({test.rule} rule).\n"
         f"A design that only just meets them passes with probability {plan.pass_probability:.2f}.\n"
-        f"Target: {_target(plan)}.\n"
+        f"Target: {plan.target}.\n"
     )
     print_table(
         ["mode", "objective", "strength in", "mean strength", "Weibull scale", "level alone"],
@@ -129,26 +116,13 @@ def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
     _print_trials(plan.trade_off, test)
 
 
-def _as_json(plan: "ReliabilityPlan") -> dict[str, Any]:
-    result, forces = asdict(plan), list(plan.test.test_forces.values())
-    return {**result.pop("test"), "test_force": forces[0] if len(forces) == 1 else None, **result}
-
-
-def _finished(stated: "Finished | None", folder: Path, **flags: Any) -> "Finished | None":
-    """The study's result, or the flags'. A recording in the study is named from its folder."""
-    from fatigue_udfs.storage.locations import is_url
+def _finished(**flags: Any) -> "Finished | None":
+    """The result that the flags give."""
     from fatigue_udfs.validation.flags import with_flags
     from fatigue_udfs.validation.plans.study import Finished
 
     if all(value is None for value in flags.values()):
-        if stated and (name := stated.recording) and not is_url(name):
-            beside = folder / name
-            return (
-                stated.model_copy(update={"recording": str(beside)}) if beside.exists() else stated
-            )
-        return stated
-    if stated:
-        raise ConfigError("The study has a `result` already: remove it, or leave out these flags.")
+        return None
     if flags["parts"] is None or flags["failures"] is None:
         raise ConfigError("A result needs --tested and --failed: the parts, and those that failed.")
     if not (flags["recording"] or flags["schedule"]):
@@ -157,21 +131,6 @@ def _finished(stated: "Finished | None", folder: Path, **flags: Any) -> "Finishe
             "`result` with its `cycles` and `force` in the study."
         )
     return with_flags(Finished(parts=1), **flags)
-
-
-def _stored(lake: "Snapshot", study: "PlanStudy", plan: "ReliabilityPlan") -> dict[str, Any]:
-    """A lake that is read-only or busy must not cost the user the plan."""
-    from fatigue_udfs.lake.migration import is_format_1
-    from fatigue_udfs.validation import store_test_plan
-
-    if is_format_1(lake.history):  # its release stores no plans, and could not open it afterwards
-        log.warning("Nothing is stored in %s: it has an older format, until the next `fit`.", lake)
-        return {}
-    try:
-        return {"stored": True, "result_id": store_test_plan(lake, study, plan)}
-    except (OSError, SetupError) as error:
-        log.warning("Nothing is stored in the lake, so `sign-off` will not find it. %s", error)
-        return {}
 
 
 def command(
@@ -205,41 +164,34 @@ def command(
 
     Example: fleet-fatigue test-plan conf/demo_knuckle.yaml --lake demo/lake --bound
     """
-    from fatigue_udfs.config.section import load_yaml
-    from fatigue_udfs.validation import PlanStudy, plan_test, write_targets
-    from fatigue_udfs.validation.evidence import UPPER_BOUND
-    from fatigue_udfs.validation.flags import with_flags
+    from fatigue_udfs.validation import write_targets
+    from fatigue_udfs.validation.plans.study_files import planned
 
-    given = load_yaml(study, PlanStudy)
     load = {"recording": recording, "repeats": repeats, "schedule": schedule}
-    settings = with_flags(
-        given,
-        parts=parts,
-        confidence=confidence,
-        allowed_failures=allowed_failures,
-        rule=rule,
-        bound=bound or None,
-        name=given.name or study.stem,
-        result=_finished(given.result, study.parent, parts=tested, failures=failed, **load),
-    )
-    opened = open_lake(lake) if lake else None
-    plan = plan_test(settings, opened, optional_config(config))
+    changes: dict[str, Any] = {
+        "parts": parts,
+        "confidence": confidence,
+        "allowed_failures": allowed_failures,
+        "rule": rule,
+        "bound": bound or None,
+        "result": _finished(parts=tested, failures=failed, **load),
+    }
+    if lake:
+        plan = fleet_at(lake).test_plan(study, store=store, config=config, **changes)
+    else:
+        plan = planned(study, None, optional_config(config), changes, store=False)
     if targets_out:
         write_targets(plan, targets_out)
     if plot:
-        from fatigue_udfs.report import plot_test_plan
-
-        plot_test_plan(plan).save(plot)
-    kept = _stored(opened, settings, plan) if opened and store else {}
+        plan.plot().save(plot)
     if as_json:
-        used = {"name": settings.name, "target": _target(plan), "bound": plan.basis == UPPER_BOUND}
-        print_json(_as_json(plan) | used | {"stored": False, "result_id": None} | kept)
+        print_json(plan.to_dict())
         return
     _print_plan(plan, full)
-    if kept:
-        ids = " and ".join(filter(None, [plan.plan_id, kept["result_id"]]))
-        print(f'\nThe lake holds {ids} for "{settings.name}".')
-    if plan.shown and kept:
+    if plan.stored:
+        ids = " and ".join(filter(None, [plan.plan_id, plan.result_id]))
+        print(f'\nThe lake holds {ids} for "{plan.name}".')
+    if plan.shown and plan.stored:
         print_next("`sign-off` writes the part's page.")
     elif targets_out:
         print_next(f"give {targets_out} to `rig` or `schedule` as --targets.")

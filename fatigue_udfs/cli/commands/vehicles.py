@@ -1,13 +1,12 @@
 """`fleet-fatigue vehicles`."""
 
 import logging
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, open_lake
+from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import first_few
 
@@ -26,9 +25,7 @@ def command(
 
     Example: fleet-fatigue vehicles demo/vehicles.csv --lake demo/lake
     """
-    from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
-
-    loaded = store_attributes(open_lake(lake), read_attributes(table), replace=replace)
+    loaded = fleet_at(lake).load_attributes(table, replace=replace)
     for ids, whose in (
         (loaded.without_damage, f"of {table} have no damage in the lake"),
         (loaded.without_attributes, "of the lake have no attributes"),
@@ -36,7 +33,7 @@ def command(
         if ids:
             log.warning("%s vehicles %s: %s.", f"{len(ids):,}", whose, first_few(ids, 3))
     if as_json:
-        print_json(asdict(loaded))
+        print_json(loaded.to_dict())
         return
     print_table(
         ["attribute", "vehicles", "values"],

@@ -6,7 +6,13 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.commands.ingest import MOST_LISTED, print_ingestion
-from fatigue_udfs.cli.options import EngineName, EngineOption, JsonOption, LakeOption, started
+from fatigue_udfs.cli.options import (
+    EngineName,
+    EngineOption,
+    JsonOption,
+    LakeOption,
+    fleet_on,
+)
 from fatigue_udfs.errors import ConfigError
 
 
@@ -55,10 +61,14 @@ def command(
     Example: fleet-fatigue withdraw --lake demo/lake --vehicle sim-0007 --channel fz_rr
     --reason "Wrong gain" --engine local
     """
-    from fatigue_udfs.ingestion.withdraw import Subject, withdraw
-
-    span = _instant(since, "--since", time.min), _instant(until, "--until", time.max)
-    subject, most_listed = Subject(vehicle, path, channel, *span), None if as_json else MOST_LISTED
-    with started(engine, lake) as (runner, opened):
-        result = withdraw(runner, opened, subject, reason, undo=undo, most_listed=most_listed)
+    result = fleet_on(engine, lake).withdraw(
+        reason,
+        path=path,
+        vehicle_id=vehicle,
+        channel=channel,
+        since=_instant(since, "--since", time.min),
+        until=_instant(until, "--until", time.max),
+        undo=undo,
+        most_listed=None if as_json else MOST_LISTED,
+    )
     print_ingestion(result, as_json)

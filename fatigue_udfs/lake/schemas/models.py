@@ -171,6 +171,16 @@ FIT_WARNINGS = table(
     column("message", STRING, "What was found, and what to do"),
 )
 
+REJECTED_SIGNALS = table(
+    "rejected_signals",
+    "a vehicle's signal that the latest fit of the lake's driving went without, as answers do",
+    MODEL,
+    VEHICLE,
+    column("kind", STRING, "wrong_gain, dead_channel, spike, left_out_by_user and so on"),
+    column("channels", pa.list_(STRING), "The channel, then those that are calculated from it"),
+    column("contexts", pa.list_(STRING), "The contexts that are left out"),
+)
+
 MODELS = table(
     "models",
     "a model ever fitted",
@@ -186,4 +196,11 @@ MODELS = table(
 RESULT_TABLES = (*ANALYSIS_TABLES, SEVERE_MISSIONS, TRIP_OBJECTIVES, COHORT_OBJECTIVES, PART_RISK)
 """Those that `Fit.tables` holds by name."""
 
-MODEL_TABLES = (VEHICLE_SEVERITY, OBJECTIVES, *RESULT_TABLES, FIT_WARNINGS, MODELS)
+MODEL_TABLES = (
+    VEHICLE_SEVERITY,
+    OBJECTIVES,
+    *RESULT_TABLES,
+    FIT_WARNINGS,
+    REJECTED_SIGNALS,
+    MODELS,
+)

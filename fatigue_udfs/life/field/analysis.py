@@ -12,6 +12,7 @@ from scipy import special
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 from fatigue_udfs.lake.units import channel_units, context_units
 from fatigue_udfs.life.field.causes import Explanation, explain, exponent_factors
@@ -259,4 +260,5 @@ def analyse_failures(
         _ranked(by_exponent),
         _forecasts(chosen.fits, fleet, column, per_month, months, confidence),
         _vehicles(fit, fleet, column, per_month, months),
+        note_left_out(lake),
     )

@@ -2,8 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 from fatigue_udfs.life.field.forecast import Forecast
+from fatigue_udfs.results import Result, drawn, frame_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 DISTANCE, DRIVING_TIME = "(distance)", "(driving time)"
 """The names of the two measures of wear that are no context."""
@@ -71,7 +78,7 @@ class VehicleRisk:
 
 
 @dataclass(frozen=True)
-class FieldResult:
+class FieldResult(Result):
     """The life that the failures show, their likely cause, and what to expect next.
 
     Attributes
@@ -92,6 +99,8 @@ class FieldResult:
         Expected failures up to the end of each month. Empty with no rate of use.
     vehicles
         The survivors, in the order in which to inspect them.
+    left_out
+        The withdrawals and rejected signals that it goes without.
 
     Examples
     --------
@@ -110,3 +119,18 @@ class FieldResult:
     exponents: list[Cause]
     forecast: list[Forecast]
     vehicles: list[VehicleRisk]
+    left_out: tuple[str, ...] = ()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The vehicles whose part survives, in the order to inspect them."""
+        return frame_of(self.vehicles, "vehicle_id")
+
+    def plot(self) -> "Chart":
+        """The forecast of failures, and how well each measure explains those so far."""
+        return drawn("answers", "plot_failures", self)
+
+    def _heading(self) -> list[str]:
+        return [
+            f"{self.failures:,} parts failed and {self.run_outs:,} are run-outs. The life is "
+            f"fitted on {self.life.measure}."
+        ]

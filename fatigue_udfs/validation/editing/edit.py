@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -17,11 +17,15 @@ from fatigue_udfs.counting.cycles import rainflow
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.recordings.names import split_unit
+from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.editing.joins import STEP_ALLOWANCE, Joiner, bridged, largest_steps
-from fatigue_udfs.validation.editing.recording import Recording, read_recording
+from fatigue_udfs.validation.editing.recording import EvenRecording, read_evenly
 from fatigue_udfs.validation.editing.windows import choose_windows, window_shares
 from fatigue_udfs.validation.signal_files import Signal, is_rpc, rpc_scales, write_signal
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +65,7 @@ class EditSettings(Section):
 
 
 @dataclass(frozen=True, eq=False)
-class Edit:
+class Edit(Result):
     """An edited recording: `values`, of shape (samples, channels), in the file's own units.
 
     `retained` is each context's recounted share of the damage: the lower of that of these values
@@ -93,6 +97,20 @@ class Edit:
         """Places where a stretch was cut out."""
         return int((np.diff((self.source_rows < 0).astype(int)) > 0).sum())
 
+    def to_frame(self) -> "pd.DataFrame":
+        """The share of each context's damage that the edit keeps."""
+        return frame_of(list(self.retained.items()), "context", ["context", "retained"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the samples."""
+        names = ("original_s", "duration_s", "time_saved", "joins", "window_s", "step_s")
+        return plain_dict(
+            **{name: getattr(self, name) for name in (*names, "channels", "retained")}
+        )
+
+    def _heading(self) -> list[str]:
+        return [f"{self.original_s:,.1f} s become {self.duration_s:,.1f} s."]
+
     def write(self, path: StrPath) -> None:
         """Write all channels, as CSV or as RPC III by the file's suffix."""
         rpc, units = is_rpc(path), [unit or "" for unit in self.units]
@@ -111,7 +129,7 @@ class Edit:
 
 
 def _damages(
-    values: FloatArray, recording: Recording, contexts: Mapping[str, Context]
+    values: FloatArray, recording: EvenRecording, contexts: Mapping[str, Context]
 ) -> FloatArray:
     """The pseudo-damage of these samples in two ways, shape (2, contexts).
 
@@ -134,7 +152,7 @@ def _cuts(kept: BoolArray, window: int, samples: int) -> IntArray:
     return np.asarray(np.clip(edges * window, 1, samples - 1).reshape(-1, 2))
 
 
-def _loaded(path: str, recording: Recording) -> dict[str, Context]:
+def _loaded(path: str, recording: EvenRecording) -> dict[str, Context]:
     damages = _damages(recording.values, recording, recording.contexts).min(axis=0)
     loaded = {n: c for (n, c), d in zip(recording.contexts.items(), damages, strict=True) if d}
     if not loaded:
@@ -144,7 +162,7 @@ def _loaded(path: str, recording: Recording) -> dict[str, Context]:
     return loaded
 
 
-def _faster_at_joins(recording: Recording, rows: FloatArray, recorded: FloatArray) -> list[str]:
+def _faster_at_joins(recording: EvenRecording, rows: FloatArray, recorded: FloatArray) -> list[str]:
     steps = np.abs(np.diff(rows, axis=0)).max(axis=0) - 1e-9 * np.abs(rows).max(axis=0)
     faster = np.array(recording.columns)[steps > STEP_ALLOWANCE * recorded].tolist()
     return [column for column in faster if column != recording.speed_column]
@@ -183,7 +201,7 @@ def edit_recording(
     (60, 10, True)
     """
     settings, name = settings or EditSettings(), str(path)
-    recording = read_recording(name, config or Config(), settings.contexts, settings.exponents)
+    recording = read_evenly(name, config or Config(), settings.contexts, settings.exponents)
     contexts, step_s = _loaded(name, recording), recording.step_s
     join = max(round(settings.join_s / step_s), _FEWEST_JOIN_SAMPLES)
     recorded = largest_steps(recording.values, recording.gaps)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
-from fatigue_udfs.config.recording import Channel
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, channels_of, load_cases
 from fatigue_udfs.counting.residual import ResidualPolicy
@@ -18,7 +17,7 @@ from fatigue_udfs.recordings.channel_map import Layout, counted_units, match_lay
 from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.names import Catalogue, split_unit
 from fatigue_udfs.recordings.required_channels import Plan, plan_for
-from fatigue_udfs.signals.reading import cleaned_batches, named_reader
+from fatigue_udfs.signals.reading import cleaned_batches, named_reader, with_other_columns
 from fatigue_udfs.signals.standalone import with_exponents
 from fatigue_udfs.validation.targets import matching
 
@@ -29,7 +28,7 @@ _GAP_STEPS = 4  # a longer step between two rows is a gap, not jitter
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class EvenRecording:
     """`values`, of shape (samples, channels), has the file's own `columns` and `units`.
 
     `weights` gives each context's signal from those columns. `gaps` are the rows that follow a
@@ -57,21 +56,6 @@ def _contexts(
         fallback = {name: c for name, c in fallback.items() if not names & {*c.weights}} or fallback
     contexts = resolve_contexts(config, fallback)
     return with_exponents(contexts, exponents), config
-
-
-def _with_other_columns(path: str, reader: Reader, plan: Plan) -> Plan:
-    """The plan, delivering the file's other numeric columns too, as they are."""
-    layout, config = match_layout(path, reader.header, plan, for_fleet=False), plan.config
-    taken, catalogue = {*layout.numbers, *layout.others}, Catalogue(reader.header.columns)
-    wanted = {name: "the edit" for name in layout.feeds if name != SPEED} | plan.wanted
-    channels = dict(config.channels)
-    for column in reader.header.columns:
-        if column.kind == "number" and column.name.strip() and column.name not in taken:
-            name = column.name.strip()
-            found = catalogue.find(name)
-            channels[name] = Channel(count_in=found.unit if found else None)
-            wanted[name] = "the edit"
-    return Plan(config.model_copy(update={"channels": channels}), wanted)
 
 
 def _whole(reader: Reader, layout: Layout, plan: Plan) -> Batch:
@@ -119,16 +103,16 @@ def _step(time_ns: IntArray, rows: IntArray, notes: list[str]) -> tuple[float, I
     return step_s, np.flatnonzero(gaps) + 1
 
 
-def read_recording(
+def read_evenly(
     path: str, config: Config, patterns: Sequence[str], exponents: Sequence[float]
-) -> Recording:
+) -> EvenRecording:
     """Read and clean a file, with the contexts that match `patterns`, or all of them."""
     config, notes = config.model_copy(update={"path_pattern": None}), list[str]()
     with named_reader(path, config) as reader:
         known, config = _contexts(reader, config, exponents)
         contexts = {name: known[name] for name in matching(known, patterns, path)}
         cases = load_cases(contexts)
-        plan = _with_other_columns(path, reader, plan_for(config, cases))
+        plan = with_other_columns(path, reader, plan_for(config, cases), "the edit")
         layout = match_layout(path, reader.header, plan, for_fleet=False)
         whole, units = _whole(reader, layout, plan), counted_units(layout, plan)
         rows = _rows(whole, list(channels_of(cases)), notes)
@@ -167,7 +151,7 @@ def read_recording(
                     weight * factors[channel][1]
                 )
     stated_units, arrays = zip(*columns.values(), strict=True)
-    return Recording(
+    return EvenRecording(
         tuple(columns),
         stated_units,
         np.column_stack(arrays),

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import first_few
+from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, read_fleet_loads
@@ -94,6 +95,10 @@ def plan_test(
     plan = plan_modes(study, modes, tested)
     if opened and fleet:
         plan = _with_fleet(plan, study, fleet, opened)
+    if opened:
+        contexts = {mode.context for mode in study.modes.values() if mode.context}
+        left_out = note_left_out(opened, None if uses_histograms(study) else contexts)
+        plan = replace(plan, left_out=left_out)
     for warning in (*plan.warnings, *overtested(plan, tested)):
         log.warning("%s", warning)
     asked = study.model_dump_json(exclude={"result", "trade_off"}) + str(plan.model_id)

@@ -2,7 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from fatigue_udfs.results import Result, drawn, frame_of, plain
+from fatigue_udfs.validation.evidence import UPPER_BOUND
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 
 def rounded_up(force: float) -> float:
@@ -91,7 +100,7 @@ class Shown:
 
 
 @dataclass(frozen=True)
-class ReliabilityPlan:
+class ReliabilityPlan(Result):
     """The test to run, its alternatives, and a finished test's verdict.
 
     Attributes
@@ -124,6 +133,14 @@ class ReliabilityPlan:
         The finished test's magnitudes by context, unless it was given as cycles and force.
     warnings
         What the user should know before relying on it.
+    left_out
+        The withdrawals and rejected signals that the fleet's usage goes without.
+    name
+        The study's name. `Fleet.test_plan` fills in this and the next two.
+    stored
+        Whether the lake holds the plan.
+    result_id
+        The id of its stored result.
 
     Examples
     --------
@@ -151,6 +168,49 @@ class ReliabilityPlan:
     lifetime_km: float | None = None
     tested: Mapping[str, float] | None = None
     warnings: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = field(default=(), compare=False)
+    name: str | None = field(default=None, compare=False)
+    stored: bool = field(default=False, compare=False)
+    result_id: str | None = field(default=None, compare=False)
+
+    @property
+    def target(self) -> str:
+        """What the plan aims at, in words."""
+        if not self.model_id:
+            return "the usage that the study gives"
+        hint = "" if self.basis == UPPER_BOUND else " (--bound aims at its upper bound)"
+        return f"the {self.basis} of model {self.model_id}{hint}"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each failure mode, with what a finished test shows of it."""
+        shown = {name: vars(mode) for name, mode in (self.shown or {}).items()}
+        rows = [
+            {
+                "mode": name,
+                **vars(mode),
+                **{f"shown_{k}": v for k, v in shown.get(name, {}).items()},
+            }
+            for name, mode in self.modes.items()
+        ]
+        return frame_of(rows, "mode")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `test-plan --json` prints."""
+        result, forces = plain(self), list(self.test.test_forces.values())
+        force = forces[0] if len(forces) == 1 else None
+        aim = {"target": self.target, "bound": self.basis == UPPER_BOUND}
+        return {**result.pop("test"), "test_force": force, **result, **aim}
+
+    def plot(self) -> "Chart":
+        """The test's level against the number of parts, by confidence."""
+        return drawn("studies", "plot_test_plan", self)
+
+    def _heading(self) -> list[str]:
+        return [f"Test {self.instruction}.", f"Target: {self.target}."]
+
+    def _shown(self) -> "pd.DataFrame":
+        columns = ["failure_probability", "mean_strength", "test_level", "unit"]
+        return self.to_frame().filter([*columns, "shown_reliability", "shown_meets_objective"])
 
     @property
     def instruction(self) -> str:

@@ -3,12 +3,15 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.runs import changes_after
 from fatigue_udfs.lake.schemas.plans import TEST_PLANS, TEST_RESULTS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
+from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.validation.evidence import percent_down
 from fatigue_udfs.validation.lake_model import FleetModel, current_model_id, runs_since_fit
 from fatigue_udfs.validation.plans.finished import overtested
@@ -18,11 +21,14 @@ from fatigue_udfs.validation.plans.result import ReliabilityPlan, Shown
 from fatigue_udfs.validation.plans.store import PLAN_JSON, SHOWN_JSON, Row, stored_rows
 from fatigue_udfs.validation.plans.study import Finished, PlanStudy
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Verdict = Literal["shown", "not shown", "not tested", "outdated"]
 
 
 @dataclass(frozen=True)
-class SignOff:
+class SignOff(Result):
     """The stored plan and result of one part, held against the lake as it is now.
 
     `outdated` is whether newer data leaves the plan or the result in doubt, and `since` says what
@@ -41,6 +47,26 @@ class SignOff:
     since: str
     other_results: tuple[Row, ...]
     cautions: tuple[str, ...]
+    left_out: tuple[str, ...] = ()
+    page: Path | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """What the test shows of each failure mode. It is empty before there is a result."""
+        return frame_of([{"mode": n, **vars(m)} for n, m in (self.shown or {}).items()], "mode")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sign-off --json` prints."""
+        names = ("part", "verdict", "summary", "outdated", "since", "cautions", "current_model_id")
+        return plain_dict(
+            **{name: getattr(self, name) for name in (*names, "shown", "shown_now", "left_out")},
+            **{name: self.plan_row[name] for name in ("fit_run_id", "model_id", "plan_id")},
+            result_id=self.result_row and self.result_row["result_id"],
+            basis=self.plan.basis,
+            page=self.page,
+        )
+
+    def _heading(self) -> list[str]:
+        return [f"{self.part}. {self.summary}", self.since, *self.cautions]
 
     @property
     def verdict(self) -> Verdict:
@@ -196,4 +222,5 @@ def sign_off(lake: AnyLake, part: str | None = None, *, plan_id: str | None = No
         since,
         tuple(others.values()),
         (*overtested(plan, tested), *_cautions(opened, row, list(others.values()))),
+        left_out(opened, {mode.context for mode in plan.modes.values() if mode.context}),
     )

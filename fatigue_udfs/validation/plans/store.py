@@ -130,7 +130,7 @@ def store_test_plan(lake: AnyLake, study: PlanStudy, plan: ReliabilityPlan) -> s
     if study.result:
         rows.append((TEST_RESULTS, "result_id", _result_row(opened, study.result, plan)))
     keys = {"part": study.name, "plan_id": plan.plan_id, "model_id": plan.model_id}
-    with writing(existing_lake(opened)) as writer:
+    with writing(existing_lake(lake)) as writer:
         new = [
             (table, keys | row)
             for table, key, row in rows

@@ -11,8 +11,9 @@ from pydantic import ValidationError
 from fatigue_udfs.config.fit import StrengthDistribution
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.reliability.strength import Strength
-from fatigue_udfs.spreadsheets import Sheet, write_csv
+from fatigue_udfs.spreadsheets import Sheet
 from fatigue_udfs.storage.locations import StrPath
+from fatigue_udfs.table_files import write_table
 from fatigue_udfs.validation.evidence import Claim, Objective, Sample
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 
@@ -77,7 +78,7 @@ def write_targets(plan: ReliabilityPlan, path: StrPath) -> None:
             "other_modes": " or ".join(f"mode {name}" for name in others) or None,
         }
     ordered = [rows[context] for context in sorted(rows)]
-    write_csv(path, list(ordered[0]), (list(row.values()) for row in ordered))
+    write_table(path, list(ordered[0]), (list(row.values()) for row in ordered))
 
 
 def _objective(mean: float | str, cov: float | str, distribution: str) -> Objective:

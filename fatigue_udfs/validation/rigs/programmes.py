@@ -5,19 +5,34 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import permutations
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.counting.contexts import Context
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.results import Result, drawn, frame_of, plain, plain_dict
+from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.rigs.block_search import Goal, fit_blocks
 from fatigue_udfs.validation.rigs.limits import fleet_faults, mean_loads, paced, within_peak
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
 from fatigue_udfs.validation.rigs.sines import Axes, Block, axes_of, stretches
 from fatigue_udfs.validation.schedules.programme import Programme, whole_repetitions
-from fatigue_udfs.validation.targets import Gap, Target, comparable_config, contexts_of, gaps_of
+from fatigue_udfs.validation.targets import (
+    Gap,
+    Target,
+    aimed_at,
+    comparable_config,
+    contexts_of,
+    gaps_of,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +51,7 @@ class Equivalent:
 
 
 @dataclass(frozen=True)
-class RigProgramme:
+class RigProgramme(Result):
     """Sine blocks for a test rig.
 
     Attributes
@@ -66,6 +81,10 @@ class RigProgramme:
         What parts that pass would show.
     warnings
         What the user should know before relying on it.
+    model_id
+        The fleet's model that the target is from.
+    left_out
+        The withdrawals and rejected signals that the target goes without.
 
     Examples
     --------
@@ -90,6 +109,8 @@ class RigProgramme:
     weights: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     evidence: Evidence | None = None
     warnings: tuple[str, ...] = ()
+    model_id: str | None = None
+    left_out: tuple[str, ...] = ()
 
     @property
     def peaks(self) -> dict[str, float]:
@@ -116,6 +137,46 @@ class RigProgramme:
     def duration_s(self) -> float:
         """Time of the whole test."""
         return self.repeats * self.samples * self.step_s
+
+    def write(self, path: StrPath, unit: str | None = None) -> None:
+        """Write one pass of the drive, as .csv, or as .rsp or .drv for RPC III."""
+        from fatigue_udfs.validation.rigs.drives import write_drive
+
+        write_drive(self, path, unit)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The blocks of one pass, with the range and the mean on each axis."""
+        rows = []
+        for number, block in enumerate(self.blocks, 1):
+            row: dict[str, float] = {"block": number, "cycles": block.cycles}
+            for axis, size, mean in zip(self.axes, block.ranges, block.means, strict=True):
+                row |= {f"range of {axis}": size, f"mean of {axis}": mean}
+            frequency_hz = self.frequency_hz / block.slowdown
+            rows.append(row | {"phase_deg": block.phase_deg, "frequency_hz": frequency_hz})
+        return frame_of(rows, "block")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `rig --json` prints."""
+        result = plain(self)
+        for block in result["blocks"]:
+            block["frequency_hz"] = self.frequency_hz / block["slowdown"]
+        return {
+            **result,
+            **plain_dict(cycles=self.cycles, duration_s=self.duration_s, peaks=self.peaks),
+            **aimed_at(self.target, self.model_id, self.evidence.basis if self.evidence else None),
+            "contexts": {row.pop("context"): row for row in result["contexts"]},
+            "evidence": self.evidence and self.evidence.to_dict(),
+        }
+
+    def plot(self) -> "Chart":
+        """The loads of one pass, block by block."""
+        return drawn("answers", "plot_rig", self)
+
+    def _heading(self) -> list[str]:
+        size = f"{self.cycles:,} cycles in {self.duration_s / 3600:,.1f} h"
+        passes = f", as {self.repeats:,} passes of these blocks" * (self.repeats > 1)
+        shows = [self.evidence.summary] if self.evidence else []
+        return [f"Sine blocks for {self.target}: {size}{passes}.", *shows]
 
 
 def equivalent_loads(
@@ -319,4 +380,6 @@ def plan_rig(
         {name: dict(context.weights) for name, context in contexts.items()},
         evidence_of(target.claim, {gap.context: gap.achieved_magnitude for gap in gaps}),
         warnings,
+        target.model_id,
+        target.left_out,
     )

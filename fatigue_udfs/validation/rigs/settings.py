@@ -1,10 +1,13 @@
 """What a rig programme must respect."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Positive, Section
+from fatigue_udfs.validation.flags import with_flags
 
 MOST_BLOCKS = 12
 MOST_CYCLES = 10**12
@@ -72,3 +75,11 @@ class RigSettings(Section):
         if self.blocks and self.cycles and self.cycles[0] < self.blocks * self.repeats:
             raise ValueError("Each block needs a cycle in each repeat: give more cycles.")
         return self
+
+
+def rig_settings(given: Mapping[str, Any]) -> RigSettings:
+    """The settings from flags or keywords, where one number may stand for a list of one."""
+    lists = {
+        key: [given[key]] for key in ("cycles", "range", "mean") if isinstance(given.get(key), Real)
+    }
+    return with_flags(RigSettings(), **{**given, **lists})

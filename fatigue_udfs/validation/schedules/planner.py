@@ -11,6 +11,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.validation.evidence import evidence_of
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.schedules import advice
@@ -292,7 +293,7 @@ def overshoot_trade_off(
     planner, rows = _Planner(tracks, target, settings, residual), list[Alternative]()
     least = max(math.ceil(100 * least_overshoot(planner.programme) - 1e-6), 0)
     cost = {"time": "duration_s", "distance": "distance_km", "laps": "laps"}[planner.minimised]
-    for points in _MORE_POINTS:
+    for points in with_progress_ahead(_MORE_POINTS, "limits on the overshoot"):
         row = planner.alternative((least + points) / 100)
         if not rows or getattr(row, cost) < 0.99 * getattr(rows[-1], cost):
             rows.append(row)

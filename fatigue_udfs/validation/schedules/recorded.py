@@ -11,6 +11,7 @@ from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.pieces.chain import Chain, Link
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
+from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.recordings.channel_map import counted_units, match_layout
 from fatigue_udfs.recordings.formats.detect import is_recording
 from fatigue_udfs.recordings.paths import natural_key
@@ -126,7 +127,8 @@ def count_tracks(
     def counted(own: Config | None) -> list[Track]:
         settings = comparable_config(target.lake_config, own, "the target's lake")
         settings = settings.model_copy(update={"path_pattern": None})
-        return [_track(file, settings, contexts_of(target, settings), target) for file in files]
+        contexts, waiting = contexts_of(target, settings), with_progress_ahead(files, "tracks")
+        return [_track(file, settings, contexts, target) for file in waiting]
 
     try:
         return counted(config)

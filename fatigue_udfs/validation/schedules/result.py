@@ -1,15 +1,35 @@
 """A schedule as plain data, and as CSV files."""
 
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fatigue_udfs.spreadsheets import write_csv
+from fatigue_udfs.results import Result, drawn, frame_of, plain_dict
 from fatigue_udfs.storage.locations import StrPath
+from fatigue_udfs.table_files import write_table
 from fatigue_udfs.validation.evidence import Evidence
 from fatigue_udfs.validation.schedules.order import driving_order
-from fatigue_udfs.validation.targets import Gap
+from fatigue_udfs.validation.targets import Gap, aimed_at
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fatigue_udfs.report import Chart
+    from fatigue_udfs.validation.schedules.spectrum import ComparedSpectrum
+
+_TOTALS = (
+    "laps",
+    "duration_s",
+    "distance_km",
+    "acceleration_factor",
+    "time_acceleration_factor",
+    "meets_target",
+    "feasible",
+    "order",
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +83,7 @@ def _ratio(service: float | None, test: float | None) -> float | None:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Result):
     """Laps of proving-ground tracks, with the columns of the lake's schedule tables.
 
     Attributes
@@ -96,6 +116,16 @@ class Schedule:
         What the user should know before relying on it.
     evidence
         What parts that pass would show; None for one that release 0.1.1 stored.
+    run_id
+        The run that stored it in a lake.
+    left_out
+        The withdrawals and rejected signals that the target goes without.
+    spectra
+        By context, its cycles beside the fleet's. `Target.schedule` fills in this and the next two.
+    units
+        Those of the spectra.
+    trade_off
+        What other limits on the overshoot would give.
 
     Examples
     --------
@@ -121,6 +151,13 @@ class Schedule:
     contexts: tuple[ContextGap, ...]
     warnings: tuple[str, ...]
     evidence: Evidence | None = None
+    run_id: str | None = field(default=None, compare=False)
+    left_out: tuple[str, ...] = field(default=(), compare=False)
+    spectra: Mapping[str, "ComparedSpectrum"] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    units: Mapping[str, str | None] = field(default_factory=dict, compare=False, repr=False)
+    trade_off: tuple[Alternative, ...] = field(default=(), compare=False)
 
     @property
     def laps(self) -> int:
@@ -166,11 +203,49 @@ class Schedule:
         return [Run(number, self.tracks[k].track, count) for number, k, count in runs]
 
     def export(self, folder: StrPath) -> None:
-        """Write repetitions.csv, contexts.csv and order.csv."""
+        """Write repetitions.csv, contexts.csv and order.csv, and any spectra and trade-off."""
+        from fatigue_udfs.validation.schedules.spectrum import export_comparisons
+
         for name, kind, rows in (
             ("repetitions", TrackLaps, self.tracks),
             ("contexts", ContextGap, self.contexts),
             ("order", Run, self.order),
         ):
-            headers = [field.name for field in fields(kind)]
-            write_csv(Path(folder, f"{name}.csv"), headers, map(astuple, rows))
+            headers = [column.name for column in fields(kind)]
+            write_table(Path(folder, f"{name}.csv"), headers, map(astuple, rows))
+        export_comparisons(Path(folder), self.spectra, self.trade_off)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The laps of each track."""
+        return frame_of(self.tracks, "track")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `schedule --json` prints."""
+        names = [column.name for column in fields(self) if column.name not in ("spectra", "units")]
+        result = plain_dict(**{name: getattr(self, name) for name in (*names, *_TOTALS)})
+        result["tracks"] = {row.pop("track"): row for row in result["tracks"]}
+        result["contexts"] = {row.pop("context"): row for row in result["contexts"]}
+        for context, spectrum in self.spectra.items():
+            sizes = ("largest_range", "fleet_largest_range", "damage_beyond")
+            result["contexts"][context] |= plain_dict(**{n: getattr(spectrum, n) for n in sizes})
+        result["evidence"] = self.evidence and self.evidence.to_dict()
+        basis = self.evidence.basis if self.evidence else None
+        return result | aimed_at(self.target, self.model_id, basis)
+
+    def plot(self) -> "Chart":
+        """The gaps to the target, the spectra beside the fleet's, and the trade-off."""
+        return drawn("schedules", "plot_schedule", self, self.spectra, self.trade_off, self.units)
+
+    def _heading(self) -> list[str]:
+        gaps = [context.gap for context in self.contexts]
+        hours = f", {self.duration_s / 3600:,.1f} h" if self.duration_s else ""
+        return [
+            f"Schedule for {self.target}: {self.laps:,} laps{hours}. Gap in magnitude: "
+            f"{min(gaps):+.1%} to {max(gaps):+.1%}.",
+            *([self.evidence.summary] if self.evidence else []),
+        ]
+
+    def _shown(self) -> "pd.DataFrame":
+        return self.to_frame().query("repetitions > 0")[
+            ["repetitions", "duration_s", "distance_km"]
+        ]

@@ -9,7 +9,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.four_point import close_cycles
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
-from fatigue_udfs.spreadsheets import write_csv
+from fatigue_udfs.table_files import write_table
 from fatigue_udfs.validation.fleet_loads import RangeSpectrum
 from fatigue_udfs.validation.schedules.result import Alternative, Schedule
 from fatigue_udfs.validation.schedules.tracks import Track
@@ -118,6 +118,6 @@ def export_comparisons(
 ) -> None:
     """Write spectra.csv and trade_off.csv, even with no rows: none of an earlier run may stay."""
     headers = ["context", "source", "range_upper", "cycles", "cycles_this_large"]
-    write_csv(folder / "spectra.csv", headers, _rows(spectra))
+    write_table(folder / "spectra.csv", headers, _rows(spectra))
     headers = [field.name for field in fields(Alternative)]
-    write_csv(folder / "trade_off.csv", headers, map(astuple, trade_off))
+    write_table(folder / "trade_off.csv", headers, map(astuple, trade_off))

@@ -72,7 +72,7 @@ def store_schedule(lake: AnyLake, schedule: Schedule) -> str:
 
 
 def _values(kind: Any, row: dict[str, Any]) -> dict[str, Any]:
-    return {field.name: row[field.name] for field in fields(kind)}
+    return {field.name: row[field.name] for field in fields(kind) if field.name in row}
 
 
 def _parts(lake: Snapshot, table: Table, kind: Any, run_id: str) -> tuple[Any, ...]:

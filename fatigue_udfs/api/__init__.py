@@ -1,0 +1,1 @@
+"""One way in from Python: `Fleet` and `Recording`, which `fatigue_udfs` exports."""

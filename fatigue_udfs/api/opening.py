@@ -1,0 +1,83 @@
+"""Opening a lake and an engine by name. Spark is imported only when something needs it."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
+
+from fatigue_udfs.config.root import Config, load_config
+from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.lake.delta import FolderLake, lake_location
+from fatigue_udfs.lake.mixed_lake import MixedLake
+from fatigue_udfs.lake.protocol import CATALOG, Lake
+from fatigue_udfs.lake.snapshot import existing_lake
+from fatigue_udfs.storage.locations import StrPath
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+    from fatigue_udfs.ingestion.engine import Engine
+
+Settings = Config | StrPath | None
+"""A configuration, the path of its YAML file, or None for the default that applies."""
+
+
+def settings_of(config: Settings) -> Config | None:
+    """The configuration, read from its file if it is a path."""
+    return load_config(config) if isinstance(config, str | os.PathLike) else config
+
+
+def _session(spark: "SparkSession | bool | None") -> "SparkSession":
+    from fatigue_udfs.fleet.session import spark_session
+
+    return spark_session() if spark is None or isinstance(spark, bool) else spark
+
+
+def any_lake(name: str, spark: "SparkSession | bool | None") -> Lake:
+    """A lake that may not exist yet. If a table needs Spark and there is no session, one starts."""
+    starting = threading.Lock()
+
+    @cache
+    def spark_tables() -> Lake:
+        from fatigue_udfs.fleet.catalog import SparkLake, spark_lake
+
+        if name.startswith(CATALOG):
+            return spark_lake(_session(spark), name)
+        return SparkLake(_session(spark), lake_location(name))
+
+    def through_spark() -> Lake:
+        with starting:  # tables are published in threads
+            return spark_tables()
+
+    if name.startswith(CATALOG):
+        return through_spark()
+    has_session = not (spark is None or isinstance(spark, bool))
+    return MixedLake(FolderLake(lake_location(name)), through_spark, has_session=has_session)
+
+
+@contextmanager
+def started(
+    name: str, spark: "SparkSession | bool | None", *, exists: bool = True,
+    samples: "DataFrame | None" = None,
+) -> Iterator[tuple["Engine", Lake]]:  # fmt: skip
+    """The engine, and the lake as that engine writes it."""
+    from fatigue_udfs.ingestion.engine import LocalEngine
+
+    folder = None if name.startswith(CATALOG) else FolderLake(lake_location(name))
+    if folder and exists:
+        existing_lake(folder)  # before Spark's slow start
+    if spark:
+        from fatigue_udfs.fleet.engine import SparkEngine
+        from fatigue_udfs.fleet.jobs import opened_to_write
+
+        with opened_to_write(session := _session(spark), name) as lake:
+            yield SparkEngine(session, samples), lake
+    elif folder:
+        yield LocalEngine(), folder
+    else:
+        raise ConfigError(
+            f"{name} is in a catalog, which only Spark reaches: use --engine spark, or "
+            "`Fleet(name, spark)`."
+        )

@@ -1,0 +1,46 @@
+"""The settings of one fit: those that the user states, over those that the lake has."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.section import Section
+from fatigue_udfs.errors import ConfigError
+
+_ALTERNATIVES = (
+    ({"lifetime_km", "lifetime_sigma", "lifetime_correlation"}, {"service_years"}),
+    ({"pass_probability"}, {"validation_quantile"}),
+    ({"recipe"}, {"power"}),
+)
+"""Two ways to say one thing. Stating a key of one side drops the lake's keys of the other."""
+
+
+def _merged(stated: Section, stored: Section) -> Section:
+    keys = stated.model_fields_set
+    dropped = {
+        key
+        for sides in _ALTERNATIVES
+        for one, other in (sides, sides[::-1])
+        if keys & one
+        for key in other
+    }
+    values: dict[str, Any] = {key: value for key, value in stored if key not in dropped}
+    return type(stored).model_validate(values | {key: getattr(stated, key) for key in keys})
+
+
+def laid_over(stated: Config | None, stored: Config) -> Config:
+    """The lake's settings, with each key under `severity` and `objectives` that is stated."""
+    if stated is None:
+        return stored
+    sections = {}
+    for name in ("severity", "objectives"):
+        try:
+            sections[name] = _merged(getattr(stated, name), getattr(stored, name))
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise ConfigError(
+                f"{name}: {problem} The keys that you do not state come from the lake's settings: "
+                "state the one that is in the way too."
+            ) from None
+    return stored.model_copy(update=sections)
