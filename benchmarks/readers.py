@@ -46,7 +46,7 @@ def write(path, channels, repeats):
             mdf.append([Signal(values, time_s, name=name) for name, values in whole.items()])
             mdf.save(path, overwrite=True)
     elif path.suffix == ".csv":
-        csv.write_table(pa.table({"time": time_s, **whole}), path)
+        csv.write_csv(pa.table({"time": time_s, **whole}), path)
     else:
         pd.DataFrame({"time": time_s, **whole}).to_parquet(path, use_dictionary=False)
 

@@ -41,7 +41,7 @@ def as_trips(car, data):
         rows, plain = pq.read_table(car), csv.WriteOptions(quoting_header="none")
         edges = np.flatnonzero(np.diff(rows["trip"].to_numpy(), prepend=-1, append=-1))
         for k, (start, size) in enumerate(zip(edges, np.diff(edges), strict=False)):
-            csv.write_table(rows.slice(start, size).drop("trip"), partial / f"{k:04}.csv", plain)
+            csv.write_csv(rows.slice(start, size).drop("trip"), partial / f"{k:04}.csv", plain)
         partial.rename(folder)
     return folder
 

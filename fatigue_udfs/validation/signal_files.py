@@ -57,7 +57,7 @@ def _write_csv(file: BinaryIO, signal: Signal) -> None:
     options, done = pyarrow.csv.WriteOptions(include_header=False), 0
     for chunk in signal.chunks():
         time_s = (np.arange(done, done + len(chunk)) * signal.step_s).round(9)
-        pyarrow.csv.write_table(pa.table([time_s, *chunk.T], names), file, options)
+        pyarrow.csv.write_csv(pa.table([time_s, *chunk.T], names), file, options)
         done += len(chunk)
 
 
