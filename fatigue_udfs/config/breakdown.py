@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from fatigue_udfs.config.section import Name, Positive, Section
+from fatigue_udfs.config.section import Name, Positive, Section, Slope
 
 ClassWidths = Annotated[dict[Name, Positive], Field(min_length=1, max_length=2)]
 """A histogram: one or two channels, each with the width of its classes."""
@@ -29,7 +29,7 @@ class Rose(Section):
     """Two channels at right angles, counted along every `step_deg` from the first to the second."""
 
     channels: tuple[Name, Name]
-    exponent: Positive
+    exponent: Slope
     step_deg: Annotated[int, Field(ge=2, le=90)] = 15
     class_width: Positive | None = None
 

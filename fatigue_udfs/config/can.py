@@ -9,8 +9,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
+from fatigue_udfs.config.dbc import parsed_dbc
 from fatigue_udfs.config.section import Name, Section, from_file_folder
 from fatigue_udfs.config.short_forms import TEXT, OneOrMany, or_else
+from fatigue_udfs.errors import first_few
+
+log = logging.getLogger(__name__)
 
 DBC_BYTES = 64 << 20
 
@@ -20,12 +24,8 @@ def _unpacked(content: str) -> str:
 
 
 @lru_cache(maxsize=32)
-def _parsed(content: str) -> Any:
-    import cantools  # it takes a third of a second to load
-
-    # It warns of two messages with one name, though it keeps both.
-    logging.getLogger("cantools.database.can.database").setLevel(logging.ERROR)
-    return cantools.database.load_string(_unpacked(content), "dbc", strict=False)
+def _parsed(content: str) -> tuple[Any, list[str]]:
+    return parsed_dbc(_unpacked(content))
 
 
 def _packed_file(file: str) -> str:
@@ -43,10 +43,15 @@ def _packed_file(file: str) -> str:
         text = data.decode("cp1252", "replace")
     content = base64.b64encode(zlib.compress(text.replace("\r\n", "\n").encode())).decode()
     try:
-        messages = _parsed(content).messages
+        database, flawed = _parsed(content)
     except Exception as error:  # cantools raises whatever a wrong file leads it into
         raise ValueError(f"{path} is no valid DBC file ({str(error)[:300]}): correct it.") from None
-    if not messages:
+    if flawed:
+        log.warning(
+            "%s: not decoded, as they are written wrongly: %s. Correct any that you need.",
+            *(path, first_few(flawed, 3)),
+        )
+    if not database.messages:
         raise ValueError(f"{path} defines no message: check that it is the right DBC file.")
     return content
 
@@ -73,7 +78,7 @@ class Database(Section):
 
     def parsed(self) -> Any:
         """The database as cantools gives it. A process parses it once."""
-        return _parsed(self.content)
+        return _parsed(self.content)[0]
 
     def decodes_like(self, other: "Database") -> bool:
         """Whether the two have the same text and use, whatever their names."""

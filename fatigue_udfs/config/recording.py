@@ -1,13 +1,14 @@
 """Settings for reading and counting. A change to one of them changes stored counts."""
 
 import codecs
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from fatigue_udfs.config.formula import checked_formula
-from fatigue_udfs.config.section import Name, Positive, Section
+from fatigue_udfs.config.section import Name, Positive, Section, Slope
 from fatigue_udfs.config.short_forms import TEXT, TEXTS, OneOrMany, ShortForms
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.residual import ResidualPolicy
@@ -30,7 +31,8 @@ class Columns(Section):
     """Names of the columns that are not load channels.
 
     `channel` and `value` are those of a long-form table, and `unit` is its optional third. With
-    an `end`, each row's values hold from its time until then.
+    an `end`, each row's values hold from its time until then. `ignored` columns are known not
+    to tell signals or vehicles apart.
     """
 
     time: Name | None = "time"
@@ -39,11 +41,17 @@ class Columns(Section):
     vehicle_id: Name = "vehicle_id"
     segment: Name = "segment"
     channel: Name | None = "channel"
-    value: Name = "value"
+    value: Name | Annotated[tuple[Name, ...], Field(min_length=1)] = "value"
     unit: Name = "unit"
     end: Name | None = "end"
     latitude: Name | None = None
     longitude: Name | None = None
+    ignored: Names = ()
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        """The columns of values."""
+        return (self.value,) if isinstance(self.value, str) else self.value
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
@@ -86,6 +94,7 @@ class Clock(Section):
     timezone: Zone = "UTC"
     date_order: Literal["dmy", "mdy"] | None = None
     repeated_hour: Literal["first", "second"] | None = None
+    day_one: date | None = None
 
 
 class Text(Section):
@@ -147,7 +156,7 @@ class ContextSettings(Section):
     """One context. Its class width and gate default to those under `counting`."""
 
     weights: dict[Name, float]
-    exponent: Positive
+    exponent: Slope
     class_width: Positive | None = None
     gate: Annotated[float, Field(ge=0)] | None = None
 

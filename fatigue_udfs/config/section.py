@@ -1,21 +1,49 @@
 """Reading YAML files into checked sections, with errors that name the key."""
 
 import codecs
+import logging
 import os
 import re
 import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from fatigue_udfs.errors import ConfigError, suggestion
 
 Positive = Annotated[float, Field(gt=0)]
+
+log = logging.getLogger(__name__)
+
+
+def _doubt_of_slope(slope: float) -> str:
+    return (
+        f"an exponent or slope of {slope:g} is probably Basquin's b. What is wanted is 1 / |b|, "
+        f"which is {1 / abs(slope):.3g}."
+    )
+
+
+@lru_cache  # so that a process says it once
+def _warn_of_slope(slope: float) -> None:
+    log.warning("%s", _doubt_of_slope(slope).replace("an", "An", 1))
+
+
+def checked_slope(slope: Any) -> Any:
+    """Basquin's exponent as the slope of an S-N curve, which is 3 to 20 and not 1 / that."""
+    if isinstance(slope, int | float) and -1 < slope < 0:
+        raise ValueError(_doubt_of_slope(slope))
+    if isinstance(slope, int | float) and 0 < slope < 1:
+        _warn_of_slope(slope)
+    return slope
+
+
+Slope = Annotated[float, Field(gt=0), BeforeValidator(checked_slope)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Name = Annotated[str, Field(min_length=1)]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.config.section import Positive, Section
+from fatigue_udfs.config.section import Positive, Section, Slope
 from fatigue_udfs.counting.cycles import RainflowCount
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 from fatigue_udfs.errors import ConfigError, DataError
@@ -43,8 +43,8 @@ class SNCurve(Section):
     measure: Literal["range", "amplitude"]
     stress_mpa: Positive
     cycles: Positive
-    slope: Positive
-    second_slope: Positive | None = None
+    slope: Slope
+    second_slope: Slope | None = None
     endurance_limit_mpa: Annotated[float, Field(ge=0)] = 0.0
 
     def cycle_damage(self, ranges_mpa: ArrayLike) -> FloatArray:

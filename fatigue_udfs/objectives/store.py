@@ -1,6 +1,7 @@
 """Fitting a lake's fleet, and keeping the result there."""
 
 import json
+import logging
 from dataclasses import replace
 from functools import partial
 
@@ -42,6 +43,7 @@ from fatigue_udfs.objectives.fit import Fit
 from fatigue_udfs.objectives.rejections import rejected_rows, withdrawn_contexts
 from fatigue_udfs.objectives.settings import laid_over
 from fatigue_udfs.objectives.study import context_channels
+from fatigue_udfs.recordings.alike_labels import alike_labels
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
 from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
@@ -53,6 +55,8 @@ from fatigue_udfs.severity.journeys import (
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.road_mix import FleetUsage, driving
 from fatigue_udfs.severity.segments import SPEED_COLUMNS, piece_speed_sums, speed_statistics
+
+log = logging.getLogger(__name__)
 
 
 def _driving(lake: Snapshot, config: Config) -> FleetUsage:
@@ -67,6 +71,9 @@ def _driving(lake: Snapshot, config: Config) -> FleetUsage:
         )
     if lake.version(SEGMENT_DAMAGE) is not None:
         rows = lake.read_labelled(SEGMENT_DAMAGE, columns)
+    for kind, column in (("vehicle", "vehicle_id"), ("segment", "segment")):
+        for warning in alike_labels(rows[column].dropna().unique() if column in rows else (), kind):
+            log.warning("%s", warning)
     usage = driving(rows, config.severity, matrices, whole)
     return replace(usage, withdrawn=withdrawn_contexts(lake))
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import zipfile
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import lru_cache
@@ -15,6 +16,8 @@ from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
 from fatigue_udfs.storage.files import open_file
+
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
 def split_member(path: str) -> tuple[str, str | None]:
@@ -40,11 +43,12 @@ def unpacked_path(path: PurePath) -> PurePath:
 
 def _files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
     limits.require_within(len(archive.infolist()), limits.ARCHIVE_FILES, "files")
-    files = {
-        PurePosixPath(each.filename.replace("\\", "/").lstrip("/")).as_posix(): each
-        for each in archive.infolist()
-        if not each.is_dir()
-    }
+    files, uses = {}, Counter[str]()
+    for each in (each for each in archive.infolist() if not each.is_dir()):
+        name = PurePosixPath(each.filename.replace("\\", "/").lstrip("/")).as_posix()
+        uses[name] += 1  # a logger that appends may use a name again: log.csv, then log~2.csv
+        number = f"~{uses[name]}" * (uses[name] > 1)
+        files[re.sub(r"(?=(\.[^./]*)?(\.gz)?$)", number, name, count=1)] = each
     return {n: each for n, each in files.items() if not re.search(r"(^|/)[._]", n)}
 
 
@@ -75,6 +79,9 @@ def unpacked(
         member = files[names[0]]
         if member.flag_bits & 1:
             raise DataError("the archive has a password: send it without one.")
+        if member.compress_type not in _METHODS:
+            method = zipfile.compressor_names.get(member.compress_type, "an unknown method")  # type: ignore[attr-defined]
+            raise DataError(f"it is packed with {method}, which is not read: unpack it first.")
         limits.require_within(member.file_size, limits.UNPACKED_BYTES, "bytes once unpacked")
         copy = Path(stack.enter_context(TemporaryDirectory()), "recording")
         with archive.open(member) as source, copy.open("wb") as target:

@@ -160,8 +160,11 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
 
     roles = {role: catalogue.find(getattr(names, role)) for role in ("vehicle_id", "segment")}
     time = roles["time"] = None if header.timed else catalogue.find_time(names.time)
-    if time and (time.kind == "other" or time.unit == TIME_OF_DAY):
+    if time and (time.kind == "other" or time.unit == TIME_OF_DAY or config.clock.day_one):
         roles["date"] = catalogue.find(names.date)
+    if time and config.clock.day_one and not roles["date"]:
+        purpose = "which should hold the day numbers of `clock.day_one`"
+        raise catalogue.absent(names.date or "date", purpose, "set `columns.date`")
     has_time = bool(time or header.timed or config.clock.sample_rate_hz)
     speed_user = plan.speed_user
     if not has_time and (for_fleet or plan.has_memory or names.time not in (None, "time")):

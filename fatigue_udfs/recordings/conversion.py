@@ -10,9 +10,11 @@ from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.config.cleaning import Flag, Sentinels
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import columns
+from fatigue_udfs.recordings.alike_labels import alike_labels
 from fatigue_udfs.recordings.batch import POSITION, SPEED, UNLABELLED, Batch
 from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.clock.repair import ClockRepair
+from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats.reader import TIME, Reader
 from fatigue_udfs.recordings.names import Column
 from fatigue_udfs.recordings.required_channels import Plan
@@ -100,6 +102,8 @@ class Converter:
         yield from self._times.findings if self._times else ()
         yield from self._repair.findings
         yield from self._unavailable.findings() if self._unavailable else ()
+        for kind, labels in (("vehicle", self._vehicles), ("segment", self._segments)):
+            yield from (Finding("labels", text) for text in alike_labels(labels.names, kind))
         if self._empty:
             yield f"left out {self._empty:,} rows that have no time and no value."
         if self._untimed:

@@ -20,6 +20,7 @@ from fatigue_udfs.recordings.channel_map import (
 from fatigue_udfs.recordings.clock.jumps import Restart
 from fatigue_udfs.recordings.conversion import Converter, NoSamplesError
 from fatigue_udfs.recordings.formats.reader import Reader
+from fatigue_udfs.recordings.mixed_rows import require_one_series
 from fatigue_udfs.recordings.partners import merge_sources, with_speed
 from fatigue_udfs.recordings.readers import reader_of
 from fatigue_udfs.recordings.required_channels import Plan
@@ -91,6 +92,7 @@ def _on_one_clock(batches: Iterable[Batch], notes: Sequence[str]) -> Iterator[Ba
 
 def raw_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
     """One file's samples. Speed and side channels that have times of their own add no rows."""
+    require_one_series(reader, layout, plan.config)
     bases = {name: reader.time_base(feed.column.name) for name, feed in layout.feeds.items()}
     groups = _with_own_times(reader, bases, plan)
     on_rows = [name for name in bases if not any(name in group for group in groups)]

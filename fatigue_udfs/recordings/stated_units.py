@@ -39,6 +39,9 @@ def split_unit(name: str) -> tuple[str, str | None]:
     (('Fz FL', 'kN'), ('Speed GPS', 'mph'))
     """
     name = name.strip()
+    bare, *fields = (field.strip('" ') for field in name.split("|"))
+    if bare and fields and (base_unit(fields[0]) or '|"' in name):  # as in `Speed|"MPH"|0|150`
+        return bare, stated_unit(fields[0])
     found = list(re.finditer(_BRACKETS, name)) if len(name) <= 1000 else []
     for match in reversed(found):
         unit, before, after = (

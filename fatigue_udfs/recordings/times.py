@@ -1,7 +1,7 @@
 """A recording's times as whole nanoseconds: since 1970 in UTC, or since its own start."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,7 @@ from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings.columns import DAY_NS, NANOSECONDS, empty_cell, plain, samples
 from fatigue_udfs.recordings.dates import DateParser, is_compact_date
 from fatigue_udfs.recordings.findings import Finding
+from fatigue_udfs.recordings.formats.text_cells import as_numbers
 from fatigue_udfs.recordings.local_times import local_to_utc_ns
 from fatigue_udfs.recordings.names import Column
 
@@ -26,7 +27,8 @@ TIME_OF_DAY = "hhmmss"
 """The unit of a time such as 141500.25, which is a quarter past two."""
 
 _YEAR_2000_NS = 946_684_800 * 10**9
-_NEAR_NS = 900 * 10**9
+_NEAR_NS, _HOUR_NS = 900 * 10**9, 3600 * 10**9
+_MINUTES_ONLY = re.compile(r"\s*[0-5]\d:[0-5]\d[.,]\d+\s*")
 _FIRST_ROWS = 1000
 _EPOCH_WORDS = r"(?i)\b(utc|gmt|unix|posix|epoch|time|timestamp|since|from|1970|gps|local)\b"
 _DAY_NUMBERS = {"a spreadsheet's": 25_569, "MATLAB's": 719_529, "Julian": 2_440_587.5}
@@ -76,6 +78,7 @@ class TimeReader:
         """The next times. `dates` are used if these are times of day."""
         column = self._present(column, self._name)
         is_text = "string" in str(column.type)
+        lacks_hours = is_text and len(column) and _MINUTES_ONLY.fullmatch(column[0].as_py())
         if is_text or is_compact_date(column):
             column = self._dates.parse(column)
         if pa.types.is_date(column.type):
@@ -89,7 +92,12 @@ class TimeReader:
         else:
             time_ns = self._from_numbers(column)
             undated, local = self.are_of_day, self._day_of_1970 is not None
-        if dates is not None and undated:
+        if dates is not None and self._clock.day_one:
+            time_ns, local = time_ns + self._day_starts_ns(dates, self._clock.day_one), True
+            self.are_of_day = False
+        elif dates is not None and lacks_hours:
+            time_ns, self.are_of_day = self._with_hours(time_ns), False
+        elif dates is not None and undated:
             days = self._dates.parse(self._present(dates, "date").cast(pa.string()), is_date=True)
             if not pa.types.is_timestamp(days.type):
                 raise DataError("the date column holds no dates: correct `columns.date`.")
@@ -99,6 +107,28 @@ class TimeReader:
             time_ns = local_to_utc_ns(time_ns, self._last_ns, self._clock, self._name)
         self._row, self._last_ns = self._row + len(time_ns), int(time_ns[-1])
         return time_ns
+
+    def _day_starts_ns(self, days: pa.Array, day_one: date) -> IntArray:
+        """Day numbers, whose fraction is the time of day, to a millisecond."""
+        numbers = as_numbers(self._present(days, "date").cast(pa.string()), "date").to_numpy(False)
+        since_1970 = numbers - 1 + (day_one - date(1970, 1, 1)).days
+        if not (np.abs(since_1970) * DAY_NS < LATEST_NS).all():
+            raise DataError(
+                "its day numbers give no dates: correct `columns.date` or `clock.day_one`."
+            )
+        return np.asarray(np.rint(since_1970 * (DAY_NS / 1e6)).astype(np.int64) * 10**6)
+
+    def _with_hours(self, time_ns: IntArray) -> IntArray:
+        """Minutes and seconds that run on through each full hour, from an unknown hour."""
+        if self._last_ns is None:
+            message = (
+                f'column "{self._name}" has lost its hours, as when Excel saves mm:ss.0. It is '
+                "read as one drive with no date: export the times in full."
+            )
+            self.findings.append(Finding("clock", message))
+        before = time_ns[0] if self._last_ns is None else self._last_ns
+        turns = np.cumsum(np.diff(time_ns, prepend=before % _HOUR_NS) < -_HOUR_NS // 2)
+        return np.asarray(time_ns + (before // _HOUR_NS + turns) * _HOUR_NS)
 
     def _present(self, column: pa.Array, name: str) -> pa.Array:
         column = plain(column)

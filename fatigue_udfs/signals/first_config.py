@@ -11,6 +11,7 @@ from decimal import Decimal
 from pathlib import Path, PurePath
 
 import yaml
+from pydantic import ValidationError
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import base_unit, factor
@@ -102,13 +103,17 @@ def _columns(found: Guesses) -> Iterator[str]:
     elif found.speeds[1:]:
         yield "  " + _remark(f"the speed could be {_names(found.speeds)}.", open_question=True)
     yield f"  speed: {_text(speed and speed.name)}"
-    for role, column in (("vehicle_id", found.vehicle), ("segment", found.segment)):
+    roles = {"date": found.day_numbers, "vehicle_id": found.vehicle, "segment": found.segment}
+    for role, column in roles.items():
         yield from [f"  {role}: {_text(column.name)}"] if column else []
     if speed and speed.unit:
         yield _remark(f"Speed is in {speed.unit}, as the files state.")
     elif speed:
         yield _remark("the files state no unit of speed: km/h, m/s or mph.", open_question=True)
         yield "units: {speed: km/h}"
+    if found.day_numbers:
+        question = f'"{found.day_numbers.name}" counts days. Put the date of day 1 here.'
+        yield from (_remark(question, open_question=True), "clock: {day_one: 2000-01-01}")
     if not (found.times or found.timed):
         yield _remark(
             "the files have no time. Put the rows a second in place of null.", open_question=True
@@ -118,7 +123,11 @@ def _columns(found: Guesses) -> Iterator[str]:
 
 def _channel_names(found: Guesses) -> list[str]:
     keys = [re.sub(r"[\W_]+", "_", bare_name(c)).strip("_") or "channel" for c in found.loads]
-    return [key + f"_{k}" * (keys.count(key) > 1) for k, key in enumerate(keys, 1)]
+    if len({*map(name_key, keys)}) == len(keys):
+        return keys
+    return [
+        re.sub(r"[\W_]+", "_", c.name).strip("_") + f"_c{k}" for k, c in enumerate(found.loads, 1)
+    ]
 
 
 def _class_width(found: Guesses, column: Column) -> Decimal:
@@ -130,6 +139,14 @@ def _class_width(found: Guesses, column: Column) -> Decimal:
 def _contexts(found: Guesses) -> Iterator[str]:
     if found.are_wheel_forces:
         yield _remark("The twelve wheel forces are there, so the default 26 contexts are counted.")
+        return
+    if found.has_only_speed:
+        question = "no load was found, so braking and driving are derived from speed, over 3 s."
+        yield from (_remark(question, open_question=True), "channels: {ax: {from_speed_s: 3}}")
+        yield "contexts:"
+        yield from (
+            f"  b{m}_ax: {{weights: {{ax: 1}}, exponent: {m}, class_width: 0.1}}" for m in (4, 8)
+        )
         return
     names = _channel_names(found)
     yield "channels:"
@@ -199,6 +216,8 @@ def _at_right_angles(names: Sequence[str]) -> list[str]:
 
 def _suggestions(found: Guesses, position: Mapping[str, str]) -> Iterator[str]:
     """Settings that are off until their lines lose the #. Position is never switched on unasked."""
+    if found.has_only_speed:
+        return
     names = list(WHEEL_FORCES) if found.are_wheel_forces else _channel_names(found)
     first, *others = ("fz_fl", "fz_fr") if found.are_wheel_forces else names[:2]
     width = 250 if found.are_wheel_forces else 5 * float(_class_width(found, found.loads[0]))
@@ -220,10 +239,10 @@ def _suggestions(found: Guesses, position: Mapping[str, str]) -> Iterator[str]:
 
 
 def _layouts(
-    paths: Sequence[str], config: Config
+    sizes_by_path: Mapping[str, int], config: Config
 ) -> tuple[Guesses, dict[str, str], dict[str, str]]:
     """The layout that most of the data has, why other files do not fit it, and the position."""
-    found, misfits, sizes = {}, {}, Counter[frozenset[str]]()
+    paths, found, misfits, sizes = list(sizes_by_path), {}, {}, Counter[frozenset[str]]()
     for path in paths:
         try:
             with reader_of(FilePart(path), config) as reader:
@@ -231,14 +250,14 @@ def _layouts(
         except DataError as error:
             misfits[path] = str(error)
     usable = {path: each for path, each in found.items() if each.loads}
+    usable = usable or {path: each for path, each in found.items() if each.speeds}
     if not usable:
-        path, reason = next(iter(misfits.items()), (paths[0], "no column seems to hold loads."))
-        raise DataError(f"{path}: {reason}")
-    for recording in list_recordings(usable).recordings:
-        each = usable.get(recording.path)
-        sizes[frozenset(c.name for c in each.loads) if each else frozenset()] += (
-            recording.size_bytes
+        path, reason = next(
+            iter(misfits.items()), (paths[0], "no column holds a load with cycles, or a speed.")
         )
+        raise DataError(f"{path}: {reason}")
+    for path, each in usable.items():
+        sizes[frozenset(c.name for c in each.loads)] += sizes_by_path[path]
     loads = max(sizes, key=sizes.__getitem__)
     best = next(each for each in usable.values() if loads == {c.name for c in each.loads})
     lacks_speed, position = not best.speeds, _position_columns(best)
@@ -271,15 +290,27 @@ def _exclude(misfits: Mapping[str, str]) -> Iterator[str]:
         yield f"exclude: {_text(patterns)}"
 
 
-def _trial(text: str, path: str) -> Iterator[str]:
-    """What counting one file with these settings has to say."""
-    counter = PieceCounter(Config.model_validate(yaml.safe_load(text)))
-    for report in counter.count([[counter.of_files(0, [FilePart(path)], {})]]):
-        if isinstance(report, Report) and not report.held:
-            notes = [report.error] if report.error else report.notes
-            for note in notes:
-                decide = isinstance(note, Finding | Exception)
-                yield _remark(f"{PurePath(path).name}: {note}", open_question=decide)
+def _trial(text: str, paths: Sequence[str]) -> Iterator[str]:
+    """What counting these files with the settings has to say. Each kind of remark comes once."""
+    counter, said = PieceCounter(Config.model_validate(yaml.safe_load(text))), set()
+    for path in paths:
+        for report in counter.count([[counter.of_files(0, [FilePart(path)], {})]]):
+            if not isinstance(report, Report) or report.held:
+                continue
+            for note in [report.error] if report.error else report.notes:
+                if (kind := re.sub(r"[\d.,+-]+", "", str(note))) not in said:
+                    said.add(kind)
+                    verb = " cannot be counted" * bool(report.error)
+                    decide = isinstance(note, Finding | Exception)
+                    yield _remark(f"{PurePath(path).name}{verb}: {note}", open_question=decide)
+
+
+def _decoding(databases: Sequence[str]) -> Config:
+    try:
+        return Config.model_validate({"can": {"databases": databases}})
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise DataError(f"{cause} Or move it away from the recordings.") from None
 
 
 def first_config(sources: Sequence[str]) -> str:
@@ -289,8 +320,9 @@ def first_config(sources: Sequence[str]) -> str:
         raise ConfigError(f"{first_few(sources)} holds no recording: check the path and formats.")
     sample = _sample(paths)
     databases = _databases(sample)
+    sizes = {each.path: each.size_bytes for each in recordings}
     found, misfits, position = _layouts(
-        sample, Config.model_validate({"can": {"databases": databases}})
+        {path: sizes[path] for path in sample}, _decoding(databases)
     )
     skipped = {PurePath(path).name for path in misfits}
     kept = [each for each in recordings if PurePath(each.path).name not in skipped]
@@ -307,6 +339,8 @@ def first_config(sources: Sequence[str]) -> str:
         ),
     ]
     text = "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
-    small = next((each.path for each in kept if each.size_bytes < _TRIAL_BYTES), None)
-    notes = list(_trial(text, small)) if small and (found.times or found.timed) else []
+    small = [
+        path for path in sample if sizes[path] < _TRIAL_BYTES and PurePath(path).name not in skipped
+    ]
+    notes = list(_trial(text, small)) if found.times or found.timed else []
     return text + "".join(f"\n{note}" for note in notes) + "\n" * bool(notes)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.config.root import Config, resolve_contexts
+from fatigue_udfs.config.section import checked_slope
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.counting.summary import CountSummary, close
 from fatigue_udfs.errors import DataError, first_few
@@ -35,7 +36,9 @@ log = logging.getLogger(__name__)
 def with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> dict[str, Context]:
     """A context for each load case at each exponent; with no exponent, the contexts given."""
     return {
-        f"b{m:g}_{case.name}": Context(dict(case.weights), m, case.class_width, case.gate)
+        f"b{m:g}_{case.name}": Context(
+            dict(case.weights), checked_slope(m) if m > 0 else m, case.class_width, case.gate
+        )
         for case in load_cases(contexts)
         for m in exponents
     } or contexts

@@ -20,7 +20,6 @@ from fatigue_udfs.survey.scan import Scan
 
 _FEWEST_SAMPLES, _JUDGED_SAMPLES = 50, 4000
 _STUCK_S, _STUCK_SAMPLES = 2.0, 20
-_PADDING = 2048  # a rig's file holds its last value to the end of a group of so many samples
 _CODES = re.compile(r"9{3,}(\.9+)?|3276[678]|6553[456]|(1|3\.4\d*|9\.9\d*)e\+[123]\d")
 # How far beyond the range of the other samples a value must lie, in that range's widths.
 _FAR_CODE, _FAR_REPEATED, _FAR = 0.3, 1.0, 3.0
@@ -66,6 +65,19 @@ def _stuck_removes(signal: Signal, runs: IntArray, plan: Plan) -> bool:
     return any(name == signal.name and s.duration_s * 1e9 <= shortest_ns + 1 for s, name in steps)
 
 
+def _is_at_rest(signal: Signal, first: int, stop: int) -> bool:
+    """Whether a one-sided signal, such as a brake's pressure, has come down to its rest level.
+
+    That is its lowest value, or a highest one of 0, and it gets there and away without a leap.
+    """
+    level, scan = signal.values[first], signal.scan
+    near = 0.02 * (scan.high - scan.low)
+    if not (scan.changes and (level <= scan.low + near or -near <= level == scan.high <= near)):
+        return False
+    beside = signal.values[[max(first - 1, 0), min(stop, scan.samples - 1)]]
+    return bool(np.abs(beside - level).max() < 0.5 * (scan.high - scan.low) or level == 0)
+
+
 def _stuck(signal: Signal, batch: Batch, plan: Plan) -> Iterator[Finding]:
     name, time_ns, values, scan, _ = signal
     if scan.samples - scan.changes < _STUCK_SAMPLES:
@@ -79,7 +91,7 @@ def _stuck(signal: Signal, batch: Batch, plan: Plan) -> Iterator[Finding]:
         return
     for first, stop in (runs := _runs(found)):
         speeds = speed_at(batch, time_ns[first : stop : (stop - first) // 16 + 1])
-        if speeds is None and first and stop == scan.samples and stop - first <= _PADDING:
+        if _is_at_rest(signal, first, stop):
             continue
         if speeds is not None and np.median(speeds) < DRIVING_KMH:
             continue
@@ -176,7 +188,9 @@ def _clipped(signal: Signal, extreme: float, repeats: int) -> Iterator[Finding]:
     if repeats < 5 or extreme == 0 or 2 * scan.changes < scan.samples:
         return
     near = np.abs(values - extreme) < 0.1 * (scan.high - scan.low)
-    levels, counts = np.unique(values[near & (values != extreme)], return_counts=True)
+    # A sampled sine meets the same few levels in each period, but for rounding.
+    classes = np.rint((values[near] - extreme) / (1e-4 * (scan.high - scan.low)))
+    levels, counts = np.unique(classes[classes != 0], return_counts=True)
     if len(levels) < 4 or repeats < max(4 * counts.max(), counts.sum() / 20):
         return
     if (peaks := len(_runs(values == extreme))) >= 3:

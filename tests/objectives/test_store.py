@@ -87,7 +87,8 @@ def test_every_column_of_every_table_is_filled_for_one_model(lake):
     of_journeys_or_faults = (
         "severity_(lower|upper)|chance_share|_for_cov|more_dist|unscreened|^tail"
     )
-    for table in (table for table in MODEL_TABLES if table.name != "cohort_objectives"):
+    of_cohorts_or_faults = ("cohort_objectives", "rejected_signals")
+    for table in (table for table in MODEL_TABLES if table.name not in of_cohorts_or_faults):
         rows = read(lake, table.name)
         rows = rows.drop(columns=rows.filter(regex=of_journeys_or_faults).columns)
         assert set(rows["model_id"]) == {model_id}, table.name

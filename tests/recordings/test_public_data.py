@@ -16,14 +16,18 @@ def test_rpc3_written_by_ncode_has_the_published_damages(cli, public_data):
     assert damages == pytest.approx([1.20005e14, 1.28079e8, 4.19604e8], rel=3e-5)
 
 
-@pytest.mark.parametrize(("pattern", "samples"), [("Signal*.rsp", 2048), ("acc*.rsp", 76_800)])
-def test_rpc3_matches_the_statistics_in_its_header(public_data, pattern, samples):
+@pytest.mark.parametrize(
+    ("pattern", "samples", "padding"), [("Signal*.rsp", 2048, 0), ("acc*.rsp", 76_800, 112)]
+)
+def test_rpc3_matches_the_statistics_in_its_header(public_data, pattern, samples, padding):
+    """nCode holds the last value to the end of a frame, and its statistics include that."""
     (path,) = (public_data / "rpc3").glob(pattern)
     with reader_of(FilePart(str(path)), Config()) as reader:
         header = reader.header
     for k, column in enumerate(header.columns, 1):
         channels = {column.name: {"count_in": column.unit}}
         x = read(path, column.name, channels=channels).channels[column.name]
+        x = np.pad(x, (0, padding), "edge")
         stated = [float(v) for v in header.properties[f"NCODE_STAT1_CHAN_{k}"].split(",")]
         found = [x.max(), x.min(), x.mean(), x.std(ddof=1), np.sqrt(np.mean(x**2))]
         assert len(x) == samples

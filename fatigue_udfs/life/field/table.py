@@ -19,6 +19,7 @@ _FORM = (
     "Give a row for each failure, with the columns vehicle_id, and date (2025-03-31) or "
     "distance_km. An optional column, failed, holds yes or no."
 )
+_FEW_VALUES = 3
 _KM_PER_MILE = 1.609344
 _KM = {"km", "kms", "kilometres", "kilometers"}
 _MILES = {"mi", "miles"}
@@ -113,17 +114,43 @@ def _check_unused(sheet: Sheet, used: dict[str, str]) -> None:
         kinds = sorted({row[column] for row in sheet.rows} - {""})
         answers = set(map(_answer, kinds)) - {""}
         flags = answers and answers <= _YES | _NO | _FAILED | _SOUND | {"t", "x"}
-        if "status" not in used and (flags or answers & (_SOUND - {"s"})):
+        groups = len({row[column] for row in sheet.rows})
+        is_kind = bool(_words(column) & {"part", "mode", "component", "cause"})
+        few_values = 2 <= groups <= min(_FEW_VALUES, len(sheet.rows) // 2) and not is_kind
+        codes = few_values and all(len(answer) == 1 for answer in answers)
+        if "status" not in used and (flags or codes or answers & (_SOUND - {"s"})):
             raise sheet.error(
                 f'"{column}" holds {first_few(kinds)}, and would be ignored. If it says whether '
                 "the part failed, make it the column failed, and otherwise remove it"
             )
-        if _words(column) & {"part", "mode", "component", "cause"} and len(kinds) > 1:
+        if "status" not in used and few_values:
+            log.warning(
+                '%s: "%s" holds %s, and every row is taken as a failure. If some survived, say '
+                "which in a column failed.",
+                *(sheet.path, column, first_few(kinds)),
+            )
+        if is_kind and len(kinds) > 1:
             log.warning(
                 "%s: %s holds %s, and all are fitted as one kind of failure. Give each kind a "
                 "table of its own.",
                 *(sheet.path, column, first_few(kinds)),
             )
+
+
+def _check_undated(sheet: Sheet, used: dict[str, str]) -> None:
+    """Where only some rows have a date of failure, the others may be survivors."""
+    dated, driven = used.get("date"), used.get("distance")
+    if "status" in used or not (dated and driven):
+        return
+    undated = sum(not row[dated] for row in sheet.rows)
+    if not 0 < undated < len(sheet.rows):
+        return
+    doubt = f"{undated} of {len(sheet.rows)} rows have no {dated}, and may be survivors"
+    if all(row[driven] for row in sheet.rows) and _words(dated) & _FAILED:
+        raise sheet.error(f"{doubt}: say which failed in a column failed")
+    log.warning(
+        "%s: %s. They are taken as failures, unless a column failed says no.", sheet.path, doubt
+    )
 
 
 def _days(sheet: Sheet, column: str | None, zone: str) -> dict[str, date]:
@@ -187,6 +214,7 @@ def read_reports(path: StrPath, known: Collection[str], zone: str) -> list[Repor
     sheet = read_sheet(path, _FORM)
     columns = _columns(sheet)
     _check_unused(sheet, columns)
+    _check_undated(sheet, columns)
     vehicle, dated, driven = columns["vehicle"], columns.get("date"), columns.get("distance")
     if not all(row[vehicle] for row in sheet.rows):
         raise sheet.error(f"a row has nothing under {vehicle}")

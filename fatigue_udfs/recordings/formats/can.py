@@ -179,6 +179,12 @@ class CanReader(Reader):
         values[short | absent] = np.nan
         if as_number:
             self._check_range(name, values)
+            for text in can_signals.named_codes(bits[~short & ~absent], signal):
+                note = (
+                    f'where "{name}" is {text}, it has no sample. If that is a measurement, take '
+                    "its text out of the DBC file."
+                )
+                self.notes += [] if note in self.notes else [note]
             return pa.array(values, mask=absent if absent.any() else None)
         distinct, places = np.unique(values, return_inverse=True)
         texts = {c * signal.scale + signal.offset: t for c, t in (signal.choices or {}).items()}

@@ -1,6 +1,5 @@
 """A DBC signal's values in many CAN frames at once. The signals are those of cantools."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import BoolArray, FloatArray
+from fatigue_udfs.recordings.formats.reader import lists_states
 
 SPARE_BYTES = 9
 """What follows the last frame's data, so that a whole word can be read from any of its bytes."""
-
-_NO_VALUE = re.compile(
-    r"(?i)not.?avail|unavail|\bs?n/?a\b|invalid|not.?valid|error|\bfault|fail|\binit|unknown"
-    r"|undefined|reserved|fehler|ung(ü|ue)ltig|nicht.?verf|indisponible"
-)
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,10 @@ class Payloads:
             if not (signal.multiplexer_ids and signal.multiplexer_signal):
                 break
             selecting = np.array(signal.multiplexer_ids, np.uint64)
-            signal = message.get_signal_by_name(signal.multiplexer_signal)
+            # cantools keeps the short name here, for a multiplexer that has a long one.
+            selectors = [each for each in message.signals if each.is_multiplexer]
+            name = signal.multiplexer_signal
+            signal = selectors[0] if len(selectors) == 1 else message.get_signal_by_name(name)
             bits, short = self.bits(signal)
             found &= np.isin(bits, selecting) & ~short
         return found
@@ -62,8 +60,17 @@ class Payloads:
 def is_code(signal: Any) -> bool:
     """Whether the signal's numbers only stand for texts, or select other signals."""
     plain = (signal.scale, signal.offset) == (1, 0) and not signal.unit
-    states = [text for text in (signal.choices or {}).values() if not _NO_VALUE.search(str(text))]
-    return bool(signal.is_multiplexer or (plain and states))
+    listed = signal.length <= 2 or lists_states(signal.choices or (), 1 << (signal.length - 1))
+    return bool(signal.is_multiplexer or (plain and signal.choices and listed))
+
+
+def named_codes(bits: NDArray[np.uint64], signal: Any) -> dict[str, BoolArray]:
+    """By text, the frames in which a measured signal has a code that its DBC file names."""
+    codes = {} if is_code(signal) else signal.choices or {}
+    raw = raw_values(bits, signal)
+    # A DBC file may write -1 as 65535.
+    rows = {f'"{text}" ({code})': (raw == code) | (bits == code) for code, text in codes.items()}
+    return {text: marked for text, marked in rows.items() if marked.any()}
 
 
 def raw_values(bits: NDArray[np.uint64], signal: Any) -> NDArray[Any]:
@@ -105,8 +112,6 @@ def physical(bits: NDArray[np.uint64], signal: Any, j1939: bool) -> FloatArray:
         values: FloatArray = np.multiply(raw, signal.scale, dtype=float) + signal.offset
     if j1939 and not (signal.is_signed or signal.is_float or signal.is_multiplexer):
         values[bits >= _j1939_limit(signal)] = np.nan
-    low, high = stated_range(signal)
-    for code, text in () if is_code(signal) else (signal.choices or {}).items():
-        if _NO_VALUE.search(str(text)) or not low <= code * signal.scale + signal.offset <= high:
-            values[(raw == code) | (bits == code)] = np.nan  # a DBC may write -1 as 65535
+    for rows in named_codes(bits, signal).values():
+        values[rows] = np.nan
     return values

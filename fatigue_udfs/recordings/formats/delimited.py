@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
@@ -23,6 +24,7 @@ from fatigue_udfs.recordings.formats.text_blocks import text_blocks
 from fatigue_udfs.recordings.formats.text_cells import (
     EMPTY,
     DecimalMark,
+    is_data,
     is_number,
     to_number,
     trimmed,
@@ -41,13 +43,15 @@ from fatigue_udfs.recordings.formats.text_ends import (
     may_name_statistics,
 )
 from fatigue_udfs.recordings.formats.text_form import text_form
+from fatigue_udfs.recordings.formats.text_loggers import title_key, unused_units
 from fatigue_udfs.recordings.formats.text_plain import plain_form
-from fatigue_udfs.recordings.names import name_key
+from fatigue_udfs.recordings.names import name_key, with_unit
 
 _HEAD_LINES, _HEAD_BYTES = limits.TITLE_LINES + 100, 4 * limits.LINE_BYTES
 _LEARNT_CELLS, _ROWS_COMPARED = 300, 50
 _CELLS_AT_ONCE, _WHOLE_BLOCK = 1 << 18, 1 << 30
 _EMPTY_ROW = re.compile(rb'\n[,;|\t "]+\n')
+_USUAL_NAMES = ("timestamp", "x_value")
 
 _Row = tuple[int, list[str]]
 
@@ -55,7 +59,8 @@ _Row = tuple[int, list[str]]
 def _known_names(config: Config) -> frozenset[str]:
     channels = (name for context in resolve_contexts(config).values() for name in context.weights)
     aliases = (name for channel in config.channels.values() for name in channel.aliases)
-    return frozenset(map(name_key, [config.columns.time or "time", *channels, *aliases]))
+    roles = (config.columns.time or "time", config.columns.speed or "speed")
+    return frozenset(map(name_key, [*roles, *_USUAL_NAMES, *channels, *aliases]))
 
 
 @lru_cache(maxsize=64)
@@ -95,9 +100,12 @@ class DelimitedReader(Reader):
         form = self._form = plain_form(lines, config.text, known) or text_form(
             [line.decode() for line in lines], config.text, known
         )
+        self.notes += form.notes
         self._decimal = DecimalMark(config.text.decimal, form.delimiter)
         self._delimiter = character(form.delimiter)
         columns = with_units_of(form.properties, form.columns)
+        if form.title:
+            self.notes += unused_units(form.title, [with_unit(column).unit for column in columns])
         self.header = Header(
             columns, form.properties, start_time=form.start_time, delimiter=form.delimiter
         )
@@ -158,6 +166,15 @@ class DelimitedReader(Reader):
 
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """The named columns: `numbers` as float64, and `others` as the text that they hold."""
+        step_s, row = self._form.step_s, 0
+        for table in self._tables(numbers, others):
+            if step_s and (time := self._form.columns[0].name) in numbers:
+                seconds = pa.array(np.arange(row, row := row + len(table)) * step_s)
+                yield table.set_column(table.schema.get_field_index(time), time, seconds)
+            else:
+                yield table
+
+    def _tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         places = {column.name: k for k, column in enumerate(self._form.columns)}
         types = {places[n]: pa.string() for n in others} | {
             places[n]: pa.float64() for n in numbers
@@ -218,6 +235,12 @@ class DelimitedReader(Reader):
             (k + 1 for k, name in enumerate(names) if name not in ("", "Comment")), default=0
         )
 
+    def _is_title(self, cells: Sequence[str]) -> bool:
+        """Whether it is a title line again, as a rig writes one above each block of rows."""
+        if self._form.starts_with_text or not cells[0] or is_data(cells[0]):
+            return False
+        return cells[0] not in EMPTY and title_key(cells) in self._form.title_keys
+
     def _rows(self, block: bytes, before: int) -> Iterator[_Row]:
         """Each data row and its line's number. Empty rows, remarks and headers are passed over."""
         lines = (k.decode().lstrip("\ufeff") for k in io.BytesIO(block))
@@ -229,7 +252,7 @@ class DelimitedReader(Reader):
             spanned, read = reader.line_num - read, reader.line_num
             if spanned > 1 and sum(c.count(self._delimiter) for c in row if "\n" in c) >= width - 1:
                 raise DataError(f"line {line} opens a quote that takes in later rows: close it.")
-            if not any(cells) or cells in self._form.headings:
+            if not any(cells) or cells in self._form.headings or self._is_title(cells):
                 continue
             if len(cells) < named or any(cells[width:]):
                 raise DataError(

@@ -12,8 +12,15 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError, FleetFatigueError
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.archives import split_member, unpacked
-from fatigue_udfs.recordings.formats.can_logs import asc_reader, blf_reader
+from fatigue_udfs.recordings.formats.can_lines import frame_columns
+from fatigue_udfs.recordings.formats.can_logs import (
+    asc_reader,
+    blf_reader,
+    candump_reader,
+    frame_table_reader,
+)
 from fatigue_udfs.recordings.formats.delimited import DelimitedReader
+from fatigue_udfs.recordings.formats.foreign import foreign_format
 from fatigue_udfs.recordings.formats.json_lines import JsonLinesReader
 from fatigue_udfs.recordings.formats.matlab import matlab_reader
 from fatigue_udfs.recordings.formats.mdf import MdfReader
@@ -28,6 +35,7 @@ from fatigue_udfs.recordings.watch import note_progress, watched
 from fatigue_udfs.storage.files import is_storage_error, open_file
 
 _TEXT, _ASC, _ZIP = "delimited text", "Vector ASC", "zip"
+_CANDUMP, _FRAMES = "candump", "a table of CAN frames"
 _SUFFIXES = {
     _TEXT: r"(csv|tsv|tab|txt|asc|dat|vbo|lvm)(\.gz)?",
     "JSON Lines": r"(jsonl|ndjson)(\.gz)?",
@@ -36,6 +44,7 @@ _SUFFIXES = {
     "RPC III": "rsp|drv|rpc|rpc3|tim",
     "TDMS": "tdms",
     "BLF": "blf",
+    _CANDUMP: r"candump(\.gz)?",
     "MATLAB": "mat",
     "UFF": "uff|unv|uff58",
     "xlsx": "xlsx|xlsm",
@@ -51,6 +60,7 @@ _SIGNATURES = {
     "MATLAB": rb"MATLAB [57]\.\d MAT-file",
     "JSON Lines": rb'(\xef\xbb\xbf)?\s*\{\s*"',
     _ASC: rb"(?is)(.{0,300}\n)?\s*base +(hex|dec)\s+(timestamps|internal|no )",
+    _CANDUMP: rb"\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-Fa-f]{3,8}(#|\s+\[)",
 }
 _READERS: dict[str, Callable[[pa.NativeFile, Config, ExitStack], Reader]] = {
     _TEXT: lambda file, config, _: DelimitedReader(file, config),
@@ -60,6 +70,8 @@ _READERS: dict[str, Callable[[pa.NativeFile, Config, ExitStack], Reader]] = {
     "TDMS": lambda file, config, _: TdmsReader(file, config),
     _ASC: asc_reader,
     "BLF": blf_reader,
+    _CANDUMP: candump_reader,
+    _FRAMES: frame_table_reader,
     "MATLAB": matlab_reader,
     "UFF": uff_reader,
     "xlsx": sheet_reader,
@@ -68,7 +80,10 @@ _READERS: dict[str, Callable[[pa.NativeFile, Config, ExitStack], Reader]] = {
 
 def format_by_name(path: str) -> str | None:
     """The format that a file's name stands for."""
-    return _format_by_suffixes(".".join(path.lower().rpartition("/")[2].split(".")[1:][-2:]))
+    name = path.lower().rpartition("/")[2]
+    if name.startswith("candump") and name.endswith((".log", ".log.gz")):  # as it names its logs
+        return _CANDUMP
+    return _format_by_suffixes(".".join(name.split(".")[1:][-2:]))
 
 
 @lru_cache(maxsize=1024)
@@ -82,6 +97,13 @@ def is_recording(path: str) -> bool:
     return format_by_name(path) is not None and not _NOTICE.match(path.rpartition("/")[2])
 
 
+def _format_by_start(start: bytes) -> str | None:
+    if signed := next((k for k, sign in _SIGNATURES.items() if re.match(sign, start)), None):
+        return signed
+    heading = re.split(rb"[\r\n]", start, maxsplit=1)[0].decode("utf-8-sig", "replace")
+    return _FRAMES if frame_columns(heading) else None
+
+
 def _format(path: str, file: pa.NativeFile) -> str:
     if not file.size():
         raise DataError("the file is empty: send it again, or remove it.")
@@ -91,7 +113,9 @@ def _format(path: str, file: pa.NativeFile) -> str:
         if start.startswith(b"\x1f\x8b"):
             with suppress(zlib.error):
                 start = zlib.decompressobj(31).decompress(start, 512)
-        named = next((k for k, sign in _SIGNATURES.items() if re.match(sign, start)), named)
+        if not (signed := _format_by_start(start)) and (reason := foreign_format(start)):
+            raise DataError(reason)
+        named = signed or named
     if not named:
         raise DataError(
             f"the format is not supported: convert it to {', '.join(_SUFFIXES)}; "

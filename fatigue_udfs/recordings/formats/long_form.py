@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fatigue_udfs.config.recording import Columns
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
@@ -26,12 +27,14 @@ from fatigue_udfs.recordings.formats.text_cells import (
     trimmed,
 )
 from fatigue_udfs.recordings.formats.time_base import Track, filled_out, merge_tracks
+from fatigue_udfs.recordings.formats.value_columns import OneValueColumn
 from fatigue_udfs.recordings.names import Catalogue, Column, name_key, stated_unit, with_unit
 from fatigue_udfs.recordings.stated_units import UNIT_WORDS
 from fatigue_udfs.recordings.times import TimeReader
 
 _IN_MEMORY_BYTES = 32 << 20
 _END = "(end) "
+_TYPED = re.compile(r"(?i)(.+?)[\W_]*(double|float|real|decimal|bigint|int|integer|long)\d*")
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,22 @@ class LongForm:
         return [column.name for column in vars(self).values() if column]
 
 
+def _value_columns(catalogue: Catalogue, config: Config) -> list[Column]:
+    """Those that the settings name, and with `value_double` its fellows such as `value_bigint`."""
+    named = list(filter(None, map(catalogue.find, config.columns.values)))
+    stems = {match[1] for column in named if (match := _TYPED.fullmatch(column.name))}
+    fellows = (c for c in catalogue.columns if (m := _TYPED.fullmatch(c.name)) and m[1] in stems)
+    return list(dict.fromkeys([*named, *(c for c in fellows if c.kind == "number")]))
+
+
 def long_form(columns: Sequence[Column], config: Config) -> LongForm | None:
     """The table's columns, if it has a time, a channel and a value."""
     catalogue, names = Catalogue(columns), config.columns
     channel = catalogue.find(names.channel)
-    value = channel and catalogue.find(names.value)
+    value = channel and next(iter(_value_columns(catalogue, config)), None)
+    if channel and not value and names.channel != Columns().channel:
+        purpose = f'which should hold the values of the channels in "{channel.name}"'
+        raise catalogue.absent(names.values[0], purpose, "set `columns.value`")
     if not (channel and value):
         return None
     if not (time := catalogue.find_time(names.time)):
@@ -217,5 +231,7 @@ def pivoted(reader: Reader, config: Config) -> Iterator[Reader]:
     if reader.header.timed or not (form := long_form(reader.header.columns, config)):
         yield reader
         return
+    if (values := _value_columns(Catalogue(reader.header.columns), config))[1:]:
+        reader = OneValueColumn(reader, form.channel, values)
     with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
         yield LongFormReader(reader, form, config, spool)

@@ -35,7 +35,14 @@ def _from_hdf5(file: Any, node: Any, room: list[int], depth: int = 0) -> Any:
     """The same nesting that SciPy gives for older files."""
     limits.require_within(depth, _DEEPEST, "levels of structs")
     if hasattr(node, "keys"):
-        return {k: _from_hdf5(file, node[k], room, depth + 1) for k in node if k[0] != "#"}
+        fields = {k: _from_hdf5(file, node[k], room, depth + 1) for k in node if k[0] != "#"}
+        # In an array of structs, each field is a list of references that has no class.
+        is_array = all(isinstance(v, list) and not node[k].attrs for k, v in fields.items())
+        if depth and fields and is_array:
+            return [
+                dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)
+            ]
+        return fields
     kind = node.attrs.get("MATLAB_class", b"")
     room[0] += node.size * node.dtype.itemsize
     limits.require_within(room[0], limits.BLOCK_BYTES, "bytes of arrays")
@@ -44,7 +51,10 @@ def _from_hdf5(file: Any, node: Any, room: list[int], depth: int = 0) -> Any:
     values = np.asarray(node).T.squeeze()
     if values.dtype.kind == "O":
         return [_from_hdf5(file, file[each], room, depth + 1) for each in values.ravel()]
-    return "".join(map(chr, values.ravel())) if kind == b"char" else values
+    if kind != b"char":
+        return values
+    lines = ["".join(map(chr, line)) for line in np.asarray(node).T.reshape(node.shape[-1], -1)]
+    return lines if lines[1:] else lines[0]
 
 
 def _variables(file: pa.NativeFile) -> Struct:
@@ -78,11 +88,12 @@ def _vectors(struct: Struct, path: Sequence[str]) -> Iterator[tuple[str, str | N
             continue
         vectors = np.atleast_2d(value if value.shape[0] < value.shape[-1] else value.T)
         limits.require_within(count := len(vectors), limits.CHANNELS, "channels")
-        is_values = bool(path and re.fullmatch(_VALUES, name_key(key))) or count > 1
-        stem = path[-1] if is_values and count == 1 else key
+        is_values = bool(re.fullmatch(_VALUES, name_key(key))) or count > 1
+        stem = path[-1] if path and is_values and count == 1 else key
         names = [stem] if count == 1 else [f"{stem}_{k + 1}" for k in range(count)]
-        given = is_values and _texts(_field(struct, _NAMES), count)
-        units = (is_values and _texts(stated, count)) or [""] * count
+        given = is_values and (path or count > 1) and _texts(_field(struct, _NAMES), count)
+        for_all = [stated] * count if isinstance(stated, str) else None
+        units = (is_values and (_texts(stated, count) or for_all)) or [""] * count
         own = stated.get(key) if isinstance(stated, Mapping) else None
         own = own or _field(struct, f"{re.escape(name_key(key))}(?:{UNIT_WORDS})")
         units = (_texts(own, count) if isinstance(own, str) else None) or units
@@ -90,11 +101,33 @@ def _vectors(struct: Struct, path: Sequence[str]) -> Iterator[tuple[str, str | N
             yield (given and given[k]) or names[k], stated_unit(units[k]), vector
 
 
+def _testlab_series(struct: Struct) -> Iterator[Series]:
+    """A block of Simcenter Testlab. Its values are in SI, whatever unit their label shows."""
+    times, values = struct["x_values"], np.asarray(struct["y_values"]["values"])
+    if times.get("quantity", {}).get("label", "s") != "s" or np.iscomplexobj(values):
+        return
+    vectors = values.reshape(int(times["number_of_values"]), -1).T
+    time_ns = regular_ns(
+        0, vectors.shape[1], float(times["increment"]), float(times["start_value"])
+    )
+    names = _texts(struct["function_record"]["name"], len(vectors))
+    quantity = struct["y_values"]["quantity"]
+    change, unit = quantity["unit_transformation"], stated_unit(quantity["label"])
+    if float(change.get("log_reference") or 0):
+        raise DataError(f'its values are shown in "{unit}", on a log scale: export them linear.')
+    for k, vector in enumerate(vectors):
+        column = Column(names[k] if names else f"values_{k + 1}", "number", unit)
+        yield Series(column, vector * float(change["factor"]) + float(change["offset"]), time_ns)
+
+
 def _walk(
     struct: Struct, path: tuple[str, ...], clocks: Mapping[int, IntArray], step_s: float | None,
     config: Config, notes: list[str],
 ) -> Iterator[tuple[tuple[str, ...], Series]]:  # fmt: skip
     limits.require_within(len(path), _DEEPEST, "levels of structs")
+    if {"x_values", "y_values", "function_record"} <= struct.keys():
+        yield from ((path, series) for series in _testlab_series(struct))
+        return
     rate, step = (_field(struct, pattern) for pattern in (_RATE, _STEP))
     for value, power in ((rate, -1), (step, 1)):
         if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu" and value > 0:

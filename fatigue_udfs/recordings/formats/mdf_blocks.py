@@ -1,7 +1,7 @@
 """Checking an MDF file's links and lengths, which asammdf follows without a bound."""
 
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
@@ -67,16 +67,37 @@ def _not_finalised() -> DataError:
     )
 
 
-def check_blocks(file: BoundedFile) -> int | None:
-    """Refuse a file that is cut short, too wide, or linked in a circle.
+def _unlinked_data(file: BoundedFile, at: int) -> int:
+    """The bytes of data in the blocks that follow the one at this place."""
+    lost, is_first = 0, True
+    while at + 24 <= file.size:
+        kind, length = struct.unpack("<4s4xQ", file.read_at(16, at))
+        if not kind.startswith(b"##") or length < 24:
+            break
+        if kind in (b"##DT", b"##DZ", b"##DV") and not is_first:
+            lost += (length if length > 24 else file.size - at) - 24
+        at, is_first = at + length + -length % 8, False
+    return lost
 
-    Returns where the data block lies that a logger left open, if one ends the file.
+
+class Structure(NamedTuple):
+    """`open_block_at` is where a data block lies that a logger left open, if one ends the file.
+
+    `unlinked_bytes` of data were written but not yet linked. MDF 4.2 may store data `by_column`.
     """
+
+    open_block_at: int | None
+    unlinked_bytes: int
+    by_column: bool
+
+
+def check_blocks(file: BoundedFile) -> Structure:
+    """Refuse a file that is cut short, too wide, or linked in a circle."""
     start = file.read_at(16, 0)
     if not start.startswith((b"MDF", b"UnFinMF")):
         raise DataError("it does not start as an MDF file does: check its format and its name.")
     waiting, seen, channels, steps = [_HEADER_AT], set(), 0, pending_steps(file)
-    last = (0, b"")
+    last, by_column = (0, b""), False
     while waiting:
         at = waiting.pop()
         kind, links = _block(file, at, start[8:9] >= b"4", steps)
@@ -89,8 +110,23 @@ def check_blocks(file: BoundedFile) -> int | None:
         channels += kind == b"CN"
         limits.require_within(channels, limits.CHANNELS, "channels")
         waiting += filter(None, links)
-        last = max(last, (at, kind))
-    return last[0] if last[1] == b"open DT" else None
+        last, by_column = max(last, (at, kind)), by_column or kind == b"LD"
+    if last[1] == b"open DT":
+        return Structure(last[0], 0, by_column)
+    return Structure(None, _unlinked_data(file, last[0]) if steps else 0, by_column)
+
+
+def data_bytes(file: BoundedFile, at: int) -> int:
+    """The unpacked size of the data that a link leads to, in a file that `check_blocks` passed."""
+    size, waiting = 0, [at] * bool(at)
+    while waiting:
+        kind, links = _block(file, at := waiting.pop(), True, 0)
+        if kind == b"DT":
+            size += struct.unpack("<Q", file.read_at(8, at + 8))[0] - 24
+        elif kind == b"DZ":
+            size += struct.unpack("<Q", file.read_at(8, at + 32))[0]
+        waiting += filter(None, links)
+    return size
 
 
 def _leads_to(file: BoundedFile, at: int, kinds: tuple[bytes, ...], depth: int = 0) -> bool:

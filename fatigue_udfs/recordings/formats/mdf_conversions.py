@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.recordings.formats.reader import lists_states
 
 _Kind = Literal["arithmetic", "formula", "ranges", "texts", "text ranges", "bits"]
 
@@ -97,14 +98,18 @@ def _has_default_formula(conversion: Any, version: int) -> bool:
 
 
 def is_code(conversion: Any, version: int, has_unit: bool) -> bool:
-    """Whether the raw numbers only stand for texts: there is neither a scale nor a unit."""
-    if _kind(conversion, version) not in ("texts", "text ranges", "bits"):
+    """Whether the raw numbers only stand for texts, and are no measurement with a few codes."""
+    if (kind := _kind(conversion, version)) not in ("texts", "text ranges", "bits"):
         return False
     scales = scales_of(conversion)
     scaled = any(
         s.conversion_type > 1 or (s.conversion_type and (s.a, s.b) != (1, 0)) for s in scales
     )
-    return not (scaled or (scales and has_unit) or _has_default_formula(conversion, version))
+    if scaled or (scales and has_unit) or _has_default_formula(conversion, version):
+        return False
+    if kind == "texts" and version == 4 and (has_unit or scales):
+        return lists_states((conversion[f"val_{k}"] for k in range(conversion.val_param_nr)), 128)
+    return True
 
 
 def _rows(conversion: Any, kind: _Kind, raw: NDArray[Any], k: int) -> Any:
@@ -144,5 +149,10 @@ def physical(conversion: Any, raw: NDArray[Any], version: int) -> NDArray[Any]:
                 conversion[f"phys_{k}"] if kind == "ranges" else of_row(f"text_{k}", rows)
             )
             waiting &= ~rows
-    values[waiting] = conversion.default if kind == "ranges" else of_row("default_addr", waiting)
+    if kind == "ranges":
+        values[waiting] = conversion.default
+    elif kind == "texts" and not conversion.referenced_blocks.get("default_addr"):
+        values[waiting] = raw[waiting]
+    else:
+        values[waiting] = of_row("default_addr", waiting)
     return values

@@ -19,6 +19,7 @@ from fatigue_udfs.arrays import BoolArray, IntArray
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
+from fatigue_udfs.recordings.columns import DAY_NS
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats import mdf_blocks
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
@@ -29,14 +30,18 @@ from fatigue_udfs.recordings.times import LATEST_NS
 
 _SYNC_TIME = 1
 _VARIABLE_LENGTH = 1  # both a flag of a channel group, and a type of channel
-_ALL_INVALID = 1
+_ALL_INVALID, _VIRTUAL_DATA = 1, 6
 
 RawColumn = tuple[NDArray[Any], BoolArray | None]
 
 
 def _opened(source: BoundedFile | Path, **options: Any) -> Any:
     from asammdf import MDF  # it takes a second to load
+    from asammdf.blocks.v4_blocks import ListData
 
+    # Version 8.8 writes `self.self` for `self`, and so fails on MDF 4.2's storage by column.
+    lists: Any = ListData
+    lists.self = property(lambda block: block)
     try:
         return MDF(source, process_bus_logging=False, use_display_names=False, **options)
     except Exception as error:
@@ -52,11 +57,12 @@ class MdfFile:
 
     def __init__(self, file: pa.NativeFile, stack: ExitStack, notes: list[str]) -> None:
         stream = self._stream = BoundedFile(file)
-        open_end = mdf_blocks.check_blocks(stream)
+        self._notes = notes
+        open_end, unlinked, by_column = mdf_blocks.check_blocks(stream)
         unfinalised = mdf_blocks.pending_steps(stream)
         stream.seek(0)
         with stream.failures_raised():
-            if unfinalised:
+            if unfinalised or by_column:  # asammdf reads columns rightly only from a path
                 folder = Path(stack.enter_context(TemporaryDirectory()))
                 with (folder / "log.mf4").open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
@@ -66,7 +72,8 @@ class MdfFile:
             stack.callback(self.mdf.close)
         self.groups, self.version = self.mdf.groups, 4 if self.mdf.version >= "4" else 3
         self._in_place = self.version == 4 and not unfinalised
-        if open_end and (lost := self._unread_bytes(open_end)):
+        is_whole_block = any(g.data_group.data_block_addr == open_end for g in self.groups)
+        if lost := self._unread_bytes(open_end) if open_end and is_whole_block else unlinked:
             notes.append(
                 Finding(
                     "cut_file",
@@ -156,13 +163,26 @@ class MdfFile:
                 f'channel "{channel.name}" {error}: export it as physical values.'
             ) from None
 
+    def _stored_bytes(self, g: int) -> int:
+        """The size of a group's data blocks, which asammdf cuts to the stated records."""
+        group = self.groups[g]
+        if not self._in_place or group.uses_ld or group.data_group.record_id_len:
+            return 0
+        return mdf_blocks.data_bytes(self._stream, group.data_group.data_block_addr)
+
     def _require_records(self, g: int) -> None:
         group = self.groups[g].channel_group
         limits.require_within(group.samples_byte_nr, limits.LINE_BYTES, "bytes in one record")
         # Past the end of the data, asammdf gives zeros.
         held = sum(block.original_size for block in self.groups[g].get_data_blocks())
         flags = 0 if self.version == 3 or self.groups[g].uses_ld else group.invalidation_bytes_nr
-        limits.require_held(group.cycles_nr * (group.samples_byte_nr + flags), held)
+        limits.require_held(stated := group.cycles_nr * (group.samples_byte_nr + flags), held)
+        if (unread := self._stored_bytes(g) - stated) >= group.samples_byte_nr + flags > 0:
+            message = (
+                f"group {g} states {group.cycles_nr:,} records, and {unread:,} more bytes of data "
+                "are not read: repair the file with the logger's converter."
+            )
+            self._notes += [] if message in self._notes else [Finding("cut_file", message)]
 
     def records(
         self, g: int, channels: Sequence[int], rows: int
@@ -183,6 +203,12 @@ class MdfFile:
         for raw_times, columns in self._raw_records(g, master, channels, rows):
             with np.errstate(all="ignore"):
                 time_ns = np.rint(np.multiply(self.number(*master, raw_times), scale, dtype=float))
+            if (wrapped := np.abs(time_ns - 2.0**64) < DAY_NS).any():
+                time_ns[wrapped] -= 2.0**64
+                note = (
+                    f"times of group {g} near 2^64 ns are read as negative ones, stored unsigned."
+                )
+                self._notes += [] if note in self._notes else [note]
             if not (len(time_ns) and -LATEST_NS < time_ns.min() <= time_ns.max() < LATEST_NS):
                 raise DataError(
                     f"the times of group {g} are missing or not finite: send the file again."
@@ -201,6 +227,10 @@ class MdfFile:
             for times, *columns in plain_records(self._stream, group, wanted, rows):
                 yield times, [(values, None) for values in columns]
             return
+        if self.version == 3 and not clock.bit_count:  # asammdf cannot give a part of such times
+            rows = max(group.channel_group.cycles_nr, 1)
+            limits.require_within(8 * rows * len(wanted), limits.BLOCK_BYTES, "bytes of arrays")
+        is_virtual = [group.channels[c].channel_type == _VIRTUAL_DATA for c in channels]
         for start in range(0, group.channel_group.cycles_nr, rows):
             count = min(rows, group.channel_group.cycles_nr - start)
             conversion, clock.conversion = clock.conversion, None  # the caller applies it
@@ -215,5 +245,8 @@ class MdfFile:
             bits = (signal.invalidation_bits for signal in signals)
             masks = [None if bad is None else np.asarray(bad, bool) for bad in bits]
             times = signals[0].timestamps
-            values = (signal.samples for signal in signals)
+            values = (  # asammdf numbers a virtual channel's records from each batch's start
+                np.arange(start, start + count) if virtual else signal.samples
+                for signal, virtual in zip(signals, is_virtual, strict=True)
+            )
             yield times[: count * (len(times) == count)], list(zip(values, masks, strict=True))

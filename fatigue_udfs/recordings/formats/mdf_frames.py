@@ -34,6 +34,19 @@ def has_can_frames(group: Any) -> bool:
     return bool(named and group.channel_group.cycles_nr)
 
 
+def _source(group: Any) -> str:
+    source = group.channel_group.acq_source
+    return (source and (source.name or source.path)) or group.channel_group.acq_name or ""
+
+
+def _bus_of(file: MdfFile, g: int) -> int:
+    """For frames that do not state their bus: the number in their source's name, or its place."""
+    names = list(dict.fromkeys(_source(group) for group in file.groups if has_can_frames(group)))
+    numbers = [int(digits[0]) for name in names if (digits := re.findall(r"\d{1,2}$", name))]
+    place = names.index(_source(file.groups[g]))
+    return numbers[place] if len(set(numbers)) == len(names) else place + 1
+
+
 def can_frames(file: MdfFile, g: int) -> Iterator[Frames]:
     """A group's frames, less any that are marked as invalid."""
     channels = file.groups[g].channels
@@ -60,7 +73,7 @@ def can_frames(file: MdfFile, g: int) -> Iterator[Frames]:
             lengths = fields["DataLength"].clip(0, 64).astype(np.uint8)
         else:
             lengths = _DLC_BYTES[fields.get("DLC", np.full(len(data), 15)) & 15]
-        bus = fields.get("BusChannel", np.ones(len(data), np.int64))
+        bus = fields.get("BusChannel", np.full(len(data), _bus_of(file, g)))
         kept = ~np.any(invalid, axis=0) if invalid else slice(None)
         identifier |= extended * EXTENDED
         yield Frames(time_ns[kept], bus[kept], identifier[kept], lengths[kept], data[kept])

@@ -106,9 +106,23 @@ def grouped_names(names: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     >>> grouped_names([("a", "x"), ("b", "x"), ("b", "y")])
     [('a/x', 'x'), ('b/x', 'x'), ('y', 'b/y')]
     """
-    pairs = list(names)
+    pairs, seen = [], Counter[tuple[str, str]]()
+    repeats = Counter(given := list(names))
+    for group, name in given:
+        seen[group, name] += 1
+        pairs.append((f"{group}.{seen[group, name]}" if repeats[group, name] > 1 else group, name))
     uses = Counter(name for _, name in pairs)
     return [
         (name, f"{group}/{name}") if uses[name] == 1 else (f"{group}/{name}", name)
         for group, name in pairs
     ]
+
+
+def lists_states(codes: Iterable[float], below: int) -> bool:
+    """Whether named codes count off states, as gears do. A measurement's lie apart, or at its top.
+
+    >>> lists_states([0, 1, 2, 255], 128), lists_states([0, 254, 255], 128)
+    (True, False)
+    """
+    low = {code for code in codes if abs(code) < below}
+    return any(code + 1 in low for code in low)

@@ -29,6 +29,7 @@ Number = TypeVar("Number", int, float)
 
 _BLOCK, _RECORD, _KEY = 512, 128, 32
 _ORDERS = {"BINARY": "<", "BINARY_IEEE_LITTLE_END": "<", "BINARY_IEEE_BIG_END": ">"}
+_LEAST_PADDING = 8
 _TYPES = {"SHORT_INTEGER": "i2", "FLOATING_POINT": "f4"}
 _DEFAULTS = {"DATA_TYPE": "SHORT_INTEGER", "FILE_TYPE": "TIME_HISTORY"}
 
@@ -63,6 +64,8 @@ class Rpc3Reader(Reader):
             self.notes.append(f"{file.size() - end:,} bytes after its last frame are not read.")
         if "SAMPLES" in self._records:
             self._samples = min(self._samples, self._positive("SAMPLES", int))
+        else:
+            self._samples -= self._padding(end - self._group_bytes)
         numbers = range(1, channels + 1)
         names = grouped_names(
             (str(k), self._records.get(f"DESC.CHAN_{k}") or f"channel_{k}") for k in numbers
@@ -72,6 +75,14 @@ class Rpc3Reader(Reader):
             for k, (name, also) in zip(numbers, names, strict=True)
         ]
         self.header = Header(columns, self._records, timed=True)
+
+    def _padding(self, last_group_at: int) -> int:
+        """The samples that fill up the last frame: every channel is 0, or holds its last value."""
+        data = np.frombuffer(self._file.read_at(self._group_bytes, last_group_at), self._type)
+        rows = data.reshape(-1, self._points)[:, : (self._samples - 1) % self._points + 1]
+        changing = np.flatnonzero((rows != rows[:, -1:]).any(axis=0))
+        held = rows.shape[1] - 1 - int(changing[-1]) if len(changing) else 0
+        return held - int(rows[:, -1].any()) if held >= _LEAST_PADDING else 0
 
     def _read_records(self, size: int) -> None:
         limits.require_held(size, self._file.size())

@@ -26,7 +26,7 @@ def sheet_reader(file: pa.NativeFile, config: Config, stack: ExitStack) -> Delim
             units, rows, width = dict[int, set[str]](), 0, 0
             with (folder / str(k)).open("w", encoding="utf-8", newline="") as text:
                 writer = csv.writer(text, delimiter="\t")
-                for row in workbook.text_rows(sheet, units):
+                for row in workbook.text_rows(sheet, units, config.text.decimal or "."):
                     rows, width = rows + any(row), max(width, len(row))
                     writer.writerow(row + [""] * (width - len(row)))
             found.append((rows, -k, sheet.title, units))

@@ -1,5 +1,6 @@
 """Reading NI TDMS through npTDMS."""
 
+import logging
 import re
 import struct
 from collections import defaultdict
@@ -14,6 +15,7 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
+from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
 from fatigue_udfs.recordings.formats.reader import (
     TIME,
@@ -28,6 +30,7 @@ from fatigue_udfs.recordings.names import Catalogue, Column, stated_unit
 from fatigue_udfs.recordings.times import DATED_NS, TimeReader, regular_ns
 
 _LEAD_IN, _HAS_METADATA, _BIG_ENDIAN = 28, 1 << 1, 1 << 6
+_NO_LENGTH = 2**64 - 1
 # LabVIEW writes 1904 or 1970 for a relative time.
 _EARLIEST = np.datetime64(DATED_NS, "ns").astype("M8[s]")
 _SCALE_TYPE = re.compile(r"NI_Scale\[\d+\]_Scale_Type")
@@ -40,9 +43,12 @@ _Timing = str | tuple[float, float] | None
 """The name of a group's time channel, or a waveform's step and offset in seconds."""
 
 
-def _check_segments(file: BoundedFile) -> None:
-    """Refuse a file that is cut short, where npTDMS would read what there is."""
-    at = 0
+def _check_segments(file: BoundedFile) -> bool:
+    """Refuse a file that is cut short, where npTDMS would read what there is.
+
+    Returns whether the logger closed it. If not, the last segment states no length.
+    """
+    at, is_closed = 0, True
     while at < file.size:
         limits.require_held(at + _LEAD_IN, file.size)
         lead_in = file.read_at(_LEAD_IN + 4, at).ljust(_LEAD_IN + 4)
@@ -50,11 +56,13 @@ def _check_segments(file: BoundedFile) -> None:
         tag, length, header_bytes, objects = struct.unpack(f"{order}4s8xQQI", lead_in)
         if tag != b"TDSm" or header_bytes > length:
             raise DataError(f"no TDMS segment starts at byte {at:,}: check the file's format.")
+        is_closed = length != _NO_LENGTH
+        limits.require_held(at + _LEAD_IN + (length if is_closed else header_bytes), file.size)
         at += _LEAD_IN + length
-        limits.require_held(at, file.size)
         limits.require_within(header_bytes, limits.HEADER_BYTES, "bytes of header")
         if lead_in[4] & _HAS_METADATA and header_bytes:
             limits.require_within(objects, limits.CHANNELS, "channels")
+    return is_closed
 
 
 def _unit(channel: Any) -> str | None:
@@ -106,17 +114,21 @@ class TdmsReader(Reader):
     def __init__(self, file: pa.NativeFile, config: Config) -> None:
         from nptdms import TdmsFile
 
+        logging.getLogger("nptdms.reader").setLevel(logging.ERROR)  # we say what it warns of
         stream = BoundedFile(file)
-        _check_segments(stream)
+        is_closed = _check_segments(stream)
         stream.seek(0)
         tdms = TdmsFile.open(stream)
         last = (tdms.file_status.channel_statuses or {}).values()
-        if any(status.read_length < status.expected_length for status in last):
+        if is_closed and any(status.read_length < status.expected_length for status in last):
             raise DataError("its last segment is incomplete: it was cut short, so send it again.")
         found = [channel for group in tdms.groups() for channel in group.channels()]
         limits.require_held(max(map(len, found), default=0), stream.size)
         names = grouped_names((channel.group_name, channel.name) for channel in found)
         self._config, self.notes = config, []
+        if not is_closed:
+            message = "the logger did not close it. What it holds is read: check that it is all."
+            self.notes.append(Finding("cut_file", message))
         self._channels = {name: channel for (name, _), channel in zip(names, found, strict=True)}
         groups = defaultdict(list)
         for (name, also), channel in zip(names, found, strict=True):

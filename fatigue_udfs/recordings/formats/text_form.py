@@ -23,7 +23,15 @@ from fatigue_udfs.recordings.formats.text_delimiter import (
     last_lines,
     split,
 )
-from fatigue_udfs.recordings.formats.text_loggers import logger_start, unit_in_title, vbo_units
+from fatigue_udfs.recordings.formats.text_loggers import (
+    logger_start,
+    stated_step_s,
+    title_key,
+    unit_in_title,
+    units_by_place,
+    vbo_units,
+)
+from fatigue_udfs.recordings.formats.text_matrix import require_no_matrix
 from fatigue_udfs.recordings.names import Column, name_key, split_unit, stated_unit, with_unit
 
 _LATE_HEADER_LINES = 50
@@ -33,7 +41,11 @@ _PROPERTY_LINES, _MOST_TITLE_SEARCHES = 100, 10**6
 
 @dataclass(frozen=True)
 class TextForm:
-    """How a file is laid out. Most data rows have `width` cells; `headings` may come again."""
+    """How a file is laid out. Most data rows have `width` cells; `headings` may come again.
+
+    So may the lines of the `title`, which are known by their `title_keys`. `step_s` stands for a
+    first column of times that is left empty.
+    """
 
     delimiter: str
     width: int
@@ -43,12 +55,25 @@ class TextForm:
     properties: dict[str, str]
     start_time: str | None
     starts_with_text: bool
+    title_keys: frozenset[str] = frozenset()
+    step_s: float | None = None
+    notes: tuple[str, ...] = ()
+    title: tuple[str, ...] = ()
 
 
 def _is_units(cells: Sequence[str]) -> bool:
     texts = [cell for cell in cells if cell]
     units = [c for c in texts if c[0] in "[(" or c == "-" or base_unit(stated_unit(c) or "")]
     return 2 * len(units) >= len(texts) > 0 and all(c == "1" or not is_data(c) for c in texts)
+
+
+def _known_units(cells: Sequence[str]) -> int:
+    return sum(bool(base_unit(stated_unit(cell) or "")) for cell in cells)
+
+
+def _has_units(cells: Sequence[str]) -> bool:
+    """Below the names, one known unit makes a row that of the units."""
+    return _is_units(cells) or (_known_units(cells) > 0 and not any(map(is_data, cells)))
 
 
 def _properties(lines: Sequence[str]) -> dict[str, str]:
@@ -121,9 +146,8 @@ class _Head:
         """The line with the most `known` names, else the last one of text that is not units."""
         near = range(min(start + _LATE_HEADER_LINES, len(self.lines), limits.TITLE_LINES))
         wordy = [k for k in near if not any(map(is_data, self.headings(k))) and self.could_name(k)]
-        hits = {
-            k: sum(name_key(split_unit(c)[0]) in known for c in self.headings(k)) for k in wordy
-        }
+        keys = {k: {name_key(split_unit(c)[0]) for c in self.headings(k)} for k in wordy}
+        hits = {k: len(keys[k] & {*known}) for k in wordy}
         above = [k for k in wordy if k < start]
         for lines in (above[::-1], wordy):
             if lines and hits[best := max(lines, key=hits.__getitem__)]:
@@ -178,9 +202,9 @@ def _units(
     ruled = [row for row in rows if not re.fullmatch(r"[-=_+: ]{3,}", row[-1] + row[0])]
     # Words below a name that is there twice are what tells the two apart.
     lone = ruled[0] if len(ruled) == 1 and len(set(names)) == len(names) else []
-    row = next(filter(_is_units, rows), lone)
-    known = sum(bool(base_unit(stated_unit(cell) or "")) for cell in above)
-    if not _is_units(row) and known and _is_units(above) and len(above) >= filled_width(names):
+    row = max(filter(_has_units, rows), key=_known_units, default=lone)
+    is_above = _known_units(above) and _is_units(above) and len(above) >= filled_width(names)
+    if is_above and not _has_units(row):
         row = list(above)
     if row and head.delimiter == BLANKS and len(row) != len(names):
         raise DataError("its row of units leaves some columns out: write - where there is none.")
@@ -218,6 +242,13 @@ def _told_apart(columns: Sequence[Column], rows: Sequence[list[str]]) -> list[Co
     return result
 
 
+def _numbers_the_channels(head: _Head, line: int) -> bool:
+    """Whether a first row counts 0, 1, 2 or 1, 2, 3 across, above rows that hold fractions."""
+    cells = head.cells(line)[: head.used]
+    counts = any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+    return counts and len(cells) > 2 and any(not c.isdigit() for row in head.body for c in row if c)
+
+
 def text_form(lines: Sequence[str], settings: Text, known: Collection[str]) -> TextForm:
     """The form of the file that starts with these lines. `known` are keys of expected names."""
     head = _Head(lines, settings.delimiter or find_delimiter(lines, named=settings.names))
@@ -241,6 +272,17 @@ def text_form(lines: Sequence[str], settings: Text, known: Collection[str]) -> T
     title = lines[: start if header is None else header]
     above = next((head.headings(k) for k in reversed(range(header or 0)) if any(head.cells(k))), [])
     units = vbo_units(title, names) or _units(above, below, names, head)
+    titles = [row for k in range(len(title)) if any(row := head.cells(k))]
+    units = [
+        own or other
+        for own, other in zip(units, units_by_place(titles, head.used, len(names)), strict=True)
+    ]
+    notes = []
+    if below and start < len(lines) and _numbers_the_channels(head, start):
+        notes.append(f"line {start + 1} numbers the channels, and is no sample.")
+        headings, start = [*headings, head.cells(start)], start + 1
+    if not settings.header_line:
+        require_no_matrix(lines, head.delimiter, head.width)
     own = [Column(name, "number", unit) for name, unit in zip(names, units, strict=True)]
     if len(own) * len(title) < _MOST_TITLE_SEARCHES:
         own = [
@@ -257,5 +299,7 @@ def text_form(lines: Sequence[str], settings: Text, known: Collection[str]) -> T
     return TextForm(
         head.delimiter, head.width, start, columns, headings, _properties(title),
         logger_start(lines[:start]),
-        starts_with_text=2 * words > len(head.body),
+        starts_with_text=2 * words > len(head.body), title_keys=frozenset(map(title_key, titles)),
+        step_s=None if any(row[0] for row in head.body) else stated_step_s(titles),
+        notes=tuple(notes), title=tuple(title),
     )  # fmt: skip

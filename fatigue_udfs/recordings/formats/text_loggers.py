@@ -1,12 +1,19 @@
-"""What particular loggers write above their data: Racelogic's VBO, and HBM's catman."""
+"""What loggers write above their data: units, the start, and the step between rows."""
 
 import re
 from collections.abc import Sequence
 from itertools import takewhile
 
 from fatigue_udfs.config.units import base_unit
+from fatigue_udfs.errors import DataError
+from fatigue_udfs.recordings.findings import Finding
+from fatigue_udfs.recordings.formats.text_cells import filled_width, to_number
 from fatigue_udfs.recordings.names import stated_unit
+from fatigue_udfs.recordings.stated_units import UNIT_WORDS
 from fatigue_udfs.recordings.times import TIME_OF_DAY
+
+_OF_UNITS = re.compile(rf"(?i)(?<![a-z])(?:{UNIT_WORDS})(?![a-z])")
+_STEP = "Delta_X"
 
 
 def _section(title: Sequence[str], name: str) -> list[str]:
@@ -57,3 +64,47 @@ def unit_in_title(title: Sequence[str], name: str) -> str | None:
         if cells[0] in units and found[0][len(name) :].lstrip()[:1] in "[(":
             return cells[0]
     return None
+
+
+def title_key(cells: Sequence[str]) -> str:
+    """What a title line keeps when it comes again, above a later block of rows.
+
+    One that gives units or the step must stay the same throughout.
+    """
+    label = next((cell for cell in cells if cell), "")
+    if label == _STEP or _OF_UNITS.search(label):
+        return "\t".join(cells).rstrip()
+    return re.sub(r"\d+", "0", label)
+
+
+def units_by_place(titles: Sequence[Sequence[str]], used: int, count: int) -> list[str | None]:
+    """From a title row with a label in the first column, and then a unit above each other one."""
+    for row in titles:
+        if _OF_UNITS.search(row[0]) and len(row) >= used >= filled_width(row) > 1:
+            units = [None, *map(stated_unit, row[1:])]
+            if any(base_unit(unit or "") for unit in units):
+                return [*units, *[None] * count][:count]
+    return [None] * count
+
+
+def unused_units(title: Sequence[str], units: Sequence[str | None]) -> list[str]:
+    """A finding for a title line that speaks of a unit which no column has been given."""
+    for line in (line[:300] for line in title if _OF_UNITS.search(line[:300])):
+        words = re.split(r"[\s,;:=|\"()\[\]]+", _OF_UNITS.split(line)[-1])
+        stated = [w for w in words if base_unit(w) not in (None, "s") and w not in ("in", "a", "A")]
+        if stated and not {*map(base_unit, stated)} <= {base_unit(u or "") for u in units}:
+            message = (
+                f"its title says {line.strip()[:60]!r}, but not of which column: state units in "
+                "the columns' names, or in `channels.NAME.unit` and `units.speed`."
+            )
+            return [Finding("unit", message)]
+    return []
+
+
+def stated_step_s(titles: Sequence[Sequence[str]]) -> float | None:
+    """LabVIEW's step between rows."""
+    cells = (cell for row in titles if row[0] == _STEP for cell in row[1:] if cell)
+    steps = {to_number(cell.replace(",", "."), ".") for cell in cells}
+    if len(steps) > 1:
+        raise DataError("its channels differ in their Delta_X: export a time column for each.")
+    return next(iter(steps), None)

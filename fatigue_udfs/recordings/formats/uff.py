@@ -22,6 +22,7 @@ from fatigue_udfs.recordings.names import Column, stated_unit
 from fatigue_udfs.recordings.times import LATEST_NS
 
 _FUNCTION, _UNITS, _TIME_RESPONSE, _TIME = 58, 164, 1, 17
+_IEEE = 2
 _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
 
 
@@ -30,7 +31,20 @@ def _is_time_history(found: dict[str, Any]) -> bool:
     return (found["func_type"] == _TIME_RESPONSE or against_time) and np.isrealobj(found["data"])
 
 
+def _as_written(text: str, path: Path) -> str:
+    """pyuff reads text as UTF-8, and loses the ² or µ of a file in Windows-1252."""
+    if "\ufffd" not in text:
+        return text
+    pattern = b"[\x80-\xff]".join(re.escape(part.encode()) for part in text.split("\ufffd"))
+    match = re.search(rb"(?<= )" + pattern + rb"(?=\s)", path.read_bytes())
+    return match[0].decode("cp1252", "replace") if match else text
+
+
 def _series(found: dict[str, Any], name: str, also: str) -> Series:
+    if found["binary"] and found["fp_format"] != _IEEE:
+        raise DataError(f'"{name}" is in the floats of IBM or DEC: export it as text, or as IEEE.')
+    if 0 < len(padding := found["data"][found["num_pts"] :]) < 6 and not padding.any():
+        found["data"], found["x"] = (found[key][: found["num_pts"]] for key in ("data", "x"))
     if len(found["data"]) != found["num_pts"]:
         raise DataError(
             f'"{name}" has {len(found["data"]):,} of its {found["num_pts"]:,} values: it was cut '
@@ -55,6 +69,8 @@ def uff_reader(file: pa.NativeFile, _config: Config, _stack: ExitStack) -> Array
         opened = extra_module("pyuff", "uff").UFF(str(path))
         kinds = opened.get_set_types()
         sets = [opened.read_sets(k) for k, kind in enumerate(kinds) if kind in (_FUNCTION, _UNITS)]
+        for each in (each for each in sets if each["type"] == _FUNCTION):
+            each["ordinate_axis_units_lab"] = _as_written(each["ordinate_axis_units_lab"], path)
     histories = [each for each in sets if each["type"] == _FUNCTION and _is_time_history(each)]
     if not histories:
         raise DataError("it holds no time history (data set 58): export the signals against time.")

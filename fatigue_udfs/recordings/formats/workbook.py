@@ -37,12 +37,14 @@ def worksheets(file: IO[bytes]) -> Iterator[list[Any]]:
         yield sheets
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, decimal: str) -> str:
     value = cell.value
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00" if _is_day(cell) else "")
     if isinstance(value, timedelta):
-        return repr(value.total_seconds())
+        value = value.total_seconds()
+    if isinstance(value, float):
+        return str(value).replace(".", decimal)
     if type(value) is int and re.fullmatch("0+", cell.number_format):  # 7, shown as 007
         return str(value).zfill(len(cell.number_format))
     return "" if value is None else str(value)
@@ -56,12 +58,21 @@ def shown_unit(cell: Any) -> str:
     """The text that a number's format puts after it, as `0.0 "kN"` does."""
     if not isinstance(cell.value, int | float):
         return ""
-    shown = re.search(r'[0#]((?:"[^"]*"|\\.| )+)(?:;|$)', cell.number_format)
-    return re.sub(r'["\\]', "", shown[1]).strip() if shown else ""
+    # The first section is for positive numbers. `_x` and `*x` only make room.
+    parts = re.findall(r'"[^"]*"|\[[^]]*]|[\\_*].|(?i:General)|.', cell.number_format + ";")
+    parts = parts[: parts.index(";")] if ";" in parts else parts
+    digits = [k for k, part in enumerate(parts) if part.lower() in ("0", "#", "?", "general")]
+    after = parts[digits[-1] + 1 :] if digits else []
+    if {",", "%"} & {*after}:  # the number is shown scaled, so the text is not its unit
+        return ""
+    texts = (re.sub(r'^[_*].$|^\[\$([^-\]]*).*|^\[.*|^\\|"', r"\1", part) for part in after)
+    return "".join(texts).strip()
 
 
-def text_rows(sheet: Any, units: dict[int, set[str]]) -> Iterator[list[str]]:
+def text_rows(sheet: Any, units: dict[int, set[str]], decimal: str = ".") -> Iterator[list[str]]:
     """Each row's cells. `units` gathers, by column, the units in the numbers' formats.
+
+    Numbers are written with the `decimal` mark that the text will be read with.
 
     Blank cells at a row's end are left off, unless an earlier row has text in their column. A stray
     space in the sheet's last column would otherwise make every later row 16,384 cells wide.
@@ -71,7 +82,7 @@ def text_rows(sheet: Any, units: dict[int, set[str]]) -> Iterator[list[str]]:
         for place, cell in enumerate(row):
             if cell.value is not None and cell.number_format != "General":
                 units.setdefault(place, set()).update(filter(None, [shown_unit(cell)]))
-        texts = [_text(cell) for cell in row]
+        texts = [_text(cell, decimal) for cell in row]
         while len(texts) > width and not texts[-1].strip():
             texts.pop()
         width = max(width, len(texts))
