@@ -20,7 +20,15 @@ from fatigue_udfs.recordings.stated_units import (
 __all__ = ["Catalogue", "Column", "look_up", "name_key", "split_unit", "stated_unit"]
 
 _TIME_NAMES = ("timestamp", "timestamps", "datetime", "zeit", "temps")
-_OTHER_TIME_NAMES = ("zeitstempel", "tiempo", "tempo", "tijd", "x_value", "elapsed_time")
+_OTHER_TIME_NAMES = (
+    "zeitstempel",
+    "tiempo",
+    "tempo",
+    "tijd",
+    "x_value",
+    "elapsed_time",
+    "running_time",
+)
 _NUMBERED_TIME = re.compile(r"(?i)(?:\d+/)?(time|timestamp|zeit|temps|x_value)[\s_.]*\d+\b")
 
 

@@ -32,6 +32,7 @@ from fatigue_udfs.storage.locations import is_url, locate
 MARK = "DECIDE"
 
 _MOST_FILES, _TRIAL_BYTES = 12, 50 << 20
+_MANY_VEHICLES = r"(?i)cars|vehicles|trucks|devices|loggers"
 
 
 def _text(value: object) -> str:
@@ -81,6 +82,8 @@ def _vehicle(found: Guesses, paths: Sequence[str]) -> Iterator[str]:
     if not varying and len(starts) > 1 and None not in starts:
         mark = unpacked[0].name[len(re.split("[_-]", unpacked[0].name)[0])]
         pattern, example = f"{{vehicle_id}}{mark}{{}}", min(starts)
+    elif not varying and re.fullmatch(_MANY_VEHICLES, folders[0][-1]):
+        pattern, example = f"{{vehicle_id}}{unpacked[0].suffix}", unpacked[0].stem
     else:
         up = max(varying) if varying else next(iter(levels), 1)
         key, is_pair, example = folders[0][-up].rpartition("=")

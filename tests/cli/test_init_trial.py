@@ -62,3 +62,10 @@ def test_a_connected_cars_day_numbers_and_speed_are_enough(settings):
     assert written["channels"] == {"ax": {"from_speed_s": 3}}
     starts = recording.to_frame().index[[0, 300]]
     assert list(starts) == list(pd.to_datetime(["2000-01-01 12:00", "2000-01-03 06:00"], utc=True))
+
+
+def test_a_folder_of_cars_has_a_file_for_each(cli, tmp_path):
+    (tmp_path / "cars").mkdir()
+    for name in ("8", "10"):
+        pd.DataFrame({"time": TIMES, "strut": NOISE}).to_csv(tmp_path / f"cars/{name}.csv")
+    assert yaml.safe_load(cli("init", tmp_path / "cars").out)["path_pattern"] == "{vehicle_id}.csv"

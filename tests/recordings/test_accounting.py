@@ -75,6 +75,8 @@ LOGS = {
     ),
     "SavvyCAN": "Time Stamp,ID,Extended,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n"
     + lines(lambda t, x: f"{t * 1e6:.0f},00000100,false,0,8,{payload(x).hex(',')}"),
+    "SavvyCAN's names, with seconds": "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n"
+    + lines(lambda t, x: f"{t:.6f},100,false,Rx,0,2,{payload(x).hex(',')}"),
     "CANedge": "TimestampEpoch;BusChannel;ID;IDE;DLC;DataLength;Dir;EDL;BRS;DataBytes\n"
     + lines(lambda t, x: f"{1.7e9 + t:.3f};1;100;0;8;8;0;0;0;{payload(x).hex()}"),
     "python-can": "timestamp,arbitration_id,extended,remote,error,dlc,data\n"
@@ -86,6 +88,13 @@ LOGS = {
 def test_frames_in_text_are_all_decoded(damage, dbc, layout):
     assert damage(LOGS[layout], "log.txt", can=dbc()) == 4
     assert (damage.result["samples"], damage.said) == (8, "")
+
+
+def test_a_table_of_frames_may_have_a_title_and_any_order_of_columns(damage, dbc):
+    heading = "Drive 7\nD8,D7,D6,D5,D4,D3,D2,D1,LEN,ID,Time\n"
+    rows = lines(lambda t, x: f"{payload(x)[::-1].hex(',')},8,100,{t}")
+    assert damage(heading + rows + ",,,,,,,,,,\n", can=dbc()) == 4
+    assert "1 lines are no CAN frames" in damage.said
 
 
 def test_lines_of_a_log_that_are_no_frames_are_counted(damage, dbc):

@@ -189,6 +189,7 @@ def frame_columns(heading: str) -> tuple[str, dict[str, int], list[int]] | None:
         if re.fullmatch(pattern, key)
     }
     bytes_at = [k for k, key in enumerate(keys) if re.fullmatch(_BYTE_COLUMN, key)]
+    bytes_at.sort(key=lambda k: int(re.sub(r"\D", "", keys[k])))
     has_data = "data" in roles or len(bytes_at) >= 8
     is_framed = {"time", "id"} <= roles.keys() and roles.keys() & {"length", "dlc", "extended"}
     return (delimiter, roles, bytes_at) if has_data and is_framed else None
@@ -206,6 +207,8 @@ def _table_frame(row: dict[str, str], cells: Sequence[str], is_base64: bool) -> 
         data = base64.b64decode(row["data"], validate=True)
     else:
         words = re.split(r"[\s:-]+", row["data"]) if "data" in row else cells
+        if "" in "\t".join(words).rstrip().split("\t")[:-1]:  # the later bytes would move up
+            raise ValueError
         data = b"".join(bytes.fromhex(word.strip().removeprefix("0x")) for word in words)
     length = int(row["length"]) if "length" in row else int(row.get("dlc", "64"), 16)
     if len(data) < min(length, 8) and row.keys() & {"length", "dlc"}:
@@ -226,13 +229,13 @@ def table_frames(blocks: Iterable[bytes], config: Config, notes: list[str]) -> I
     def parse(line: str) -> Frame | None:
         nonlocal form
         if not form:
-            form = frame_columns(line)
-            assert form  # that is how the format was told
+            if not (form := frame_columns(line)):
+                raise UnknownLineError
             names.extend(cell.strip('" ') for cell in line.split(form[0]))
             return None
         delimiter, roles, bytes_at = form
         cells = next(csv.reader([line], delimiter=delimiter))
-        if cells == names:
+        if cells == names or not any(cells):
             return None
         row = {role: cells[k].strip() for role, k in roles.items()}
         is_base64 = names[:2] == ["timestamp", "arbitration_id"]
@@ -244,7 +247,8 @@ def table_frames(blocks: Iterable[bytes], config: Config, notes: list[str]) -> I
     while some := list(islice(frames, _ROWS_AT_ONCE)):
         assert form
         column = with_unit(Column(names[form[1]["time"]], "number"), "s")
-        if column.name == "Time Stamp" and "D1" in names and config.units.time == "s":
+        is_savvy = column.name == "Time Stamp" and "D1" in names and times[0].isdigit()
+        if is_savvy and config.units.time == "s":
             column = Column(column.name, "number", "us")  # SavvyCAN's, which it does not state
         clock, texts = clock or TimeReader(column, config), pa.array(times)
         time_ns = clock.read(as_numbers(texts, column.name) if is_number(times[0]) else texts)

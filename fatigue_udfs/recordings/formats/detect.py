@@ -100,8 +100,8 @@ def is_recording(path: str) -> bool:
 def _format_by_start(start: bytes) -> str | None:
     if signed := next((k for k, sign in _SIGNATURES.items() if re.match(sign, start)), None):
         return signed
-    heading = re.split(rb"[\r\n]", start, maxsplit=1)[0].decode("utf-8-sig", "replace")
-    return _FRAMES if frame_columns(heading) else None
+    lines = start.decode("utf-8-sig", "replace").splitlines()
+    return _FRAMES if any(frame_columns(line) for line in lines if "id" in line.lower()) else None
 
 
 def _format(path: str, file: pa.NativeFile) -> str:

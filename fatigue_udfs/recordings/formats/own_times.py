@@ -92,7 +92,7 @@ def _is_temperature(column: Column, times: Sequence[Column]) -> bool:
     if unit := column.unit or split_unit(column.name)[1]:
         return not factor(unit, "s")
     return not all(
-        re.match(rf"{column.name.strip()[0]}(?![a-zA-Z])", c.name.strip()) for c in times
+        re.match(rf"{re.escape(column.name.strip()[0])}(?![a-zA-Z])", c.name.strip()) for c in times
     )
 
 
