@@ -32,6 +32,7 @@ TUNED = {
     "log-logistic": SimulatedDrivers(((1.0, stats.fisk(12)),)),
 }
 HELD_BACK = {
+    "drifting": SimulatedDrivers(LOG_NORMAL, drift_sigma=0.06),
     "gamma": SimulatedDrivers(
         ((1.0, stats.gamma(40, scale=1 / 40)),), journey_km=12, journey_sigma=0.15
     ),

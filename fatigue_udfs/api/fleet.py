@@ -10,6 +10,7 @@ import pandas as pd
 
 from fatigue_udfs.api.opening import Settings, settings_of
 from fatigue_udfs.api.upkeep import FleetUpkeep
+from fatigue_udfs.lake.snapshot import AsOf
 from fatigue_udfs.progress import messages_shown
 from fatigue_udfs.storage.locations import StrPath
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from fatigue_udfs.life.field.censored import Family
     from fatigue_udfs.life.remaining import RemainingLives
     from fatigue_udfs.objectives import Fit
+    from fatigue_udfs.objectives.backtest import Backtest
+    from fatigue_udfs.objectives.explain import Explanation
     from fatigue_udfs.validation import PlanStudy, ReliabilityPlan, Target
     from fatigue_udfs.validation.placed import Placements
     from fatigue_udfs.validation.plans.sign_off import SignOff
@@ -66,6 +69,29 @@ class Fleet(FleetUpkeep):
             if not isinstance(magnitudes, pd.DataFrame):
                 magnitudes = read_magnitudes(Path(magnitudes))
             return fit_lake(self._lake_to_write(), settings, magnitudes=magnitudes)
+
+    def backtest(self, *, store: bool = True) -> "Backtest":
+        """Check the model's claims on this fleet: on later driving, and on other vehicles."""
+        from fatigue_udfs.objectives.backtest import backtest, store_backtest
+
+        with messages_shown():
+            result = backtest(self.snapshot)
+        if store and not self.is_read_only:
+            store_backtest(self._lake_to_write(), result)
+        return result
+
+    def explain(
+        self, context: str | None = None, *, since: AsOf | None = None, top: int = 3
+    ) -> "Explanation":
+        """What sets a context's design and bound: the `top` vehicles and journeys, and the margin.
+
+        `since` is an earlier model's id, a run's id or a time. It adds why they have moved.
+        The default context is that with the widest margin.
+        """
+        from fatigue_udfs.objectives.explain import explain
+
+        with messages_shown():
+            return explain(self.snapshot, context, since, top)
 
     @property
     def magnitudes(self) -> pd.DataFrame:

@@ -52,9 +52,11 @@ def _interpolated(times: FloatArray, values: Samples, at: float, k: int) -> tupl
 def rate_of_change(
     time_ns: IntArray, values: Samples, bounds: IntArray, half_ns: int
 ) -> FloatArray:
-    """The change per second over `half_ns` either side, which is less near the ends of a run.
+    """The change per second over `half_ns` either side.
 
-    It is NaN outside the runs between `bounds`, and in a run of one sample.
+    Over a shorter time, a slow logger's steps would look like violent driving. So where the window
+    does not fit, at either end of a run, the nearest rate is held, which adds no cycle. It is NaN
+    outside the runs between `bounds`, and in a run that is shorter than the window.
     """
     rates, times = np.full(len(values), np.nan), np.empty(len(values))
     for first, stop in bounds:
@@ -66,12 +68,14 @@ def rate_of_change(
         )
         for k in range(len(run)):
             since_ns[k] = time_ns[first + k] - time_ns[first]
-        for k in range(len(run) if len(run) > 1 else 0):
-            before, after = (
-                max(since_ns[k] - half_ns, 0.0),
-                min(since_ns[k] + half_ns, since_ns[-1]),
-            )
+        for k in range(len(run)):
+            before, after = since_ns[k] - half_ns, since_ns[k] + half_ns
+            if before < 0 or after > since_ns[-1]:
+                rates[first + k] = rates[first + k - 1] if k else np.nan
+                continue
             at_before, earlier = _interpolated(since_ns, run, before, earlier)
             at_after, later = _interpolated(since_ns, run, after, later)
+            if k and since_ns[k - 1] < half_ns:
+                rates[first : first + k] = (at_after - at_before) * 1e9 / (after - before)
             rates[first + k] = (at_after - at_before) * 1e9 / (after - before)
     return rates

@@ -20,6 +20,8 @@ _COMMANDS = {
     "Running a lake": ("ingest", "status", "vehicles", "reprocess", "withdraw", "maintain", "jars"),
     "Objectives, and what lies behind them": (
         "fit",
+        "backtest",
+        "explain",
         "report",
         "events",
         "places",

@@ -108,6 +108,7 @@ class Objectives(Section):
     lifetime_sigma: Annotated[float, Field(ge=0, le=2)] = 0.0
     lifetime_correlation: Correlation = 0.0
     service_years: Positive | None = None
+    service_km: Positive | None = None
     equivalent_cycles: Annotated[float, Field(ge=1)] = 1e6
     target_cov: Annotated[float, Field(gt=0, le=1)] = 0.10
 
@@ -117,6 +118,11 @@ class Objectives(Section):
             raise ValueError(
                 "`service_years` takes the lifetime distance's scatter from the fleet: remove it, "
                 "or `lifetime_sigma` and `lifetime_correlation`."
+            )
+        if self.service_km and not self.service_years:
+            raise ValueError(
+                "`service_km` ends a life of `service_years` early: set both, or else "
+                "`lifetime_km`."
             )
         if self.lifetime_correlation and not self.lifetime_sigma:
             raise ValueError("`lifetime_correlation` needs a random life: set `lifetime_sigma`.")

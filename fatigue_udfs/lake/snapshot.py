@@ -29,7 +29,7 @@ AsOf = str | date
 
 
 class Snapshot:
-    """The tables of a lake, all from the same run. `history` is every run, the earliest first.
+    """The tables of a lake, all from the same run. `history` is every run so far, in order.
 
     It gives the rows as they were recorded, unless it has a `screen`.
     """
@@ -46,6 +46,8 @@ class Snapshot:
         self._finished = {
             run_id for run_id, end in ends.items() if end and end <= (self._moment or end)
         }
+        if self._moment:
+            self.history = [run for run in self.history if run["run_id"] in self._finished]
 
     def __str__(self) -> str:
         return str(self.lake)

@@ -119,6 +119,11 @@ class VehicleLife:
     end_date
         The day on which the life is used up if the vehicle goes on as in those days. It is None
         with no dated driving, or if the life never ends, and the last day recorded if it has ended.
+    remaining_km_lower, remaining_km_upper
+        A 90% interval for how its use may change, as the fleet's own past shows. It does not cover
+        the part's scatter, and is None with under 19 vehicles that drove on four days.
+    end_date_earliest, end_date_latest
+        The same for the date.
 
     Examples
     --------
@@ -138,6 +143,10 @@ class VehicleLife:
     by_segment: dict[str, float]
     recent_km_per_day: float | None = None
     end_date: date | None = None
+    remaining_km_lower: float | None = None
+    remaining_km_upper: float | None = None
+    end_date_earliest: date | None = None
+    end_date_latest: date | None = None
 
 
 class RemainingLives(list[VehicleLife], Result):
@@ -207,6 +216,23 @@ def _remaining_km(consumed: float, distance_km: float | None) -> float | None:
     if not distance_km:
         return None
     return distance_km * (1 - consumed) / consumed if consumed else math.inf
+
+
+def _intervals(
+    use: RecentUse, consumed: float, left_km: float | None, power: float
+) -> dict[str, Any]:
+    """`power` turns a factor on the context's pseudo-damage into one on the part's damage."""
+    ends: dict[str, Any] = {}
+    if use.per_km and left_km is not None:
+        ends["remaining_km_upper"], ends["remaining_km_lower"] = (
+            left_km / f**power for f in use.per_km
+        )
+    if use.per_day:
+        paces = (factor ** max(power, 1) for factor in use.per_day)
+        ends["end_date_latest"], ends["end_date_earliest"] = (
+            use.end_date(consumed, left_km, pace) for pace in paces
+        )
+    return ends
 
 
 def _warn(lives: list[VehicleLife], part: Part) -> None:
@@ -297,6 +323,7 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> RemainingLives:
                 by_segment,
                 use.km_per_day,
                 use.end_date(most, left_km),
+                **_intervals(use, most, left_km, slope / case.exponents[nearest]),
             )
         )
     if dead:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -49,6 +50,20 @@ class Doubts:
     possible_tails: Mapping[int, FittedTail] = field(default_factory=dict)
 
 
+class Margins(NamedTuple):
+    """Design strengths, and the log margins that are added to them in quadrature.
+
+    `sampling` is for having only so many vehicles. It would be `without_tails` if no heavy tail had
+    to be covered. `chance` and `blur` are for short records.
+    """
+
+    designs: FloatArray
+    sampling: FloatArray
+    chance: FloatArray
+    blur: FloatArray
+    without_tails: FloatArray
+
+
 class Bounds:
     """Bootstraps the best model and the most demanding of the other plausible ones.
 
@@ -83,7 +98,7 @@ class Bounds:
             -1, len(contexts)
         )
 
-    def margins(self, probability: float, contexts: Sequence[int]) -> tuple[FloatArray, ...]:
+    def margins(self, probability: float, contexts: Sequence[int]) -> Margins:
         """Design strengths for this risk, and the log margins for sampling, chance and blur.
 
         Sampling gives the highest of each model's percentile bound, which allows for skew, its
@@ -97,6 +112,7 @@ class Bounds:
             found = self._solved(replicates, probability, contexts).reshape(2, -1, len(contexts))
             (low, _), highs = np.quantile(found, [1 - confidence, confidence], 1, method="weibull")
             bounds += [*highs, strengths[model] / low * strengths[model]]
+        without_tails = np.log(np.max(bounds, axis=0) / designs)
         if doubts.tails or doubts.possible_tails:
             own = self._fitted[: self._count] * 2
             for k, fitted in doubts.tails.items():
@@ -109,11 +125,12 @@ class Bounds:
         chance = 0 * designs if doubts.chance is None else doubts.chance[list(contexts)]
         blur = np.full(len(designs), self._blur)
         sampling = np.log(np.max(bounds, axis=0) / designs)
-        return designs, sampling, _SKEW_ALLOWANCE * special.ndtri(confidence) * chance, blur
+        chance = _SKEW_ALLOWANCE * special.ndtri(confidence) * chance
+        return Margins(designs, sampling, chance, blur, np.minimum(without_tails, sampling))
 
     def upper(self, probability: float, contexts: Sequence[int]) -> FloatArray:
         """The bound for the contexts at these positions, for designs of this risk."""
-        designs, sampling, chance, blur = self.margins(probability, contexts)
+        designs, sampling, chance, blur, _ = self.margins(probability, contexts)
         bounds, doubts = designs * np.exp(np.sqrt(sampling**2 + chance**2 + blur**2)), self._doubts
         if doubts.plain and doubts.cautious is not None:
             plain = doubts.plain.upper(probability, contexts) * doubts.cautious[list(contexts)]

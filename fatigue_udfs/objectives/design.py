@@ -90,7 +90,8 @@ def _validation(
     }
 
 
-def _population(study: Study, config: Config) -> Population:
+def drivers_of(study: Study, config: Config) -> Population:
+    """The drivers behind the study's usable vehicles."""
     usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, config.severity)
     _check_enough(usable)
     return population(usable, study.faults, study.evidence, config.severity)
@@ -132,7 +133,7 @@ def _strengths(model: SeverityModel, required: Objectives) -> "pd.Series[float]"
 
 def strengths_alone(study: Study, config: Config) -> "pd.Series[float]":
     """The design strengths by context, without the work of bounding them."""
-    _, models, tails, _ = _models(_population(study, config), study, config)
+    _, models, tails, _ = _models(drivers_of(study, config), study, config)
     return _strengths(_with_tails(models[0], tails), config.objectives)
 
 
@@ -140,7 +141,7 @@ def design(study: Study, config: Config) -> Design:
     """Fit the model and derive its objectives."""
     required, settings = config.objectives, config.severity
     check_attainable(required.failure_probability, strength_of(required))
-    found = _population(study, config)
+    found = drivers_of(study, config)
     drivers, models, tails, possible = _models(found, study, config)
     model, chance, plain = _with_tails(models[0], tails), found.chance, None
     if found.plain:

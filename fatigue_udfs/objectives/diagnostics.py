@@ -18,6 +18,7 @@ FitWarning = tuple[str, str]
 SHORT_RECORD_KM = 250.0  # Bogsjö and Rychlik's gravel road needs this for a damage CoV of 0.1
 
 _FEW_VEHICLES, _FEW_IN_A_CORE = 100, 15
+_LOWERED = 0.99
 _LARGE_EXTRAPOLATION = 1.5
 
 
@@ -44,6 +45,12 @@ def _of_the_data(magnitudes: Magnitudes, size: float) -> Iterator[FitWarning]:
             "magnitude: check that the vehicle can reach such loads."
         )
         yield "large_extrapolation", message
+    if ratios is not None and ratios.min() < _LOWERED:
+        message = (
+            f"The fitted tails lower {ratios.idxmin()} to {ratios.min():.2f} times its direct "
+            "magnitude. An extrapolation should only add rare loads: use `extrapolation: direct`."
+        )
+        yield "lowered_by_extrapolation", message
 
 
 def _of_the_records(found: Design) -> Iterator[FitWarning]:

@@ -22,6 +22,7 @@ from fatigue_udfs.objectives.cohorts import cohort_rows
 from fatigue_udfs.objectives.design import Design, design, strengths_alone
 from fatigue_udfs.objectives.diagnostics import FitWarning, fit_warnings
 from fatigue_udfs.objectives.faults import finding_rows
+from fatigue_udfs.objectives.influence import SETS_OBJECTIVE, large_influences
 from fatigue_udfs.objectives.parts import configured_parts
 from fatigue_udfs.objectives.study import (
     Study,
@@ -85,6 +86,8 @@ class Fit(Result):
         A row for each doubt about a vehicle's signals.
     faults
         The same doubts, each with its channel and contexts.
+    backtest
+        What the lake's latest backtest found, in words.
 
     Examples
     --------
@@ -105,6 +108,7 @@ class Fit(Result):
     warnings: list[tuple[str, str]]
     findings: pd.DataFrame = field(default_factory=lambda: finding_rows(()))
     faults: Sequence[Fault] = ()
+    backtest: Sequence[str] = ()
 
     @property
     def magnitudes(self) -> pd.DataFrame:
@@ -143,7 +147,7 @@ class Fit(Result):
     @property
     def trust(self) -> list[str]:
         """How far to trust the objectives and why, and what to record next, in plain words."""
-        return trust_statement(self.objectives, len(self.vehicles))
+        return [*self.backtest, *trust_statement(self.objectives, len(self.vehicles))]
 
     def in_units(self, units: Mapping[str, str | None]) -> "Fit":
         """The fit with a `unit` column in every table of loads, from these units by context.
@@ -203,7 +207,7 @@ def _objectives(found: Design, study: Study, config: Config) -> pd.DataFrame:
         equivalent_range_upper=rows["design_strength_upper"] / root,
         validation_range=rows["validation_magnitude"] / root,
         validation_range_upper=rows["validation_magnitude_upper"] / root,
-    ).join(forecast(found, config.objectives))
+    ).join(forecast(found, study.exponents, config.objectives))
 
 
 def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
@@ -237,6 +241,9 @@ def assemble_fit(
     analysis = Analysis.of(components, components.loadings, scaled)
     parts, hopeless = configured_parts(found, config)
     warnings = [*fit_warnings(found, config), *_of_the_faults(study, config), *warnings]
+    if influences := large_influences(study, found, config):
+        message = "One vehicle or journey moves an objective by over 10%: see `findings`."
+        warnings.append((SETS_OBJECTIVE, message))
     if hopeless:
         message = (
             f"No strengths meet the target for the whole of {first_few(hopeless)}: a normal "
@@ -258,7 +265,7 @@ def assemble_fit(
     exponents = study.exponents[list(model.contexts)].tolist()
     model_id = _model_id(model.to_dict(), asked, list(table.index), exponents)
     objectives, left_out = _objectives(found, study, config), found.population.magnitudes.left_out
-    findings = finding_rows(study.faults)
+    findings = finding_rows([*influences, *study.faults])
     return Fit(
         model_id, model, objectives, vehicles, left_out, tables, warnings, findings, study.faults
     )

@@ -1,9 +1,7 @@
 """Fitting a lake's fleet, and keeping the result there."""
 
 import json
-import logging
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,10 @@ from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import CATALOG, Lake
-from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
     OPEN_COUNTS,
     PIECES,
-    RAINFLOW_MATRICES,
-    SEGMENT_DAMAGE,
-    VEHICLE_DAMAGE,
 )
 from fatigue_udfs.lake.schemas.models import (
     FIT_WARNINGS,
@@ -31,63 +25,19 @@ from fatigue_udfs.lake.schemas.models import (
     RESULT_TABLES,
     VEHICLE_SEVERITY,
 )
-from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
 from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import AnyLake, LakeView, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import Transaction, writing
 from fatigue_udfs.lake.units import channel_units, context_units
-from fatigue_udfs.objectives.attributes import stored_attributes
 from fatigue_udfs.objectives.campaign import fit_campaign
+from fatigue_udfs.objectives.claims import backtest_statement
 from fatigue_udfs.objectives.driving_fit import fit_driving
 from fatigue_udfs.objectives.fit import Fit
-from fatigue_udfs.objectives.rejections import rejected_rows, withdrawn_contexts
+from fatigue_udfs.objectives.lake_study import lake_driving, lake_evidence
+from fatigue_udfs.objectives.rejections import rejected_rows
 from fatigue_udfs.objectives.settings import laid_over
-from fatigue_udfs.objectives.study import context_channels
-from fatigue_udfs.recordings.alike_labels import alike_labels
-from fatigue_udfs.severity.evidence import Evidence
-from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
-from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
-from fatigue_udfs.severity.journeys import (
-    JOURNEY_COLUMNS,
-    joined_shares,
-    journey_shares,
-)
 from fatigue_udfs.severity.model import SeverityModel
-from fatigue_udfs.severity.road_mix import FleetUsage, driving
 from fatigue_udfs.severity.segments import SPEED_COLUMNS, piece_speed_sums, speed_statistics
-
-log = logging.getLogger(__name__)
-
-
-def _driving(lake: Snapshot, config: Config) -> FleetUsage:
-    rows = lake.read_labelled(VEHICLE_DAMAGE, DAMAGE_COLUMNS)
-    if rows.empty:
-        raise DataError(f"{lake} holds no damage yet: run `fleet-fatigue ingest` first.")
-    whole, columns, matrices = FleetDamage.of(rows), [*DAMAGE_COLUMNS, "segment"], None
-    if config.severity.extrapolation != "direct":
-        columns, matrices = (
-            [*columns, "load_case"],
-            lake.read_labelled(RAINFLOW_MATRICES, MATRIX_COLUMNS),
-        )
-    if lake.version(SEGMENT_DAMAGE) is not None:
-        rows = lake.read_labelled(SEGMENT_DAMAGE, columns)
-    for kind, column in (("vehicle", "vehicle_id"), ("segment", "segment")):
-        for warning in alike_labels(rows[column].dropna().unique() if column in rows else (), kind):
-            log.warning("%s", warning)
-    usage = driving(rows, config.severity, matrices, whole)
-    return replace(usage, withdrawn=withdrawn_contexts(lake))
-
-
-def _evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
-    sums = None
-    if config.severity.corrects or config.objectives.service_years:
-        task = partial(journey_shares, fleet.vehicles, fleet.exponents)
-        shares = reduced(
-            lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
-        )
-        sums = joined_shares(shares, fleet.vehicles, fleet.exponents)
-    channels = context_channels(fleet.exponents.index, lake.config)
-    return Evidence(channels, sums, stored_attributes(lake))
 
 
 def _speed_statistics(lake: Snapshot) -> pd.DataFrame | None:
@@ -184,9 +134,12 @@ def fit_lake(
             config = laid_over(config, snapshot.config)
         with writer.transaction("fit", config) as transaction:
             if magnitudes is None:
-                fleet, speeds = _driving(snapshot, config), _speed_statistics(snapshot)
-                fit = fit_driving(fleet, _evidence(snapshot, fleet.whole, config), speeds, config)
+                fleet, speeds = lake_driving(snapshot, config), _speed_statistics(snapshot)
+                fit = fit_driving(
+                    fleet, lake_evidence(snapshot, fleet.whole, config), speeds, config
+                )
                 fit = fit.in_units(context_units(snapshot.config, channel_units(snapshot)))
+                fit = replace(fit, backtest=backtest_statement(snapshot, fit.model_id))
                 distances = fleet.whole.driven_km()[""]
                 transaction.stage(REJECTED_SIGNALS, rejected_rows(fit, snapshot.config), "all")
             else:

@@ -38,6 +38,14 @@ class Study:
         own = replace(self.magnitudes, table=table[table.index.isin(vehicles)], left_out={})
         return replace(self, magnitudes=own)
 
+    def without(self, vehicle_id: str, *, hardest_journey: bool = False) -> "Study":
+        """The study without this vehicle, or without its hardest journey in each context."""
+        table = self.magnitudes.table
+        if not hardest_journey:
+            return self.among(table.index.drop(vehicle_id))
+        journey = Fault(vehicle_id, "trial", "", tuple(table.columns), "journey", "")
+        return replace(self, faults=[*self.faults, journey])
+
     def unscreened(self) -> "Study":
         """The study with every faulty signal in it."""
         loaded = (self.magnitudes.table > 0).all(axis="columns")
@@ -94,7 +102,8 @@ def _own_lifetime(study: Study, config: Config, years: float) -> tuple[float, Us
     found, days = population(usable, study.faults, study.evidence, settings), journeys.span_days
     weights = found.market.weights(vehicles := usable.table.index)
     rates = (journeys.dated_km / days.where(days >= FEWEST_DAYS))[vehicles]
-    return own_lifetime(rates, severity_scores(found.estimates, weights), weights, years)
+    scores = severity_scores(found.estimates, weights)
+    return own_lifetime(rates, scores, weights, years, config.objectives.service_km)
 
 
 def study_of_fleet(fleet: FleetUsage, evidence: Evidence, config: Config) -> Study:

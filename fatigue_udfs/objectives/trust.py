@@ -1,6 +1,6 @@
 """How far to trust the objectives, in plain words, and what to record next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from fatigue_udfs.config.fit import Objectives
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.objectives.design import Design
+from fatigue_udfs.severity.chance import record_noise
 from fatigue_udfs.severity.population import CAUTIOUS_BOUND, CORRECTED, TOO_SHORT, UNCORRECTED
 
 MORE = 4
@@ -16,7 +17,17 @@ MORE = 4
 _TAIL_SHOWS = 1000  # effective vehicles from which a log-logistic tail is nearly always found
 
 
-def forecast(found: Design, required: Objectives) -> pd.DataFrame:
+def _distance_for_cov(chance: Mapping[str, float], exponent: float, cov: float) -> float:
+    if np.isnan(chance["cov2_km"]):
+        return np.nan
+    km = np.geomspace(1e-3, 1e9, 1201)
+    noises = np.maximum.accumulate(record_noise(chance, exponent, km)[::-1])
+    return float(
+        np.exp(np.interp(np.log(np.log1p(cov**2)), np.log(noises + 1e-300), np.log(km[::-1])))
+    )
+
+
+def forecast(found: Design, exponents: "pd.Series[float]", required: Objectives) -> pd.DataFrame:
     """Tell the user what more recording would gain, with a row for each context.
 
     The margin is how far the upper bound lies above the design strength. It is forecast for `MORE`
@@ -27,7 +38,9 @@ def forecast(found: Design, required: Objectives) -> pd.DataFrame:
     drops at once when the records become long enough, and not by degrees.
     """
     rows, chance = found.objectives, found.population.chance
-    _, sampling, error, blur = found.bounds.margins(required.failure_probability, range(len(rows)))
+    _, sampling, error, blur, _ = found.bounds.margins(
+        required.failure_probability, range(len(rows))
+    )
     (size, blurred), (more, less) = (found.population.sample_with(factor) for factor in (1, MORE))
     corrected = chance["treatment"] == CORRECTED
     with_vehicles = pd.Series(
@@ -41,7 +54,11 @@ def forecast(found: Design, required: Objectives) -> pd.DataFrame:
         ),
         "margin_with_more_distance": pd.Series(with_distance, rows.index).where(corrected),
         "target_cov": required.target_cov,
-        "distance_for_cov_km": chance["cov2_km"] / required.target_cov**2,
+        "distance_for_cov_km": [
+            _distance_for_cov(dict(numbers), exponents[str(context)], required.target_cov)
+            for context, numbers in chance.iterrows()
+        ],
+        "drift": chance["drift"],
     }
     return pd.DataFrame(columns, rows.index)
 

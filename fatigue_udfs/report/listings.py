@@ -13,6 +13,7 @@ from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
+from fatigue_udfs.objectives.claims import backtest_statement
 from fatigue_udfs.objectives.trust import trust_statement
 from fatigue_udfs.report.charts import UNKNOWN_UNIT, NothingToShowError, number
 from fatigue_udfs.report.source import Frames
@@ -123,6 +124,7 @@ def trust(fleet: Frames) -> tuple[list[str], list[str]]:
     facts = trust_statement(rows, len(km))
     if km.isna().all():  # a model of magnitudes
         return facts, list(fleet.model_rows("fit_warnings")["message"])
+    facts[:0] = backtest_statement(fleet.lake, rows["model_id"].iloc[0])
     facts.append(
         f"The median vehicle recorded {number(km.median(), 3)} km, which is extrapolated "
         f"{number(fleet.lifetime_km / km.median(), 3)} times."

@@ -13,6 +13,7 @@ from fatigue_udfs.lake.schemas.models import FIT_WARNINGS, MODELS
 from fatigue_udfs.lake.schemas.schedules import SCHEDULES
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.lake.withdrawals import described
+from fatigue_udfs.objectives.claims import backtest_statement
 from fatigue_udfs.report.charts import number
 from fatigue_udfs.report.listings import Listing, listing
 from fatigue_udfs.report.page import check_page_path, write_page
@@ -113,6 +114,7 @@ def _model(lake: Snapshot, found: SignOff) -> _Step:
         for run in lake.history
         if run["run_id"] == row["fit_run_id"] and run["finished_at"]
     ]
+    lines[:0] = backtest_statement(lake, row["model_id"])
     columns = {
         "unit": "Unit",
         "median_magnitude": "Median driver",

@@ -6,13 +6,17 @@ A short record's log magnitude is its driver's, plus noise, less a bias. Three f
 - Two halves of a record share the driver and not the noise. On long records, that shows how the
   magnitude follows the typical journey, and how much drivers differ beyond it.
 - Damage per kilometre has no bias at any length, so the fleet's total gives the level.
+
+Halves of a record share its season and its routes too, so what `drift` adds to the noise is put in.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
+from fatigue_udfs.severity.drift import USUAL_DRIFT, over_independent
 from fatigue_udfs.severity.drivers import effective_size
 from fatigue_udfs.severity.journeys import Records
 
@@ -34,7 +38,8 @@ class Separation:
     is a variance. `chance_share` is the noise's share of the variance between records, and
     `long_noise` its variance in the fleet's longer records, of `long_km`. `error` is the standard
     error that chance adds to a log design strength. A record's damage has a squared CoV of
-    `cov2_km` over its distance.
+    `cov2_km` over its distance, if its journeys are independent. They follow each other with this
+    `drift`, are `journey_km` long, and their log intensities have the variance `journey_noise`.
     """
 
     mean: float
@@ -46,6 +51,17 @@ class Separation:
     long_noise: float
     error: float
     cov2_km: float
+    drift: float
+    journey_km: float
+    journey_noise: float
+
+
+def record_noise(chance: Mapping[str, float], exponent: float, km: FloatArray) -> FloatArray:
+    """The variance of log damage over so many km in a row, from the numbers of a `Separation`."""
+    drift = USUAL_DRIFT if np.isnan(chance["drift"]) else chance["drift"]
+    journeys = np.maximum(km / chance["journey_km"], 1)
+    drifting = exponent**2 * chance["journey_noise"] * (journeys**drift - 1) / journeys
+    return np.asarray(np.log1p(chance["cov2_km"] / km) + drifting)
 
 
 def _basis(km: FloatArray, among: FloatArray) -> FloatArray:
@@ -101,12 +117,14 @@ def separate(
     exponent: float,
     lifetime_km: float,
     market: FloatArray,
+    drift: float,
     trip_km: FloatArray | None = None,
 ) -> Separation | None:
     """Separate the recorded log magnitudes of vehicles with these records; None if too few split.
 
-    `market` has the vehicles' weights, of sum 1. `trip_km` is for magnitudes that were put on a
-    trip: the length of a record of the vehicle's own road mix that would be as noisy as each.
+    `market` has the vehicles' weights, of sum 1. An unknown `drift` is NaN, and takes nothing out.
+    `trip_km` is for magnitudes that were put on a trip:
+    the length of a record of the vehicle's own road mix that would be as noisy as each.
     """
     split = np.isfinite(own.halves).all(axis=1)
     if split.sum() < FEWEST_SPLIT:
@@ -122,9 +140,15 @@ def separate(
     else:
         y, y_noise = recorded, _TRIP_NOISE * noise
 
+    # Drift moves all of a record's journeys together, and so adds alike to every noise.
+    z_noise, z_own = typical_noise(own)
+    journey_noise = float(np.median(z_noise * own.journeys))
+    drifting = z_noise * (over_independent(own.journeys, np.nan_to_num(drift)) - 1)
+    noise, y_noise, z_noise, z_own = (each + drifting for each in (noise, y_noise, z_noise, z_own))
+
     # The typical journey, z, from every vehicle.
     z = np.where(np.isfinite(own.typical), own.typical, y - np.nanmedian(y - own.typical))
-    z, (z_noise, z_own) = z - market @ z, typical_noise(own)
+    z = z - market @ z
     floor = _LEAST_SHARE * float(market @ z**2) + 1e-12
     z_weights = _precise(z**2, z_noise, market, floor)
     z_variance = max(float(z_weights @ (z**2 - z_own)), floor)
@@ -174,4 +198,7 @@ def separate(
         long_noise=long_noise,
         error=float(np.linalg.norm(influence)),
         cov2_km=float(np.expm1(exponent**2 * long_noise) * long_km),
+        drift=drift,
+        journey_km=float(own_km.sum() / max(own.journeys.sum(), 1)),
+        journey_noise=journey_noise,
     )

@@ -1,5 +1,6 @@
 """Rows of a damage table as two wide tables, which a large fleet can afford."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,6 +88,16 @@ class FleetDamage:
             return self
         kept = ~self.damage.index.isin(vehicle_ids, level="vehicle_id")
         return FleetDamage(self.damage[kept], self.distance_km[kept], self.exponents)
+
+    def updated(self, later: "FleetDamage", vehicle_ids: Collection[str]) -> "FleetDamage":
+        """This damage, with the rows of these vehicles taken from `later`."""
+        kept, taken = (
+            self.without(list(vehicle_ids)),
+            later.damage.index.isin(list(vehicle_ids), level=0),
+        )
+        damage = pd.concat([kept.damage, later.damage[taken]]).sort_index()
+        distance_km = pd.concat([kept.distance_km, later.distance_km[taken]]).sort_index()
+        return FleetDamage(damage, distance_km, self.exponents)
 
     def per_km(self, segment: str, least_km: float) -> pd.DataFrame:
         """Every vehicle's damage per kilometre there; NaN where it was measured over less."""

@@ -1,11 +1,13 @@
 """Rows of `journey_damage`, summed as they stream by, in memory that follows the vehicles alone.
 
 A journey's start time puts it into one of two halves, whose difference shows how much of a
-vehicle's damage is chance. No sum depends on the order of the rows.
+vehicle's damage is chance. No sum depends on the order of the rows. The rows of a few hundred
+vehicles are kept as well, to show how journeys follow each other.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +17,15 @@ import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
 from fatigue_udfs.jit import compiled
+from fatigue_udfs.severity.drift import Sequences, learn_drift
 
 JOURNEY_COLUMNS = ("vehicle_id", "context", "start_time", "distance_km", "pseudo_damage")
 
 _FULL_WEIGHT_KM = 10.0  # a shorter journey says less about its driver
 _UNDATED = np.iinfo(np.int64).min
-# Places in a vehicle's sums for one context. Each half has a damage and then a distance.
+_SAMPLED_VEHICLES = 300
+# Places in a vehicle's sums for one context. Each half has a damage and then a distance. The
+# halves lack the peak's damage, beside which that of the others could be lost to rounding.
 _HALVES, _COUNT, _WEIGHT, _LOGS, _SQUARES, _IDLE_KM = 0, 4, 5, 6, 7, 8
 _PEAK, _PEAK_KM, _PEAK_HALF, _PEAK_TIME, _SECOND, _DATED_KM = range(9, 15)
 
@@ -50,12 +55,28 @@ class Records(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JourneySums:
-    """Sums of shape (vehicles, contexts, sums), and each vehicle's first and last start time."""
+    """Sums of shape (vehicles, contexts, sums), and each vehicle's first and last start time.
+
+    `sample` has some vehicles' dated journeys: each one's vehicle, context, time, km and log rate.
+    """
 
     vehicles: "pd.Index[str]"
     exponents: "pd.Series[float]"
     sums: FloatArray
     span_us: IntArray
+    sample: FloatArray
+
+    @cached_property
+    def drifts(self) -> "pd.Series[float]":
+        """Each context's drift, or NaN where records are too short to show it."""
+        vehicles, contexts, times, km, logs = self.sample.T
+        order = np.lexsort((times, vehicles, contexts))
+        cuts = np.searchsorted(contexts[order], np.arange(1, len(self.exponents)))
+        drifts = [
+            learn_drift(Sequences(vehicles[rows].astype(int), _weight(km[rows]), logs[rows]))
+            for rows in np.split(order, cuts)
+        ]
+        return pd.Series(drifts, self.exponents.index)
 
     @property
     def span_days(self) -> "pd.Series[float]":
@@ -68,6 +89,19 @@ class JourneySums:
         """Each vehicle's distance on dated journeys, in the context that was valid for longest."""
         return pd.Series(self.sums[..., _DATED_KM].max(axis=1), self.vehicles)
 
+    def updated(
+        self, later: "JourneySums", taken: Collection[str], vehicles: "pd.Index[str]"
+    ) -> "JourneySums | None":
+        """The sums of these `vehicles`: those `taken` from `later`, and the rest as here."""
+        shares = []
+        for source, is_taken in ((self, False), (later, True)):
+            places = vehicles.get_indexer(source.vehicles)
+            rows = (places >= 0) & (source.vehicles.isin(list(taken)) == is_taken)
+            sample = source.sample[rows[source.sample[:, 0].astype(int)]]
+            sample[:, 0] = places[sample[:, 0].astype(int)]
+            shares.append(Share(places[rows], source.sums[rows], source.span_us[rows], sample))
+        return joined_shares(shares, vehicles, self.exponents)
+
     def records(self, context: str, rows: IntArray, without_peak: BoolArray | bool) -> Records:
         """The records of the vehicles at these positions, less the peak journey of some."""
         exponent = self.exponents[context]
@@ -76,7 +110,8 @@ class JourneySums:
             gone = np.flatnonzero(without_peak & (own[_PEAK] > 0))
             damage, km = own[_PEAK, gone], own[_PEAK_KM, gone]
             half, weight = 2 * own[_PEAK_HALF, gone].astype(int), _weight(km)
-            own[half, gone] = (own[half, gone] - damage).clip(0)
+            kept = np.setdiff1d(np.arange(len(rows)), gone)
+            own[2 * own[_PEAK_HALF, kept].astype(int), kept] += own[_PEAK, kept]
             own[half + 1, gone] -= km
             powers = np.log(damage / km) ** np.arange(3)[:, None]
             own[_COUNT, gone] -= 1
@@ -125,7 +160,10 @@ def _add(
         mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         half = int(mixed >> np.uint64(63))
-        sums[i, k, _HALVES + 2 * half] += damage
+        if damage > sums[i, k, _PEAK]:
+            sums[i, k, _HALVES + 2 * int(sums[i, k, _PEAK_HALF])] += sums[i, k, _PEAK]
+        else:
+            sums[i, k, _HALVES + 2 * half] += damage
         sums[i, k, _HALVES + 2 * half + 1] += km[row]
         if damage == 0:
             sums[i, k, _IDLE_KM] += km[row]
@@ -169,6 +207,7 @@ class Share(NamedTuple):
     places: IntArray
     sums: FloatArray
     span_us: IntArray
+    sample: FloatArray
 
 
 def journey_shares(
@@ -183,6 +222,10 @@ def journey_shares(
     """
     sums, span_us = _no_sums(len(vehicles), len(exponents))
     seen = np.zeros(len(vehicles) + 1, bool)
+    is_sampled = np.append(
+        np.arange(len(vehicles)) % -(-len(vehicles) // _SAMPLED_VEHICLES) == 0, False
+    )
+    sample = [np.empty((0, 5))]
     vehicle_of, context_of = _Places(vehicles), _Places(exponents.index)
     for rows in (batch for part in parts for batch in pa.table(part).to_batches()):
         km, damages = (
@@ -198,8 +241,11 @@ def journey_shares(
         places = vehicle_of(rows["vehicle_id"]), context_of(rows["context"])
         _add(*places, times, keys, km, damages, logs, sums, span_us)
         seen[places[0]] = True
+        kept = np.flatnonzero(is_sampled[places[0]])
+        kept = kept[(places[1][kept] >= 0) & (times[kept] != _UNDATED) & np.isfinite(logs[kept])]
+        sample.append(np.column_stack([each[kept] for each in (*places, times, km, logs)]))
     own = slice(None) if seen[:-1].all() else seen[:-1]
-    yield Share(np.flatnonzero(seen[:-1]), sums[own], span_us[own])
+    yield Share(np.flatnonzero(seen[:-1]), sums[own], span_us[own], np.vstack(sample))
 
 
 def joined_shares(
@@ -207,12 +253,16 @@ def joined_shares(
 ) -> JourneySums | None:
     """The whole fleet's sums; None if there is no damage in them."""
     sums, span_us = _no_sums(len(vehicles), len(exponents))
+    sample = [np.empty((0, 5))]
     for share in shares:
+        sample.append(share.sample)
         if len(share.places) == len(vehicles):
-            _, sums, span_us = share
+            sums, span_us = share.sums, share.span_us
         else:
             sums[share.places], span_us[share.places] = share.sums, share.span_us
-    return JourneySums(vehicles, exponents, sums, span_us) if sums[..., _COUNT].any() else None
+    if not sums[..., _COUNT].any():
+        return None
+    return JourneySums(vehicles, exponents, sums, span_us, np.vstack(sample))
 
 
 def journey_sums(

@@ -27,6 +27,7 @@ CORRECTED, CAUTIOUS_BOUND, TOO_SHORT, UNCORRECTED = (
 _SHARPNESS = 4  # a record that settles 84% of its driver has half the weight in the law's shape
 _CAUTIOUS_ERROR, _LARGEST_ERROR = 0.03, 0.08
 _MOST_UNSETTLED = 0.3  # of a driver, by the longer records: beyond it, noise shapes the law
+_FULL_LENGTH = 0.7  # of the median record
 _RARE_EVENT_KM = 1000.0  # shorter records may not have met their share of rare events
 
 
@@ -128,6 +129,13 @@ def _treatment(found: Separation | None, fleet_km: float, lifetime_km: float) ->
     return CAUTIOUS_BOUND if unsure and found.long_km < _RARE_EVENT_KM else CORRECTED
 
 
+def _by_length(magnitudes: Magnitudes) -> FloatArray:
+    """Weights for records at face value, so that a few kilometres beside hundreds set nothing."""
+    assert magnitudes.distance_km is not None  # there are journeys
+    km = magnitudes.distance_km[magnitudes.table.index].to_numpy(float)
+    return np.asarray(np.minimum(km / (_FULL_LENGTH * np.median(km)), 1) ** 2)
+
+
 def _without(magnitudes: Magnitudes, reasons: Mapping[str, str]) -> Magnitudes:
     left_out = dict(sorted({**reasons, **magnitudes.left_out}.items()))
     return replace(magnitudes, table=magnitudes.table.drop(index=list(reasons)), left_out=left_out)
@@ -168,6 +176,7 @@ def population(
                 journeys.exponents[context],
                 life_km,
                 shares[sound] / shares[sound].sum(),
+                journeys.drifts[context],
                 None if trip is None else trip[context][table.index[sound]].to_numpy(),
             )
         found.append(own)
@@ -183,17 +192,20 @@ def population(
     mean, std = chance["mean"].to_numpy(), np.sqrt(chance["variance"].to_numpy())
     settled = np.clip(1 - doubt / std**2, 0.01, 1)
     reliability = settled[:, corrected].mean(axis=1) if corrected.any() else np.ones(len(table))
-    weights = market.weights(table.index, reliability**_SHARPNESS)
+    plain_weights = market.weights(table.index, _by_length(magnitudes)) if any(found) else shares
+    weights = (
+        market.weights(table.index, reliability**_SHARPNESS) if corrected.any() else plain_weights
+    )
 
     # Where records are too short, they stay as recorded, but never milder than the correction.
-    plain_mean, plain_std = _moments(logs, shares)
+    plain_mean, plain_std = _moments(logs, plain_weights)
     lift = np.nan_to_num(mean - plain_mean + DESIGN_DEVIATIONS * (std - plain_std)).clip(0)
     shapes = np.where(corrected, (estimates - mean) / np.sqrt(settled), logs)
     moments = np.where(corrected, [mean, std], [plain_mean + lift, plain_std])
-    drivers = plain = Drivers(table, shares)
+    drivers = plain = Drivers(table, plain_weights)
     if np.isnan(logs).any() or spiked.any():
         drivers = plain = plain.with_values(
-            np.exp(_with_moments(logs, shares, plain_mean, plain_std))
+            np.exp(_with_moments(logs, plain_weights, plain_mean, plain_std))
         )
     if any(found):
         drivers = Drivers(table, weights, blur=float(weights @ (1 - reliability))).with_values(

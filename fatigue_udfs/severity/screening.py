@@ -27,6 +27,7 @@ _AGAINST_CHANNELS, _AGAINST_FLEET, _AGAINST_ANYONE = log(1.5), log(3), log(6)
 _GAP, _WIDE_GAP = log(1.2), log(1.6)
 _GROUP_SHARE, _SMALLEST_GROUP = 0.03, 4
 _SPIKE, _SPIKE_KM = log(2), 5000.0
+_LONE_EVENT, _FEWEST_FOR_A_LONE_EVENT = log(1.6), 20
 _UNSTEADY, _STEADY_JOURNEYS = log(1.8), 6
 _ALIKE, _PEER = 0.5, 0.85  # a rank correlation, and a share of the highest
 _IDLE_SHARE = 0.2
@@ -110,6 +111,22 @@ def _apart(sizes: FloatArray, suspect: BoolArray, least: float, gap: float = _GA
 
 def _is_group(suspects: BoolArray) -> bool:
     return bool(suspects.sum() >= max(_GROUP_SHARE * len(suspects), _SMALLEST_GROUP))
+
+
+def _rules_the_fleet(peaks: FloatArray, allowed: FloatArray, seconds: FloatArray) -> BoolArray:
+    """The one journey, if any, that is far harder than every other of the fleet.
+
+    It would set the level of all drivers alone. `allowed` has the peaks less what each driver's
+    own severity explains, so a driver who is severe throughout has no such journey.
+    """
+    lone = np.zeros(len(peaks), bool)
+    if np.isfinite(allowed).sum() >= _FEWEST_FOR_A_LONE_EVENT:
+        top = int(np.nanargmax(allowed))
+        others = np.append(
+            np.delete(np.where(np.isfinite(allowed), peaks, np.nan), top), seconds[top]
+        )
+        lone[top] = allowed[top] > np.nanmax(others) + _LONE_EVENT
+    return lone
 
 
 def _blamed(sizes: FloatArray, contexts: list[str], channels: Channels) -> Iterator[str]:
@@ -220,6 +237,7 @@ class _Screen:
         usual = pd.DataFrame(peaks).where(longest).quantile(0.8).to_numpy()
         shortfall = np.log(_SPIKE_KM / km.where(longest).mean().clip(1, _SPIKE_KM).to_numpy())
         first, second = (np.nan_to_num(each - usual) for each in (peaks, signs.second - allowed))
+        excess = first.copy()
         for k, least in enumerate(_SPIKE + shortfall / 5):
             same = signs.peak_us[:, self.unrelated[k]] == signs.peak_us[:, [k]]
             shared = (same & (np.nan_to_num(peaks - usual)[:, self.unrelated[k]] > _GAP)).any(
@@ -227,8 +245,13 @@ class _Screen:
             )
             found = _apart(first[:, k], first[:, k] > least + _SPIKE * shared, least)
             found = (found & (not _is_group(found))) | (first[:, k] > least + _AGAINST_FLEET)
+            found |= _rules_the_fleet(signs.peak[:, k], peaks[:, k], signs.second[:, k])
             first[:, k] *= found
             second[:, k] *= found & (second[:, k] > least)
+        # A pulse that is a spike in one channel is one in every other that it stands out in.
+        for i in np.flatnonzero(first.any(axis=1)):
+            same = np.isin(signs.peak_us[i], signs.peak_us[i, first[i] > 0])
+            first[i] = np.where(same & (excess[i] > _GAP), excess[i], first[i])
         return first, second
 
 
@@ -245,7 +268,8 @@ def _swaps(faults: list[Fault], sizes: Mapping[str, float]) -> list[Fault]:
     return renamed
 
 
-def _when(time_us: float) -> str:
+def journey_at(time_us: float) -> str:
+    """The journey that starts then, in words."""
     if np.isnan(time_us):
         return "one journey"
     return f"the journey of {datetime.fromtimestamp(time_us / 1e6, UTC):%Y-%m-%d %H:%M} UTC"
@@ -289,7 +313,11 @@ def find_faults(
                 uses = np.array([channel in channels[context] for context in contexts])
                 k = int(np.abs(sizes[i] * uses).argmax())
                 largest[channel] = size = float(sizes[i, k])
-                facts = {"factor": np.exp(size), "share": size, "when": _when(signs.peak_us[i, k])}
+                facts = {
+                    "factor": np.exp(size),
+                    "share": size,
+                    "when": journey_at(signs.peak_us[i, k]),
+                }
                 names = tuple(np.array(contexts, object)[uses])
                 text = evidence.format(times=_times(size), **facts)
                 found.append(Fault(str(table.index[int(i)]), kind, channel, names, scope, text))

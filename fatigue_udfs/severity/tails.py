@@ -26,10 +26,6 @@ def _logistic(values: FloatArray, _: FloatArray) -> FloatArray:
     return np.asarray(special.expit(-1.7 * values))
 
 
-def _student(values: FloatArray, shape: FloatArray) -> FloatArray:
-    return np.asarray(special.stdtr(math.exp(1.5 - shape[0]), -values))
-
-
 def _normal_plus_exponential(values: FloatArray, shape: FloatArray) -> FloatArray:
     """On logarithms, this is a log-normal body with a Pareto tail."""
     rate = math.exp(-shape[0])
@@ -39,7 +35,6 @@ def _normal_plus_exponential(values: FloatArray, shape: FloatArray) -> FloatArra
 
 _FAMILIES: dict[str, tuple[Survival, int, float]] = {
     _LOGISTIC: (_logistic, 2, 0.0),
-    "student": (_student, 3, 0.0),
     "exponential": (_normal_plus_exponential, 3, 6.0),  # a severe group looks much like this one
 }
 """Laws of log magnitudes, each with its number of parameters and a handicap in BIC."""
@@ -116,9 +111,8 @@ def _leads(classes: _Classes, stress: Stress, parameters: int) -> dict[str, floa
         classes.bic(stress.exceedance(classes.edges), parameters),
         *(classes.bic(special.ndtr(-classes.moment(p, 2)[0]), 2) for p in (0, 1 / 3, 2 / 3, 1)),
     )
-    kurtic = classes.moment(0, 4)[1] - 3 > math.sqrt(24 / classes.size)
     skewed = classes.moment(0, 3)[1] > 2 * math.sqrt(6 / classes.size)
-    tried = {_LOGISTIC: True, "student": kurtic, "exponential": skewed}
+    tried = {_LOGISTIC: True, "exponential": skewed}
     return {n: light - classes.fitted(n)[0] if tried[n] else -_CLEARLY_BETTER for n in _FAMILIES}
 
 

@@ -40,20 +40,33 @@ class RandomMix:
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """A log-normal lifetime distance, with its correlation to severity, and perhaps a road mix."""
+    """A log-normal lifetime distance, with its correlation to severity, and perhaps a road mix.
+
+    Relative to the lifetime that magnitudes stand for, the law's median is exp(`shift`), and no
+    life is longer than exp(`longest`).
+    """
 
     sigma: float = 0.0
     correlation: float = 0.0
     mix: RandomMix | None = None
+    shift: float = 0.0
+    longest: float = np.inf
 
     def __bool__(self) -> bool:
         return bool(self.sigma or self.mix)
 
 
 def own_lifetime(
-    km_per_day: "pd.Series[float]", severity: FloatArray, weights: FloatArray, years: float
+    km_per_day: "pd.Series[float]",
+    severity: FloatArray,
+    weights: FloatArray,
+    years: float,
+    most_km: float | None,
 ) -> tuple[float, Usage]:
-    """The median lifetime distance and its scatter, from vehicles' own rates where known."""
+    """The median lifetime distance and its scatter, from vehicles' own rates where known.
+
+    A life ends after so many years or at `most_km`, whichever comes first (thesis V.5.1).
+    """
     known = (km_per_day > 0).to_numpy()
     if known.sum() < _FEWEST_VEHICLES:
         raise DataError(
@@ -65,7 +78,11 @@ def own_lifetime(
     covariance = np.cov(logs, severity[known], aweights=weights[known])
     sigma, spread = np.sqrt(covariance.diagonal() + 1e-300)
     median_km = float(np.exp(np.average(logs, weights=weights[known])))
-    return median_km, Usage(float(sigma), float(covariance[0, 1] / sigma / spread))
+    lifetime_km = min(median_km, most_km or np.inf)
+    shift, longest = np.log(np.array([median_km, most_km or np.inf]) / lifetime_km).tolist()
+    return lifetime_km, Usage(
+        float(sigma), float(covariance[0, 1] / sigma / spread), None, shift, longest
+    )
 
 
 def _beside(scores: FloatArray, correlation: float, rng: np.random.Generator) -> FloatArray:
@@ -86,6 +103,7 @@ def with_usage(drivers: Drivers, usage: Usage, exponents: FloatArray, seed: int)
     rng, lives = np.random.default_rng(seed), 2 * -(-_ROWS // (2 * len(drivers.table)))
     scores = np.tile(severity_scores(drivers.table, drivers.weights)[:, None], lives)
     log_damage = usage.sigma * _beside(scores, usage.correlation, rng).reshape(-1, 1)
+    log_damage = np.minimum(usage.shift + log_damage, usage.longest)
     if mix := usage.mix:
         shares = rng.dirichlet(mix.concentration * mix.shares, scores.size)
         factors = np.log(shares @ mix.damage_per_km / (mix.shares @ mix.damage_per_km) + 1e-12)

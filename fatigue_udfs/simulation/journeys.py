@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import optimize, signal, special, stats
 
 from fatigue_udfs.arrays import FloatArray
 
@@ -35,6 +35,7 @@ class SimulatedDrivers:
 
     Sigmas are those of logarithms. A driver's road mix is Dirichlet with the parameters
     `road_mix`. An event's median range is `event_size` Rayleigh scales, on every channel at once.
+    A driver's factor wanders by `drift_sigma`, and forgets itself in `drift_journeys`.
     """
 
     groups: tuple[tuple[float, Any], ...]
@@ -45,6 +46,20 @@ class SimulatedDrivers:
     event_km: float = 300.0
     event_size: float = 8.0
     event_sigma: float = 0.2
+    drift_sigma: float = 0.0
+    drift_journeys: float = 20.0
+
+    def _drift(self, journeys: int, seed: int) -> FloatArray:
+        """A factor for each journey. It runs on from one vehicle to the next, like a season."""
+        kept = math.exp(-1 / self.drift_journeys)
+        steps = np.random.default_rng([seed, 1 << 20]).normal(0, self.drift_sigma, journeys + 1)
+        return np.asarray(
+            np.exp(
+                signal.lfilter(
+                    [math.sqrt(1 - kept**2)], [1, -kept], steps[1:], zi=kept * steps[:1]
+                )[0]
+            )
+        )
 
     def _road_damage(self, exponent: float) -> FloatArray:
         """Each road's mean damage per kilometre without events, at a factor of 1."""
@@ -85,6 +100,7 @@ class SimulatedDrivers:
             rng.lognormal(0, self.journey_sigma, len(owner)),
             rng.poisson(km / self.event_km),
         )
+        luck = luck * self._drift(len(owner), seed) if self.drift_sigma else luck
         turn = np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
         start = _START + (43_200 * turn + rng.integers(0, 30_000, len(owner))).astype("m8[s]")
         shared = {
@@ -120,7 +136,9 @@ class TrueLaw:
         own, m, rng = self.drivers, self.exponent, np.random.default_rng(0)
         mixes = self.trip or rng.dirichlet(own.road_mix, _LIVES)
         usual = (
-            LIFETIME_KM * (mixes @ own._road_damage(m)) * math.exp((m * own.journey_sigma) ** 2 / 2)
+            LIFETIME_KM
+            * (mixes @ own._road_damage(m))
+            * math.exp(m**2 * (own.journey_sigma**2 + own.drift_sigma**2) / 2)
         )
         met = rng.poisson(LIFETIME_KM / own.event_km, (20, _LIVES // 20))
         logs = np.log(usual + np.concatenate([own._events(part, m, rng) for part in met])) / m

@@ -24,6 +24,7 @@ _CODES = re.compile(r"9{3,}(\.9+)?|3276[678]|6553[456]|(1|3\.4\d*|9\.9\d*)e\+[12
 # How far beyond the range of the other samples a value must lie, in that range's widths.
 _FAR_CODE, _FAR_REPEATED, _FAR = 0.3, 1.0, 3.0
 _FASTEST_KMH, _LEAP_KMH, _LEAP_BACK_NS = 260.0, 60.0, 10 * 10**9
+_STALE_KMH = 45.0  # in a second, which is more than tyres can give
 
 
 class Signal(NamedTuple):
@@ -229,6 +230,24 @@ def position_faults(name: str, values: Samples, plan: Plan) -> Iterator[Finding]
         )
 
 
+def _stale_speed(signal: Signal) -> Iterator[Finding]:
+    """A speed that stood still and then leaps as no car can, where loads are derived from it."""
+    steps, seconds = np.diff(signal.values), np.diff(signal.time_ns) / 1e9
+    rows = 1 + np.flatnonzero(
+        (steps[:-1] == 0) & (np.abs(steps / np.maximum(seconds, 1)) > _STALE_KMH)[1:]
+    )
+    if len(rows):
+        row = rows[np.abs(steps[rows]).argmax()]
+        yield Finding(
+            "stale_speed",
+            f"speed holds its value and then leaps, {len(rows):,} times, as from "
+            f"{signal.values[row]:.0f} to {signal.values[row + 1]:.0f} km/h in {seconds[row]:.2g} "
+            "s. "
+            "The logger had not updated it, and the acceleration derived there is false. If "
+            "`fit` names such a journey, take it out with `fleet-fatigue withdraw`.",
+        )
+
+
 def speed_faults(signal: Signal, plan: Plan) -> Iterator[Finding]:
     """A speed that no road vehicle has, or leaps to and from."""
     scan, values = signal.scan, signal.values
@@ -241,6 +260,8 @@ def speed_faults(signal: Signal, plan: Plan) -> Iterator[Finding]:
         rows = np.flatnonzero(np.abs(steps) > _LEAP_KMH)
         soon = np.diff(signal.time_ns[rows]) < _LEAP_BACK_NS
         leaps = int((soon & (np.diff(np.sign(steps[rows])) != 0)).sum())
+    if not leaps and plan.derived and scan.largest_step > _STALE_KMH:
+        yield from _stale_speed(signal)
     if leaps:
         message = (
             f"speed leaps up and down by over {_LEAP_KMH:g} km/h in a second, {leaps:,} times, so "

@@ -14,6 +14,8 @@ from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
 
+_BASQUIN_CYCLES = (1_000, 10_000_000)
+
 
 @dataclass(frozen=True, eq=False)
 class RangeSpectrum:
@@ -83,4 +85,18 @@ def beyond_the_fleet(
             "The test's range passes the largest that the fleet has seen, in "
             f"{first_few(listed, 3)}. The part may then fail in another way than in service, as by "
             f"yielding. {remedy}"
+        )
+
+
+def outside_basquin(cycles: float) -> Iterator[str]:
+    """A warning if a test has too few or too many cycles to stand for service by Basquin's law."""
+    if cycles < _BASQUIN_CYCLES[0]:
+        yield (
+            f"The test has only {cycles:,.0f} cycles. Under {_BASQUIN_CYCLES[0]:,}, metal yields "
+            "and Basquin's law seldom holds: give it more."
+        )
+    elif cycles > _BASQUIN_CYCLES[1]:
+        yield (
+            f"The test has {cycles:,.0f} cycles. Beyond {_BASQUIN_CYCLES[1]:,}, its load may lie "
+            "under the fatigue limit and do none of the damage that is counted: give it fewer."
         )

@@ -50,6 +50,7 @@ def test_a_view_stays_at_its_snapshot_until_it_writes_or_is_refreshed(cars, tmp_
     assert distance_km(reader.refresh()) == pytest.approx(240)
     earlier = cars.at(first_run)
     assert distance_km(earlier) == pytest.approx(120)
+    assert len(earlier.status()["runs"]) == 1
     for change in (earlier.fit, earlier.maintain, earlier.reprocess):
         with pytest.raises(ff.ConfigError, match="earlier state"):
             change()

@@ -268,9 +268,13 @@ def test_a_user_screens_overrules_compares_and_erases_in_a_lake(cli, tmp_path):
     screened = read(lake, "objectives")
 
     kept = fit_lake(lake, Config(severity={"keep": {"car-33": "z"}, "leave_out": ["car-2"]}))
-    assert faults(kept) == [("car-2", "left_out_by_user", True), ("car-33", "wrong_gain", False)]
+    assert faults(kept) == [
+        ("car-2", "left_out_by_user", True),
+        ("car-33", "sets_objective", False),
+        ("car-33", "wrong_gain", False),
+    ]
     assert kept.objectives["design_strength"]["b4_z"] > 2 * screened["design_strength"][1]
-    assert len(read(lake, "findings")) == 2
+    assert len(read(lake, "findings")) == 3
     maintain(lake, erase_vehicle="car-33")
     assert_erased(lake, "car-33")
     assert stored_model(lake).contexts == tuple(CONTEXTS)

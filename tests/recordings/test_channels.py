@@ -60,7 +60,20 @@ def test_acceleration_is_the_central_difference_of_speed(tmp_path):
     speed = 50 + 20 * np.sin(np.arange(100) / 5)
     pd.DataFrame({"time": np.arange(100), "speed": speed}).to_parquet(tmp_path / "r.parquet")
     batch = read(tmp_path / "r.parquet", "ax", channels={"ax": {"from_speed_s": 1}})
-    assert batch.channels["ax"] == pytest.approx(np.gradient(speed / 3.6))
+    inner = np.gradient(speed / 3.6)[1:-1]
+    assert batch.channels["ax"] == pytest.approx(np.pad(inner, 1, "edge"))
+
+
+def test_samples_closer_than_the_window_give_no_acceleration(count):
+    times = [*range(20), 100, 100.2, *range(200, 220)]
+    speed = [36.0] * 20 + [20, 39] + [0.0] * 10 + [61.0] * 10
+    result = count(
+        pd.DataFrame({"time": times, "speed": speed}),
+        channels={"ax": {"from_speed_s": 3}},
+        contexts={"b4": {"weights": {"ax": 1}, "exponent": 4}},
+    )
+    assert result["contexts"]["b4"]["magnitude"] == pytest.approx(61 / 3.6 / 3)
+    assert "stale_speed" in [finding["kind"] for finding in result["findings"]]
 
 
 def test_the_wheel_force_example_finds_its_channels(cli, conf, tmp_path):

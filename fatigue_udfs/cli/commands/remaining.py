@@ -37,6 +37,8 @@ def command(
             "consumed (%)",
             "at least (%)",
             "remaining (km)",
+            "90% from",
+            "to",
             "recent km a day",
             "used up on",
             "peak (MPa)",
@@ -48,6 +50,8 @@ def command(
                 100 * life.consumed,
                 100 * life.consumed_at_least,
                 "unlimited" if life.remaining_km == float("inf") else life.remaining_km,
+                life.remaining_km_lower,
+                life.remaining_km_upper,
                 life.recent_km_per_day,
                 life.end_date and life.end_date.isoformat(),
                 life.peak_mpa,
@@ -55,4 +59,4 @@ def command(
             for life in shown
         ),
     )
-    print_next("--full lists every vehicle, and --json adds each one's segments.")
+    print_next("--full lists every vehicle, and --json adds segments and intervals on dates.")

@@ -3,7 +3,7 @@
 from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES
 from fatigue_udfs.lake.schemas.counts import COUNT_TABLES
 from fatigue_udfs.lake.schemas.ledger import LEDGER_TABLES
-from fatigue_udfs.lake.schemas.models import MODEL_TABLES
+from fatigue_udfs.lake.schemas.models import BACKTESTS, MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
 from fatigue_udfs.lake.schemas.plans import TEST_TABLES
 from fatigue_udfs.lake.schemas.runs import RUN_TABLES
@@ -18,6 +18,7 @@ TABLES = {
         *PERIOD_TABLES,
         *BREAKDOWN_TABLES,
         *MODEL_TABLES,
+        BACKTESTS,
         *SCHEDULE_TABLES,
         *TEST_TABLES,
     )

@@ -97,6 +97,7 @@ OBJECTIVES = table(
     column("margin_with_more_distance", FLOAT64, "The same if each had driven 4 times as far"),
     column("target_cov", FLOAT64, "Coefficient of variation wanted of one vehicle's damage"),
     column("distance_for_cov_km", FLOAT64, "Distance that it needs", "km"),
+    column("drift", FLOAT64, "The mean of n journeys varies as n^(drift - 1); 0 if independent"),
 )
 
 SEVERE_MISSIONS = table(
@@ -179,6 +180,23 @@ REJECTED_SIGNALS = table(
     column("kind", STRING, "wrong_gain, dead_channel, spike, left_out_by_user and so on"),
     column("channels", pa.list_(STRING), "The channel, then those that are calculated from it"),
     column("contexts", pa.list_(STRING), "The contexts that are left out"),
+)
+
+BACKTESTS = table(
+    "backtests",
+    "a claim of the model in one context, as the latest `backtest` found it on the fleet",
+    MODEL,
+    RUN,
+    column(
+        "claim", STRING, "vehicle_interval, later_damage, block_scatter, above_90, bound and so on"
+    ),
+    CONTEXT,
+    column("claimed", FLOAT64, "What the product says: a share, or a coefficient of variation"),
+    column("found", FLOAT64, "What the fleet's other driving shows"),
+    column("chance_lower", FLOAT64, "If the claim is true, 95% of backtests find this or more"),
+    column("chance_upper", FLOAT64, "And 95% find this or less"),
+    column("cases", INT64, "Vehicles, blocks of driving or half-fleets that were compared"),
+    column("holds", BOOL, "False if what was found is worse than chance allows"),
 )
 
 MODELS = table(

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 from fatigue_udfs.config.root import Config
@@ -9,7 +10,7 @@ from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND
-from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, read_fleet_loads
+from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, outside_basquin, read_fleet_loads
 from fatigue_udfs.validation.lake_model import FleetModel, stale_model, strength_of
 from fatigue_udfs.validation.plans.finished import overtested, tested_magnitudes
 from fatigue_udfs.validation.plans.histogram_usage import uses_histograms, with_stated_usages
@@ -18,6 +19,8 @@ from fatigue_udfs.validation.plans.result import ReliabilityPlan
 from fatigue_udfs.validation.plans.study import PlanStudy
 
 log = logging.getLogger(__name__)
+
+_SAFETY_RISK = 1e-4
 
 
 def _with_fleet(
@@ -54,6 +57,17 @@ def _with_fleet(
         lifetime_km=row["lifetime_km"],
         warnings=tuple(warnings),
     )
+
+
+def _misleading(study: PlanStudy, plan: ReliabilityPlan) -> Iterator[str]:
+    risk = min(mode.failure_probability for mode in plan.modes.values())
+    if "confidence" not in study.model_fields_set and risk <= _SAFETY_RISK:
+        yield (
+            f"The study states no `confidence`, so the test shows a risk of {risk:g} at only "
+            f"{study.confidence:.0%}. For a safety part, 70% or more is usual: state it."
+        )
+    if any(mode.exponent for mode in plan.modes.values()):
+        yield from outside_basquin(plan.test.test_cycles)
 
 
 def plan_test(
@@ -99,6 +113,7 @@ def plan_test(
         contexts = {mode.context for mode in study.modes.values() if mode.context}
         left_out = note_left_out(opened, None if uses_histograms(study) else contexts)
         plan = replace(plan, left_out=left_out)
+    plan = replace(plan, warnings=(*plan.warnings, *_misleading(study, plan)))
     for warning in (*plan.warnings, *overtested(plan, tested)):
         log.warning("%s", warning)
     asked = study.model_dump_json(exclude={"result", "trade_off"}) + str(plan.model_id)

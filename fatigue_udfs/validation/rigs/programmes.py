@@ -15,6 +15,7 @@ from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.results import Result, drawn, frame_of, plain, plain_dict
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
+from fatigue_udfs.validation.fleet_loads import outside_basquin
 from fatigue_udfs.validation.rigs.block_search import Goal, fit_blocks
 from fatigue_udfs.validation.rigs.limits import fleet_faults, mean_loads, paced, within_peak
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
@@ -363,6 +364,7 @@ def plan_rig(
     warnings = (
         *_overshoots(gaps, settings, lowered, bool(planned)),
         *fleet_faults(blocks, goal, list(contexts), target.fleet),
+        *outside_basquin(settings.repeats * sum(block.cycles for block in blocks)),
     )
     for warning in warnings:
         log.warning("%s", warning)

@@ -1,0 +1,173 @@
+"""What sets one context's design and its bound, and why they have moved since an earlier fit."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import ConfigError, DataError, suggestion
+from fatigue_udfs.lake.left_out import note_left_out
+from fatigue_udfs.lake.runs import changes_after
+from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
+from fatigue_udfs.lake.schemas.models import MODELS, OBJECTIVES
+from fatigue_udfs.lake.snapshot import AsOf, Snapshot
+from fatigue_udfs.objectives.design import Design, design
+from fatigue_udfs.objectives.influence import hardest_journeys, weightiest_vehicles
+from fatigue_udfs.objectives.lake_study import FitInput, fit_input, last_fit
+from fatigue_udfs.objectives.study import Study
+from fatigue_udfs.progress import with_progress_ahead
+from fatigue_udfs.results import Result, plain_dict
+
+_SIZES = ["design_strength", "design_strength_upper"]
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation(Result):
+    """`without` has the design and the bound without each of the weightiest vehicles and journeys.
+
+    `margin` splits the bound's margin by cause, as factors whose product is the bound over the
+    design. `steps` leads from an earlier fit to this one, a cause at a time.
+    """
+
+    context: str
+    unit: str | None
+    design_strength: float
+    design_strength_upper: float
+    without: pd.DataFrame
+    margin: dict[str, float]
+    steps: pd.DataFrame | None
+    left_out: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The steps from the earlier fit, if one was named, and otherwise `without`."""
+        return self.without if self.steps is None else self.steps
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `explain --json` prints."""
+        return plain_dict(**vars(self))
+
+    @property
+    def summary(self) -> str:
+        """The design, the bound, and the causes of the margin between them."""
+        causes = ", ".join(f"{cause} {factor - 1:.1%}" for cause, factor in self.margin.items())
+        return (
+            f"{self.context}: a design strength of {self.design_strength:,.5g} and a bound of "
+            f"{self.design_strength_upper:,.5g}, as ranges in {self.unit or 'its unit'}. The "
+            f"margin is for {causes}."
+        )
+
+    def _heading(self) -> list[str]:
+        return [self.summary]
+
+
+def _sizes(study: Study, config: Config, context: str) -> dict[str, float]:
+    with suppress(DataError, KeyError):  # too few vehicles are left, or the context is new
+        return dict(design(study, config).objectives.loc[context, _SIZES])  # type: ignore[arg-type, index]
+    return dict.fromkeys(_SIZES, np.nan)
+
+
+def _margin(found: Design, config: Config, context: str) -> dict[str, float]:
+    """Margins add in quadrature, so each cause gets its share of the squares."""
+    place, rows = list(found.objectives.index).index(context), found.objectives
+    margins = found.bounds.margins(config.objectives.failure_probability, [place])
+    _, sampling, chance, blur, without_tails = (float(each[0]) for each in margins)
+    whole = np.log(rows["design_strength_upper"][context] / rows["design_strength"][context])
+    squares = np.array([without_tails**2, sampling**2 - without_tails**2, chance**2 + blur**2])
+    logs = squares / max(np.sqrt(squares.sum()), 1e-300)
+    logs[2] += whole - logs.sum()  # where the bound is that of the records at face value
+    causes = ("few vehicles", "the tail of drivers", "short records")
+    return dict(zip(causes, np.exp(logs).tolist(), strict=True))
+
+
+def _without(study: Study, found: Design, config: Config, context: str, top: int) -> pd.DataFrame:
+    vehicles, journeys = (
+        weightiest_vehicles(found, context),
+        hardest_journeys(study, found, context),
+    )
+    trials: list[dict[str, Any]] = [{"vehicle_id": each} for each in vehicles[:top]]
+    trials += [
+        {
+            "vehicle_id": each,
+            "journey": pd.to_datetime(start_us, unit="us", utc=True),
+            "share": share,
+        }
+        for each, start_us, share in journeys[:top].itertuples()
+    ]
+    km, magnitudes = study.magnitudes.distance_km, found.population.estimates[context]
+    for trial in with_progress_ahead(trials, "fits"):
+        vehicle_id = trial["vehicle_id"]
+        trial["distance_km"] = None if km is None else km[vehicle_id]
+        trial["over_median"] = (
+            magnitudes[vehicle_id] / found.objectives["median_magnitude"][context]
+        )
+        trial |= _sizes(
+            study.without(vehicle_id, hardest_journey="share" in trial), config, context
+        )
+    columns = ["vehicle_id", "journey", "share", "distance_km", "over_median", *_SIZES]
+    return pd.DataFrame(trials, columns=columns).rename(columns={"share": "share_of_fleet_damage"})
+
+
+def _withdrawn_between(earlier: Snapshot, later: Snapshot) -> set[str]:
+    """The vehicles that a withdrawal, or its undoing, has touched."""
+    before, after = (
+        {
+            tuple(row.values())
+            for row in lake.read(WITHDRAWALS, ["vehicle_id", "created_at"]).to_pylist()
+        }
+        for lake in (earlier, later)
+    )
+    return {vehicle_id for vehicle_id, _ in before ^ after}
+
+
+def _steps(
+    earlier: Snapshot, later: Snapshot, now: FitInput, config: Config, context: str
+) -> Iterator[dict[str, Any]]:
+    """Each step fits again with one more kind of change taken in."""
+    stored = earlier.read(OBJECTIVES, ["context", *_SIZES]).to_pandas().set_index("context")
+    yield {"cause": "the earlier fit", **stored.reindex([context]).iloc[0]}
+    then = fit_input(earlier, config)
+    old, new = set(then.vehicles), set(now.vehicles)
+    withdrawn = _withdrawn_between(earlier, later) & old
+    changes: dict[str, Collection[str]] = {"settings or release": (), "withdrawals": withdrawn}
+    changes |= {"new driving": old, "new vehicles": old | new}
+    for cause, vehicles in with_progress_ahead(changes.items(), "fits"):
+        yield {"cause": cause, **_sizes(then.updated(now, vehicles).study(config), config, context)}
+
+
+def _at_last_fit(lake: Snapshot) -> tuple[Snapshot, Config]:
+    run_id, config = last_fit(lake)
+    return Snapshot(lake.lake, run_id) if changes_after(lake.history, run_id) else lake, config
+
+
+def _earlier(lake: Snapshot, since: AsOf) -> Snapshot:
+    runs = {
+        row["model_id"]: row["run_id"]
+        for row in lake.read(MODELS, ["model_id", "run_id"]).to_pylist()
+    }
+    return _at_last_fit(Snapshot(lake.lake, runs.get(since, since)))[0]
+
+
+def explain(lake: Snapshot, context: str | None, since: AsOf | None, top: int) -> Explanation:
+    """Explain the current model, from the lake as it was when that was fitted."""
+    fitted, config = _at_last_fit(lake)
+    rows = fitted.read(OBJECTIVES).to_pylist()
+    units = {row["context"]: row["unit"] for row in rows}
+    context = context or max(rows, key=lambda row: row[_SIZES[1]] / row[_SIZES[0]])["context"]
+    if context not in units:
+        raise ConfigError(f'The model has no context "{context}". {suggestion(context, units)}')
+    with threadpool_limits(1):
+        now = fit_input(fitted, config)
+        found = design(study := now.study(config), config)
+        steps = None
+        if since is not None:
+            steps = pd.DataFrame(_steps(_earlier(lake, since), fitted, now, config, context))
+            steps["change"] = steps["design_strength"] / steps["design_strength"].shift() - 1
+        without = _without(study, found, config, context, top)
+    strength, upper = (float(found.objectives[name][context]) for name in _SIZES)
+    margin, left_out = _margin(found, config, context), note_left_out(lake, [context])
+    return Explanation(context, units[context], strength, upper, without, margin, steps, left_out)

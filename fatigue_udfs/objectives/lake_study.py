@@ -1,0 +1,122 @@
+"""What a fit starts from, read from a lake: for `fit`, and again for `explain` and `backtest`."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import DataError
+from fatigue_udfs.lake.query import reduced
+from fatigue_udfs.lake.runs import config_of
+from fatigue_udfs.lake.schemas.counts import (
+    RAINFLOW_MATRICES,
+    SEGMENT_DAMAGE,
+    VEHICLE_DAMAGE,
+)
+from fatigue_udfs.lake.schemas.models import (
+    VEHICLE_SEVERITY,
+)
+from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
+from fatigue_udfs.lake.snapshot import Snapshot
+from fatigue_udfs.objectives.attributes import stored_attributes
+from fatigue_udfs.objectives.rejections import withdrawn_contexts
+from fatigue_udfs.objectives.study import Study, context_channels, on_trip, study_of_fleet
+from fatigue_udfs.recordings.alike_labels import alike_labels
+from fatigue_udfs.severity.evidence import Evidence
+from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
+from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
+from fatigue_udfs.severity.journeys import (
+    JOURNEY_COLUMNS,
+    joined_shares,
+    journey_shares,
+)
+from fatigue_udfs.severity.road_mix import FleetUsage, driving
+
+log = logging.getLogger(__name__)
+
+
+def lake_driving(lake: Snapshot, config: Config) -> FleetUsage:
+    """Every vehicle's damage, whole and by segment."""
+    rows = lake.read_labelled(VEHICLE_DAMAGE, DAMAGE_COLUMNS)
+    if rows.empty:
+        raise DataError(f"{lake} holds no damage yet: run `fleet-fatigue ingest` first.")
+    whole, columns, matrices = FleetDamage.of(rows), [*DAMAGE_COLUMNS, "segment"], None
+    if config.severity.extrapolation != "direct":
+        columns, matrices = (
+            [*columns, "load_case"],
+            lake.read_labelled(RAINFLOW_MATRICES, MATRIX_COLUMNS),
+        )
+    if lake.version(SEGMENT_DAMAGE) is not None:
+        rows = lake.read_labelled(SEGMENT_DAMAGE, columns)
+    for kind, column in (("vehicle", "vehicle_id"), ("segment", "segment")):
+        for warning in alike_labels(rows[column].dropna().unique() if column in rows else (), kind):
+            log.warning("%s", warning)
+    usage = driving(rows, config.severity, matrices, whole)
+    return replace(usage, withdrawn=withdrawn_contexts(lake))
+
+
+def lake_evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
+    """Those vehicles' journeys and attributes."""
+    sums = None
+    if config.severity.corrects or config.objectives.service_years:
+        task = partial(journey_shares, fleet.vehicles, fleet.exponents)
+        shares = reduced(
+            lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
+        )
+        sums = joined_shares(shares, fleet.vehicles, fleet.exponents)
+    channels = context_channels(fleet.exponents.index, lake.config)
+    return Evidence(channels, sums, stored_attributes(lake))
+
+
+def last_fit(lake: Snapshot) -> tuple[str, Config]:
+    """The run of the current model, and its settings. It must be a model of the lake's driving."""
+    fits = [run for run in lake.history if (run["command"], run["status"]) == ("fit", "succeeded")]
+    if not fits or not lake.read(VEHICLE_SEVERITY, ["distance_km"]).drop_null():
+        raise DataError(f"{lake} holds no model of its driving yet: run `fleet-fatigue fit` first.")
+    return fits[-1]["run_id"], config_of(fits[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class FitInput:
+    """A lake's driving at one moment."""
+
+    fleet: FleetUsage
+    evidence: Evidence
+
+    @property
+    def vehicles(self) -> "pd.Index[str]":
+        """Every vehicle with a row of damage."""
+        return self.fleet.whole.vehicles
+
+    def study(self, config: Config) -> Study:
+        """The study behind the objectives, on the reference trip if there is one."""
+        study, trip = study_of_fleet(self.fleet, self.evidence, config), config.severity.trip
+        return on_trip(study, self.fleet, trip, None, config) if trip else study
+
+    def updated(self, later: "FitInput", vehicles: Collection[str]) -> "FitInput":
+        """This driving, but with these vehicles as they are `later`, if they are there at all."""
+        if set(vehicles) >= {*self.vehicles, *later.vehicles}:
+            return later
+        if not self.fleet.whole.exponents.equals(later.fleet.whole.exponents) or later.fleet.tails:
+            raise DataError(
+                "The two fits differ in their contexts, or extrapolate by a tail, so their driving "
+                "cannot be mixed. Compare them with `export objectives --as-of`."
+            )
+        whole = self.fleet.whole.updated(later.fleet.whole, vehicles)
+        by_segment = self.fleet.by_segment.updated(later.fleet.by_segment, vehicles)
+        withdrawn = {**self.fleet.withdrawn, **later.fleet.withdrawn}
+        ours, theirs = self.evidence.journeys, later.evidence.journeys
+        journeys = ours and theirs and ours.updated(theirs, vehicles, whole.vehicles)
+        return FitInput(
+            replace(self.fleet, by_segment=by_segment, whole=whole, withdrawn=withdrawn),
+            replace(later.evidence, journeys=journeys),
+        )
+
+
+def fit_input(lake: Snapshot, config: Config) -> FitInput:
+    """What a fit with these settings reads of the lake."""
+    fleet = lake_driving(lake.as_recorded(), config)
+    return FitInput(fleet, lake_evidence(lake.as_recorded(), fleet.whole, config))
