@@ -22,7 +22,7 @@ nav:
   - Recordings: [input-files.md, formats.md, cleaning.md, findings.md]
   - Running a lake: [operations.md, platforms.md]
   - Objectives: [severity.md, objectives.md, real-fleets.md, report.md, explore.md, queries.md]
-  - Tests: [sign-off.md, test-plans.md, schedules.md, editing.md]
+  - Tests: [sign-off.md, test-plans.md, schedules.md, spectra.md, editing.md]
   - Design and service: [life.md, rbdo.md, failures.md]
   - Reference: [configuration.md, tables.md, api.md, methods.md, benchmarks.md]
   - Changing it: [CONTRIBUTING.md, architecture.md]

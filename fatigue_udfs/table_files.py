@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,7 +75,30 @@ def _workbook_cell(sheet: Any, value: Any, path: Path) -> Any:
     return cell
 
 
-def write_workbook(path: StrPath, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
+class LineChart(NamedTuple):
+    """A chart on a sheet, of its second column against its first on a log scale."""
+
+    sheet: str
+    rows: int
+    x_title: str
+    y_title: str
+
+
+def _draw(sheet: Any, wanted: LineChart) -> None:
+    from openpyxl.chart import Reference, ScatterChart, Series
+
+    x, y = (Reference(sheet, column, 2, column, wanted.rows + 1) for column in (1, 2))
+    chart = ScatterChart(scatterStyle="line")
+    chart.series.append(Series(y, x))
+    chart.legend, chart.width, chart.height, chart.x_axis.scaling.logBase = None, 18, 11, 10
+    for axis, title in ((chart.x_axis, wanted.x_title), (chart.y_axis, wanted.y_title)):
+        axis.title, axis.delete, axis.crosses = title, False, "min"
+    sheet.add_chart(chart, "F2")
+
+
+def write_workbook(
+    path: StrPath, sheets: Mapping[str, tuple[Sequence[str], Rows]], chart: LineChart | None = None
+) -> None:
     """Write an .xlsx file with these headers and rows, by the sheet's name. Times are in UTC."""
     from openpyxl import Workbook
 
@@ -84,6 +107,10 @@ def write_workbook(path: StrPath, sheets: Mapping[str, tuple[Sequence[str], Rows
         for name, (headers, rows) in sheets.items():
             sheet = workbook.create_sheet(name)
             sheet.freeze_panes = "A2"
+            for letter in "AB":
+                sheet.column_dimensions[letter].width = 30
+            if chart and chart.sheet == name:
+                _draw(sheet, chart)
             sheet.append([_workbook_cell(sheet, header, path) for header in headers])
             for number, row in enumerate(rows, 2):
                 if number > _SHEET_ROWS:

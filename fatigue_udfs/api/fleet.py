@@ -10,6 +10,7 @@ import pandas as pd
 
 from fatigue_udfs.api.opening import Settings, settings_of
 from fatigue_udfs.api.upkeep import FleetUpkeep
+from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.lake.snapshot import AsOf
 from fatigue_udfs.progress import messages_shown
 from fatigue_udfs.storage.locations import StrPath
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.validation import PlanStudy, ReliabilityPlan, Target
     from fatigue_udfs.validation.placed import Placements
     from fatigue_udfs.validation.plans.sign_off import SignOff
+    from fatigue_udfs.validation.spectra.result import LoadSpectrum
 
 
 class Fleet(FleetUpkeep):
@@ -131,6 +133,27 @@ class Fleet(FleetUpkeep):
             self, settings_of(config), plan=plan, mission=mission, vehicle_id=vehicle_id,
             bound=bound, contexts=contexts, parts=parts, confidence=confidence,
         )  # fmt: skip
+
+    def spectrum(
+        self, context: str, *, percentile: float | None = None, bound: bool = False,
+        blocks: int = 8, omit: float = 0.0,
+    ) -> "LoadSpectrum":  # fmt: skip
+        """The lifetime spectrum of a load case, or of a context's, at all of its exponents.
+
+        It is that of a `percentile` of drivers, or else of the validation objective or its `bound`.
+        """
+        from fatigue_udfs.explore.lookups import load_case_of
+        from fatigue_udfs.objectives import stored_model
+        from fatigue_udfs.validation.spectra.from_lake import at_percentile
+
+        if bound and percentile is not None:
+            raise ConfigError("Give a percentile or the objective's bound, not both.")
+        contexts = load_case_of(self.snapshot, context).contexts
+        fitted = [name for name in contexts if name in stored_model(self).contexts]
+        target = self.target(bound=bound, contexts=fitted or contexts)
+        if percentile is not None:
+            target = at_percentile(target, self.snapshot, percentile)
+        return target.spectrum(blocks=blocks, omit=omit)
 
     def test_plan(
         self, study: "PlanStudy | StrPath", *, store: bool = True, config: Settings = None,

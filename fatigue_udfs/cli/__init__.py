@@ -28,8 +28,16 @@ _COMMANDS = {
         "histogram",
         "export",
     ),
-    "Tests that prove them": ("test-plan", "rig", "schedule", "place", "edit", "sign-off"),
-    "Design studies": ("remaining", "life", "rbdo"),
+    "Tests that prove them": (
+        "test-plan",
+        "spectrum",
+        "rig",
+        "schedule",
+        "place",
+        "edit",
+        "sign-off",
+    ),
+    "Design studies": ("strength", "remaining", "life", "rbdo"),
     "Back from the field": ("failures",),
 }
 """By heading in the help, in the order of use."""

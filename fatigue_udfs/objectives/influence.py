@@ -83,7 +83,7 @@ def large_influences(study: Study, found: Design, config: Config) -> list[Fault]
             trial = study.without(vehicle_id, hardest_journey=start_us is not None)
             moves = _moves(trial, found, config, with_bounds=start_us is not None)
             if moves.abs().max() > _LARGE_MOVE:
-                column, context = moves.index[moves.abs().argmax()]
+                column, context = moves.index[int(moves.abs().argmax())]
                 subject = "this vehicle" if start_us is None else journey_at(start_us)
                 evidence = (
                     f"Without {subject}, the {_OBJECTIVES[column]} of {context} would change by "

@@ -1,5 +1,6 @@
 """The figures of a `Fleet`'s answers that the report does not draw."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from fatigue_udfs.report.charts import (
     NothingToShowError,
     blank,
     colour,
+    draw_spectrum,
     label,
     legend,
     panel,
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
     from fatigue_udfs.explore.places import RankedPlaces
     from fatigue_udfs.life import FieldResult
     from fatigue_udfs.life.remaining import RemainingLives
+    from fatigue_udfs.life.strength import StrengthFit
     from fatigue_udfs.validation import RigProgramme
+    from fatigue_udfs.validation.spectra.result import LoadSpectrum
 
 _NAMED = 3
 _MEASURES_SHOWN = 8
@@ -59,13 +63,18 @@ def plot_places(places: "RankedPlaces") -> Chart:
     return Chart(f"Roads in {places.context}", "The lighter a cell, the harder its road.", figure)
 
 
+def _edges(lower: Iterable[float]) -> list[float]:
+    edges = list(lower)
+    return [*edges, edges[-1] + min(np.diff(edges), default=1)]
+
+
 def plot_histogram(histogram: "Histogram") -> Chart:
     """A line for each column, or for two channels a map of the first column."""
     rows, figure = histogram.classes, blank()
     titles = [f"{label(n)} ({label(unit or UNKNOWN_UNIT)})" for n, unit in histogram.units.items()]
     if rows.index.nlevels == 2:
         axes, grid = panel(figure, titles[0], titles[1]), rows.iloc[:, 0].unstack(0)
-        cells = axes.pcolormesh(grid.columns, grid.index, grid.where(grid > 0), shading="nearest")
+        cells = axes.pcolormesh(_edges(grid.columns), _edges(grid.index), grid.where(grid > 0))
         figure.colorbar(cells, ax=axes, label=f"Hours: {label(rows.columns[0])}")
     else:
         axes = panel(figure, titles[0], histogram.title.partition(",")[0])
@@ -73,7 +82,7 @@ def plot_histogram(histogram: "Histogram") -> Chart:
             axes.step(rows.index, rows[name], where="post", color=colour(k), label=label(name))
         axes.set_yscale("log")
         legend(figure)
-    return Chart(histogram.title, "Each class is drawn at its lower edge.", figure)
+    return Chart(histogram.title, "An empty class is left out.", figure)
 
 
 def plot_remaining(lives: "RemainingLives") -> Chart:
@@ -102,3 +111,39 @@ def plot_failures(result: "FieldResult") -> Chart:
         axes.plot(months, expected, color=BLUE)
     reading = f"The band holds the number of failures with {result.confidence:.0%} confidence."
     return Chart("Failures in service", reading, figure)
+
+
+def plot_spectrum(spectrum: "LoadSpectrum") -> Chart:
+    """The cumulative spectrum, and the blocks as steps."""
+    figure, unit = blank(), label(spectrum.unit or UNKNOWN_UNIT)
+    axes, whole = (
+        panel(figure, "Cycles of this range or more", f"Range ({unit})"),
+        spectrum.cumulative,
+    )
+    axes.plot(whole["cycles_at_least"], whole["range"], color=BLUE, label="spectrum")
+    ranges, cycles = spectrum.blocks[["range", "cycles"]].to_numpy(float).T
+    draw_spectrum(axes, ranges, cycles, "blocks", colour(1))
+    legend(figure)
+    return Chart(f"Lifetime spectrum of {spectrum.load_case}", spectrum.summary[0], figure)
+
+
+def plot_strength(strength: "StrengthFit") -> Chart:
+    """The tests, with the median curve and the one at the stated survival and confidence."""
+    tests, figure = strength.tests, blank()
+    has_cycles = tests["cycles"].notna().all()
+    axes = panel(figure, "Cycles" if has_cycles else "Test", label(strength.load_name))
+    places = tests["cycles"] if has_cycles else tests.index.to_series() + 1
+    for failed, name, marker in ((True, "failed", "o"), (False, "run-out", ">")):
+        chosen = tests["failed"] == failed
+        axes.plot(
+            places[chosen], tests["load"][chosen], marker, color=colour(2 + failed), label=name
+        )
+    safe = f"{strength.survival:.1%} survive, at {strength.confidence:.0%}"
+    for k, (column, name) in enumerate((("median_load", "median"), ("safe_load", safe))):
+        if has_cycles and strength.slope:
+            axes.plot(strength.curve["cycles"], strength.curve[column], color=colour(k), label=name)
+        else:
+            axes.axhline(strength.curve[column].iloc[0], color=colour(k), label=name)
+    axes.set_xscale("log" if has_cycles else "linear")
+    legend(figure, 2)
+    return Chart("Strength from tests", strength.summary[0], figure)

@@ -57,7 +57,7 @@ class Tail:
     scale: float
     shape: float
 
-    def _ranges(self, rarity: FloatArray) -> FloatArray:
+    def ranges(self, rarity: FloatArray) -> FloatArray:
         """The ranges that one in exp(rarity) of the tail's cycles exceeds."""
         threshold = self.spectrum.lower[self.first]
         if self.method == "heuler":
@@ -82,7 +82,7 @@ class Tail:
         rarity = np.append((_NODES + 1) / 2 * rarest, rarest)
         chances = np.append(_NODE_WEIGHTS / 2 * rarest, 1) * np.exp(-rarity)
         below = repetitions * self.spectrum.damage(exponent, self.first)
-        damage = float(below + cycles * chances @ self._ranges(rarity) ** exponent)
+        damage = float(below + cycles * chances @ self.ranges(rarity) ** exponent)
         if self.method == "pareto":  # it adds rare ranges, and never takes recorded ones away
             return max(damage, repetitions * self.spectrum.damage(exponent))
         return damage

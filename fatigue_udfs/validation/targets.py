@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.validation.schedules.result import Schedule
     from fatigue_udfs.validation.schedules.settings import ScheduleSettings
     from fatigue_udfs.validation.schedules.tracks import Track
+    from fatigue_udfs.validation.spectra.result import LoadSpectrum
 
 log = logging.getLogger(__name__)
 
@@ -159,6 +160,18 @@ class Target(Result):
         from fatigue_udfs.validation.rigs.settings import rig_settings
 
         return plan_rig(self, rig_settings(settings), self.config)
+
+    def spectrum(self, *, blocks: int = 8, omit: float = 0.0) -> "LoadSpectrum":
+        """The lifetime's cycles that do this damage, in the shape of drivers of like severity.
+
+        The target must be a `Fleet`'s, and of one load case. `omit` is a share of the largest
+        range, under which the blocks leave cycles out and make up for them.
+        """
+        from fatigue_udfs.validation.spectra.from_lake import spectrum_of
+
+        if not self._view:
+            raise ConfigError("A spectrum's shape comes from a fleet: use `Fleet.target`.")
+        return spectrum_of(self, self._view.snapshot, blocks, omit)
 
     def equivalents(
         self, *, cycles: float | None = None, load_range: float | None = None

@@ -81,6 +81,12 @@ def test_the_report_says_what_it_goes_without(demo):
     assert "Rejected by the fit: channel" in (demo / "report.html").read_text()
 
 
+def test_a_histogram_of_two_channels_is_drawn_as_a_map(fleets):
+    histogram = fleets[0].histogram("load_by_speed")
+    drawn = histogram.plot().figure.axes[0].collections[0].get_array()
+    assert drawn.sum() == pytest.approx(histogram.to_frame().iloc[:, 0].sum())
+
+
 def test_the_tables_stay_as_recorded(fleets):
     rows = fleets[0].read("vehicle_damage", context=CONTEXT).set_index("vehicle_id")
     assert rows["intensity"].idxmax() == "sim-0007"

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
+from fatigue_udfs.cli.options import JsonOption, OptionalLake, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
     from fatigue_udfs.life import FieldResult
+    from fatigue_udfs.life.field.censored import Family
+    from fatigue_udfs.life.field.table_alone import TableLife
 
 _CAUSES_SHOWN = 4
 
@@ -112,9 +114,21 @@ def _print(result: "FieldResult", top: int, months: int) -> None:
     print(f"\nInspect these {len(first):,} first{share}.")
 
 
+def _show_alone(result: "TableLife", as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+        return
+    print(f"{result.summary}\n")
+    print_table(["", "estimate", "from", "to"], result.to_frame().itertuples())
+    print_next("with --lake, the failures are set against each vehicle's damage.")
+
+
 def command(
     table: Annotated[Path, typer.Argument(help="CSV: vehicle_id, and date or distance_km.")],
-    lake: LakeOption,
+    lake: OptionalLake = None,
+    life: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With no lake: the column of lives.")
+    ] = None,
     months: Annotated[int, typer.Option(help="How far to forecast.")] = 6,
     confidence: Annotated[float, typer.Option(help="Of every interval, two-sided.")] = 0.9,
     context: Annotated[
@@ -140,8 +154,17 @@ def command(
 
     Example: fleet-fatigue failures conf/demo_failures.csv --lake demo/lake --km-per-month 1500
     """
+    from fatigue_udfs.life import fit_lives
     from fatigue_udfs.table_files import write_table
 
+    if not lake:
+        if context or until or km_per_month or out:
+            raise ConfigError("--context, --until, --km-per-month and --out need --lake.")
+        family: Family | None = distribution.value if distribution else None
+        _show_alone(
+            fit_lives(table, distribution=family, confidence=confidence, life=life), as_json
+        )
+        return
     if out and out.resolve() == table.resolve():
         raise ConfigError(f"{out} is the table of failures: give --out another name.")
     result = fleet_at(lake).failures(

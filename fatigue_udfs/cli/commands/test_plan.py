@@ -147,6 +147,10 @@ def command(
     ] = None,
     tested: Annotated[int | None, typer.Option(min=1, help="Result: parts tested.")] = None,
     failed: Annotated[int | None, typer.Option(min=0, help="Result: parts that failed.")] = None,
+    failed_at: Annotated[
+        list[float] | None,
+        typer.Option(help="Result: share of the test that a failed part lasted; one for each."),
+    ] = None,
     recording: Annotated[
         str | None, typer.Option(metavar="FILE", help="Result: the drive, or the measured load.")
     ] = None,
@@ -174,7 +178,7 @@ def command(
         "allowed_failures": allowed_failures,
         "rule": rule,
         "bound": bound or None,
-        "result": _finished(parts=tested, failures=failed, **load),
+        "result": _finished(parts=tested, failures=failed, failed_at=failed_at, **load),
     }
     if lake:
         plan = fleet_at(lake).test_plan(study, store=store, config=config, **changes)

@@ -25,7 +25,7 @@ _KM = {"km", "kms", "kilometres", "kilometers"}
 _MILES = {"mi", "miles"}
 _YES = {"yes", "y", "true", "1", "1.0", "ja", "oui"}
 _NO = {"no", "n", "false", "0", "0.0", "nein", "non"}
-_FAILED = {"f", "fail", "failed", "failure", "broken", "cracked", "defective", "nok"}
+_FAILED = {"f", "fail", "failed", "failure", "broken", "cracked", "fracture", "defective", "nok"}
 _SOUND = {"s", "sound", "ok", "intact", "pass", "passed", "survived", "survivor", "running"}
 _SOUND |= {"suspended", "suspension", "censored", "runout"}
 _EVENT = {"status", "state", "event", "observed"}  # as in survival analysis, 1 is a failure
@@ -55,7 +55,8 @@ class Report:
     failed: bool = True
 
 
-def _words(column: str) -> set[str]:
+def words_of(column: str) -> set[str]:
+    """The words in a column's name, in lower case."""
     return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", column).casefold()))
 
 
@@ -65,15 +66,23 @@ def _answer(cell: str) -> str:
 
 def _candidates(columns: list[str], role: str) -> tuple[list[str], list[str]]:
     """The columns that may have the role, and those of them that are likely to."""
-    named = [column for column in columns if _words(column) & _WORDS[role]]
+    named = [column for column in columns if words_of(column) & _WORDS[role]]
     plain = _WORDS[role] | _FILLERS
     if role == "distance":  # a name may hold a factor, as in "1000 km"
         plain |= _DISTANCE_FILLERS
-        return named, [c for c in named if _words(c) <= plain and "00" not in c]
+        return named, [c for c in named if words_of(c) <= plain and "00" not in c]
     if role == "status" and not named:  # "failure" alone is one, and "failure_mode" is not
-        named = [c for c in columns if _words(c) & _STATUS_NAMES]
-        named = [c for c in named if _words(c) <= _STATUS_NAMES | _STATUS_FILLERS]
-    return named, [column for column in named if _words(column) <= plain]
+        named = [c for c in columns if words_of(c) & _STATUS_NAMES]
+        named = [c for c in named if words_of(c) <= _STATUS_NAMES | _STATUS_FILLERS]
+    return named, [column for column in named if words_of(column) <= plain]
+
+
+def status_column(sheet: Sheet) -> str | None:
+    """The column that says which parts failed: by its name, or else by holding only such words."""
+    named, likely = _candidates(sheet.columns, "status")
+    answers = {c: {_answer(row[c]) for row in sheet.rows} for c in sheet.columns}
+    by_words = [column for column in sheet.columns if answers[column] <= _FAILED | _SOUND]
+    return next(iter([*likely, *by_words, *named]), None)
 
 
 def _columns(sheet: Sheet) -> dict[str, str]:
@@ -100,7 +109,7 @@ def _columns(sheet: Sheet) -> dict[str, str]:
         raise sheet.error(doubt or f"its columns are {first_few(sheet.columns, 12)}")
     if doubt:
         log.warning("%s: %s. Only the dates are used.", sheet.path, doubt)
-    if "distance" in found and not _words(found["distance"]) & (_KM | _MILES):
+    if "distance" in found and not words_of(found["distance"]) & (_KM | _MILES):
         log.warning(
             '%s: "%s" states no unit, and is read as km. Name it distance_km or distance_miles.',
             *(sheet.path, found["distance"]),
@@ -115,7 +124,7 @@ def _check_unused(sheet: Sheet, used: dict[str, str]) -> None:
         answers = set(map(_answer, kinds)) - {""}
         flags = answers and answers <= _YES | _NO | _FAILED | _SOUND | {"t", "x"}
         groups = len({row[column] for row in sheet.rows})
-        is_kind = bool(_words(column) & {"part", "mode", "component", "cause"})
+        is_kind = bool(words_of(column) & {"part", "mode", "component", "cause"})
         few_values = 2 <= groups <= min(_FEW_VALUES, len(sheet.rows) // 2) and not is_kind
         codes = few_values and all(len(answer) == 1 for answer in answers)
         if "status" not in used and (flags or codes or answers & (_SOUND - {"s"})):
@@ -146,7 +155,7 @@ def _check_undated(sheet: Sheet, used: dict[str, str]) -> None:
     if not 0 < undated < len(sheet.rows):
         return
     doubt = f"{undated} of {len(sheet.rows)} rows have no {dated}, and may be survivors"
-    if all(row[driven] for row in sheet.rows) and _words(dated) & _FAILED:
+    if all(row[driven] for row in sheet.rows) and words_of(dated) & _FAILED:
         raise sheet.error(f"{doubt}: say which failed in a column failed")
     log.warning(
         "%s: %s. They are taken as failures, unless a column failed says no.", sheet.path, doubt
@@ -168,10 +177,11 @@ def _days(sheet: Sheet, column: str | None, zone: str) -> dict[str, date]:
     return dict(zip(texts, local.date, strict=True))
 
 
-def _failed(sheet: Sheet, row: dict[str, str], column: str | None) -> bool:
+def has_failed(sheet: Sheet, row: dict[str, str], column: str | None) -> bool:
+    """What a row says in the column of its status. With no such column, it failed."""
     if not column:
         return True
-    text, words = _answer(row[column]), _words(column)
+    text, words = _answer(row[column]), words_of(column)
     # Under a name such as "result", a yes or a 1 could mean either.
     if text in _YES | _NO and (words & (_FAILED | _SOUND) or words <= _EVENT):
         asks_if_sound = bool(words & _SOUND) != bool(words & _NEGATIONS)
@@ -223,9 +233,9 @@ def read_reports(path: StrPath, known: Collection[str], zone: str) -> list[Repor
     for row in (row for row in sheet.rows if row[vehicle] in ids):
         day, distance_km = days.get(row[dated]) if dated else None, None
         if driven and row[driven]:
-            per_unit = _KM_PER_MILE if _words(driven) & _MILES else 1.0
+            per_unit = _KM_PER_MILE if words_of(driven) & _MILES else 1.0
             distance_km = per_unit * sheet.number(row, driven, row[vehicle])
-        failed = _failed(sheet, row, columns.get("status"))
+        failed = has_failed(sheet, row, columns.get("status"))
         if failed and day is None and distance_km is None:
             raise sheet.error(f"the failure of {row[vehicle]} has no date or distance")
         reports.append(Report(ids[row[vehicle]], day, distance_km, failed))

@@ -66,6 +66,17 @@ def _misleading(study: PlanStudy, plan: ReliabilityPlan) -> Iterator[str]:
             f"The study states no `confidence`, so the test shows a risk of {risk:g} at only "
             f"{study.confidence:.0%}. For a safety part, 70% or more is usual: state it."
         )
+    if refuted := [name for name, shown in (plan.shown or {}).items() if shown.refuted]:
+        yield (
+            f"Parts failed too early for the scatter that is assumed in {first_few(refuted)}, so "
+            "the "
+            "test shows nothing there. Find the cause, and measure the scatter with `strength`."
+        )
+    elif study.result and study.result.failures and not study.result.failed_at:
+        yield (
+            "The failures are taken to have come late in the test. Early ones would refute the "
+            "assumed scatter: say when each came, with --failed-at or `result.failed_at`."
+        )
     if any(mode.exponent for mode in plan.modes.values()):
         yield from outside_basquin(plan.test.test_cycles)
 

@@ -23,6 +23,7 @@ from fatigue_udfs.validation.plans.sample_size import confidence_in, failing_sha
 from fatigue_udfs.validation.plans.study import Bench, Finished, PlanStudy, Rule
 
 _RULES: tuple[Rule, ...] = get_args(Rule)
+_REFUTED = 0.01
 _SMALLEST_RISK = 1e-15  # what the quadrature resolves
 _MOST_CYCLES = 1e15
 
@@ -162,6 +163,20 @@ def _mode_plan(mode: FailureMode, plan: Trial) -> ModePlan:
     )
 
 
+def _chance_of_so_early(mode: FailureMode, test: Finished, ran: _Level, level: float) -> float:
+    """The chance of failures as early as these, if strength scatters as is assumed.
+
+    The design is taken to be just as strong as the number of failures suggests.
+    """
+    if not (test.failed_at and ran.cycles):
+        return 1.0
+    mean, chances = level / _quantile(mode, test.failures / test.parts), []
+    for rank, share in enumerate(sorted(test.failed_at), 1):
+        reached = mode.level(share * ran.cycles, ran.forces) or level
+        chances.append(special.bdtrc(rank - 1, test.parts, mode.scatter.cdf(reached / mean)))
+    return float(min(chances) * len(chances))
+
+
 def _shown(
     mode: FailureMode, study: PlanStudy, test: Finished, ran: _Level, tested: Mapping[str, float]
 ) -> Shown:
@@ -174,6 +189,8 @@ def _shown(
     mean = level / _quantile(mode, share)
     risk = min(max(mode.risk(mean), _SMALLEST_RISK), 1.0)
     confidence = confidence_in(mode.share_failing(level), test.parts, test.failures, study.rule)
+    if _chance_of_so_early(mode, test, ran, level) < _REFUTED:
+        return Shown(mean, 1.0, 0.0, False, 0.0, refuted=True)
     return Shown(mean, risk, 1 - risk, mean >= mode.mean_strength * (1 - 1e-9), confidence)
 
 

@@ -97,6 +97,7 @@ class Shown:
     reliability: float
     meets_objective: bool
     confidence_in_objective: float
+    refuted: bool = False
 
 
 @dataclass(frozen=True)
@@ -216,8 +217,10 @@ class ReliabilityPlan(Result):
     def instruction(self) -> str:
         """The common test in words, rounded up."""
         test, units = self.test, {mode.load: mode.unit for mode in self.modes.values() if mode.unit}
+        of_fleet = {mode.load for mode in self.modes.values() if mode.context}
         forces = " and ".join(
             f"{load} {rounded_up(force):,.10g} {units.get(load, '')}".rstrip()
+            + " as a range" * (load in of_fleet)
             for load, force in test.test_forces.items()
         )
         cycles = math.ceil(test.test_cycles - 1e-6)

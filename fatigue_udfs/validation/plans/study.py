@@ -152,6 +152,7 @@ class Finished(Section):
 
     What each part saw is `cycles` at a `force`, or for fatigue one of: `magnitudes` by context, a
     `recording` that was played `repeats` times, or a `schedule` of the lake.
+    `failed_at` has, for each part that failed, the share of the test that it lasted.
     """
 
     parts: Parts
@@ -162,9 +163,12 @@ class Finished(Section):
     recording: Name | None = None
     repeats: Annotated[int, Field(ge=1, le=10**12)] = 1
     schedule: Name | None = None
+    failed_at: tuple[Annotated[float, Field(gt=0, le=1)], ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.failed_at and len(self.failed_at) != self.failures:
+            raise ValueError("`failed_at` needs a share of the test for each of the `failures`.")
         if sum(map(bool, (self.magnitudes, self.recording, self.schedule))) > 1:
             raise ValueError("give one of `magnitudes`, `recording` and `schedule`.")
         if self.repeats > 1 and not self.recording:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import TYPE_CHECKING, Any
@@ -304,6 +304,15 @@ def _overshoots(
     )
 
 
+def _unused_ranges(given: Sequence[float], blocks: Sequence[Block]) -> Iterator[str]:
+    if unused := sorted({*given} - {block.ranges[0] for block in blocks}):
+        yield (
+            "The fewest cycles need none at a range of "
+            f"{first_few(f'{size:g}' for size in unused)}. "
+            "For blocks that follow a customer's spectrum, use `spectrum`."
+        )
+
+
 def plan_rig(
     target: Target, settings: RigSettings | None = None, config: Config | None = None
 ) -> RigProgramme:
@@ -364,6 +373,7 @@ def plan_rig(
     warnings = (
         *_overshoots(gaps, settings, lowered, bool(planned)),
         *fleet_faults(blocks, goal, list(contexts), target.fleet),
+        *_unused_ranges(settings.range, unlimited),
         *outside_basquin(settings.repeats * sum(block.cycles for block in blocks)),
     )
     for warning in warnings:

@@ -192,6 +192,7 @@ class _Planner:
             else advice.least_squares_faults(gaps)
         )
         laps = (self.ratios @ repetitions).tolist()
+        spare = {k: others for k, others in spare.items() if not laps[k]}
         redundant = [k in spare for k in range(len(laps))]
         rows = map(_track_laps, self.tracks, laps, fractions, self.clusters, self.groups, redundant)
         return Schedule(

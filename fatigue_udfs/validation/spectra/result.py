@@ -1,0 +1,165 @@
+"""A customer's lifetime spectrum as a result: tables, a workbook, a drive and a part's life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fatigue_udfs.config.section import load_yaml
+from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.life import Part, miner_sum
+from fatigue_udfs.results import Result, drawn, plain_dict
+from fatigue_udfs.storage.locations import StrPath
+from fatigue_udfs.table_files import LineChart, write_workbook
+from fatigue_udfs.validation.signal_files import Signal, write_signal
+from fatigue_udfs.validation.spectra.blocks import drive_samples, drive_step_s, mixed_turning_points
+
+if TYPE_CHECKING:
+    from fatigue_udfs.report import Chart
+
+_LEVELS, _MATRIX_CLASSES = 64, 32
+_MOST_DRIVE_CYCLES = 5_000_000
+
+
+def _matrix(
+    rows: "pd.Series[float]", columns: "pd.Series[float]", cycles: "pd.Series[float]"
+) -> pd.DataFrame:
+    """Cycles by class, each named by its middle."""
+    counts, *edges = np.histogram2d(rows, columns, _MATRIX_CLASSES, weights=cycles)
+    return pd.DataFrame(counts, *((each[:-1] + each[1:]) / 2 for each in edges))
+
+
+@dataclass(frozen=True, eq=False)
+class LoadSpectrum(Result):
+    """The cycles of one load case over a `customer`'s lifetime. A range is twice an amplitude.
+
+    `cells` has them all, by `range`, `mean` and `cycles`, and `blocks` as a few levels. Both have
+    the `magnitudes` of the contexts. The blocks lack the ranges under `omitted_below`, whose share
+    of each context's damage is `omitted_damage`, and make up for that. `risk` is the model's.
+    """
+
+    load_case: str
+    customer: str
+    unit: str | None
+    lifetime_km: float
+    model_id: str | None
+    risk: float
+    magnitudes: Mapping[str, float]
+    exponents: Mapping[str, float]
+    drivers: int
+    recorded_km: float
+    cells: pd.DataFrame = field(repr=False)
+    blocks: pd.DataFrame = field(repr=False)
+    omitted_below: float
+    omitted_damage: Mapping[str, float]
+    warnings: tuple[str, ...]
+    left_out: tuple[str, ...]
+
+    @property
+    def cumulative(self) -> pd.DataFrame:
+        """How many cycles reach each range, the largest first."""
+        ranges = self.cells["range"].max() * np.arange(_LEVELS, 0, -1) / _LEVELS
+        cycles = [self.cells["cycles"][self.cells["range"] >= size].sum() for size in ranges]
+        return pd.DataFrame({"cycles_at_least": cycles, "range": ranges, "amplitude": ranges / 2})
+
+    def gassner_life_km(self, part: Part | StrPath) -> float:
+        """The distance at which a part's Miner sum under this spectrum reaches its limit."""
+        part = part if isinstance(part, Part) else load_yaml(part, Part)
+        if part.load_case not in (self.load_case, *self.magnitudes):
+            raise ConfigError(f"The part is loaded by {part.load_case}, and not {self.load_case}.")
+        ranges, means, cycles = self.cells[["range", "mean", "cycles"]].to_numpy().T
+        stresses = abs(part.mpa_per_load) * ranges, part.static_mpa + part.mpa_per_load * means
+        damage = miner_sum(*stresses, cycles, part.curve, part.mean_stress)
+        return self.lifetime_km * part.damage_limit / damage if damage else np.inf
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("load_case", "customer", "unit", "lifetime_km", "risk", "model_id", "drivers")
+        return {name: getattr(self, name) for name in (*names, "recorded_km", "omitted_below")}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The blocks, with their cycles over the lifetime."""
+        return self.blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `spectrum --json` prints."""
+        names = ("magnitudes", "omitted_damage", "blocks", "cumulative", "warnings", "left_out")
+        return plain_dict(**self._facts(), **{name: getattr(self, name) for name in names})
+
+    def plot(self) -> "Chart":
+        """The cumulative spectrum, with the blocks."""
+        return drawn("answers", "plot_spectrum", self)
+
+    @property
+    def summary(self) -> list[str]:
+        """What it is, in sentences."""
+        lost = ", ".join(f"{share:.1%} in {c}" for c, share in self.omitted_damage.items())
+        return [
+            f"{self.load_case} over {self.lifetime_km:,.0f} km, for {self.customer}. Loads are in "
+            f"{self.unit or 'the unit of the recordings'}, and a range is twice an amplitude.",
+            f"The shape is that of the {self.drivers:,} drivers nearest in severity, who recorded "
+            f"{self.recorded_km:,.0f} km.",
+            *[
+                f"The blocks omit ranges under {self.omitted_below:,.4g}, and make up for their "
+                f"damage: {lost}."
+            ]
+            * bool(self.omitted_below),
+        ]
+
+    def _heading(self) -> list[str]:
+        return self.summary
+
+    def write(self, path: StrPath) -> None:
+        """Write a workbook that can be sent as it is."""
+        if not str(path).lower().endswith(".xlsx"):
+            raise ConfigError(f"{path}: a workbook's name must end in .xlsx.")
+        ranges, means, cycles = (self.cells[name] for name in ("range", "mean", "cycles"))
+        low, high = means - ranges / 2, means + ranges / 2
+        unit = f" ({self.unit})" if self.unit else ""
+        about = [
+            *((name.replace("_", " "), value) for name, value in self._facts().items()),
+            *(
+                (f"magnitude of {c}, exponent {self.exponents[c]:g}", m)
+                for c, m in self.magnitudes.items()
+            ),
+            *(("note", text) for text in (*self.summary, *self.warnings, *self.left_out)),
+            ("note", "A magnitude is the range of one cycle that does the lifetime's damage."),
+            ("note", "The from-to matrix counts each cycle half upwards and half downwards."),
+        ]
+        matrices = {
+            "range-mean": (f"range \\ mean{unit}", _matrix(ranges, means, cycles)),
+            "from-to": (
+                f"from \\ to{unit}",
+                _matrix(
+                    pd.concat([low, high]), pd.concat([high, low]), pd.concat([cycles / 2] * 2)
+                ),
+            ),
+        }
+        tables = {"spectrum": self.cumulative, "blocks": self.blocks}
+        sheets: dict[str, Any] = {"about": (["what", "value"], about)}
+        for name, rows in tables.items():
+            sheets[name] = (
+                [*rows, "unit"],
+                [(*row, self.unit) for row in rows.itertuples(index=False)],
+            )
+        for name, (corner, counts) in matrices.items():
+            sheets[name] = [corner, *counts.columns], counts.itertuples()
+        chart = LineChart("spectrum", _LEVELS, "Cycles of this range or more", f"Range{unit}")
+        write_workbook(path, sheets, chart)
+
+    def write_drive(self, path: StrPath, frequency_hz: float = 5.0) -> None:
+        """Write the blocks' cycles in a mixed order, as .csv, or as .rsp or .drv for RPC III."""
+        if (cycles := self.blocks["cycles"].sum()) > _MOST_DRIVE_CYCLES:
+            raise ConfigError(
+                f"The blocks have {cycles:,} cycles, and a drive holds {_MOST_DRIVE_CYCLES:,}: "
+                "omit "
+                "more of the small ones, with --omit."
+            )
+        points = mixed_turning_points(self.blocks)
+        signal = Signal(
+            [self.load_case], [self.unit or ""], drive_step_s(frequency_hz),
+            drive_samples(points)[0], np.abs(points).max(keepdims=True),
+            lambda: drive_samples(points)[1], "spectrum",
+        )  # fmt: skip
+        write_signal(signal, path)
