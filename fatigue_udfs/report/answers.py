@@ -63,8 +63,8 @@ def plot_places(places: "RankedPlaces") -> Chart:
     return Chart(f"Roads in {places.context}", "The lighter a cell, the harder its road.", figure)
 
 
-def _edges(lower: Iterable[float]) -> list[float]:
-    edges = list(lower)
+def _edges(lower: Iterable[object]) -> list[float]:
+    edges = np.array(list(lower), float).tolist()
     return [*edges, edges[-1] + min(np.diff(edges), default=1)]
 
 
