@@ -54,17 +54,27 @@ def _scatters(weights: FloatArray, logs: FloatArray) -> tuple[int, int, float, f
     )
 
 
-def learn_drift(sequences: Sequences) -> float:
-    """The drift at which runs of journeys scatter as these do. NaN if too few records are long.
-
-    It is 0 unless they scatter clearly more than they would in a random order.
-    """
+def scatters_by_vehicle(sequences: Sequences) -> FloatArray:
+    """A row for each vehicle with enough journeys: its position, and then its `_scatters`."""
     cuts = np.flatnonzero(np.diff(sequences.vehicles)) + 1
-    records = zip(np.split(sequences.weights, cuts), np.split(sequences.logs, cuts), strict=True)
-    rows = [_scatters(*record) for record in records if len(record[0]) >= _FEWEST_JOURNEYS]
+    records = zip(*(np.split(column, cuts) for column in sequences), strict=True)
+    rows = [
+        (vehicle[0], *_scatters(weights, logs))
+        for vehicle, weights, logs in records
+        if len(logs) >= _FEWEST_JOURNEYS
+    ]
+    return np.array(rows, float).reshape(-1, 5)
+
+
+def learn_drift(rows: FloatArray) -> float:
+    """The drift at which runs of journeys scatter as in these rows of `scatters_by_vehicle`.
+
+    It is 0 unless they scatter clearly more than they would in a random order, and NaN if too few
+    records are long.
+    """
     if len(rows) < _FEWEST_VEHICLES:
         return np.nan
-    count, size, in_blocks, singly = np.array(rows).T
+    _, count, size, in_blocks, singly = rows.T
     if (surplus := in_blocks - singly).mean() <= 2 * surplus.std(ddof=1) / np.sqrt(len(rows)):
         return 0.0
 

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
 from fatigue_udfs.jit import compiled
-from fatigue_udfs.severity.drift import Sequences, learn_drift
+from fatigue_udfs.severity.drift import Sequences, learn_drift, scatters_by_vehicle
 
 JOURNEY_COLUMNS = ("vehicle_id", "context", "start_time", "distance_km", "pseudo_damage")
 
@@ -67,16 +67,21 @@ class JourneySums:
     sample: FloatArray
 
     @cached_property
-    def drifts(self) -> "pd.Series[float]":
-        """Each context's drift, or NaN where records are too short to show it."""
+    def _scatters(self) -> dict[str, FloatArray]:
         vehicles, contexts, times, km, logs = self.sample.T
         order = np.lexsort((times, vehicles, contexts))
         cuts = np.searchsorted(contexts[order], np.arange(1, len(self.exponents)))
-        drifts = [
-            learn_drift(Sequences(vehicles[rows].astype(int), _weight(km[rows]), logs[rows]))
-            for rows in np.split(order, cuts)
-        ]
-        return pd.Series(drifts, self.exponents.index)
+        return {
+            context: scatters_by_vehicle(
+                Sequences(vehicles[rows].astype(int), _weight(km[rows]), logs[rows])
+            )
+            for context, rows in zip(self.exponents.index, np.split(order, cuts), strict=True)
+        }
+
+    def drift(self, context: str, rows: IntArray) -> float:
+        """That of the vehicles at these positions, or NaN if their records are too short."""
+        scatters = self._scatters[context]
+        return learn_drift(scatters[np.isin(scatters[:, 0], rows)])
 
     @property
     def span_days(self) -> "pd.Series[float]":

@@ -176,7 +176,7 @@ def population(
                 journeys.exponents[context],
                 life_km,
                 shares[sound] / shares[sound].sum(),
-                journeys.drifts[context],
+                journeys.drift(context, rows),
                 None if trip is None else trip[context][table.index[sound]].to_numpy(),
             )
         found.append(own)

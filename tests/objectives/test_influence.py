@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 from fatigue_udfs import Config
 from fatigue_udfs.objectives import fit_damage
-from fatigue_udfs.severity.drift import Sequences, learn_drift
+from fatigue_udfs.severity.drift import Sequences, learn_drift, scatters_by_vehicle
 from fatigue_udfs.severity.drivers import Drivers
 from fatigue_udfs.severity.journeys import journey_sums
 from fatigue_udfs.severity.usage import own_lifetime, with_usage
@@ -37,7 +37,7 @@ def test_the_drift_of_fractional_gaussian_noise_is_found(drift):
         0 * lags, linalg.toeplitz(covariances), 1200
     )
     sequences = Sequences(np.arange(1200).repeat(80), np.ones(logs.size), logs.ravel())
-    assert learn_drift(sequences) == pytest.approx(drift, abs=0.04)
+    assert learn_drift(scatters_by_vehicle(sequences)) == pytest.approx(drift, abs=0.04)
 
 
 def test_drifting_drivers_need_longer_records():

@@ -86,6 +86,7 @@ def test_the_rate_of_change_is_that_of_the_interpolated_line():
     rates = rate_of_change(time_ns, values, bounds, 1_500_000_000)
     for rows in (slice(*run) for run in bounds):
         times = time_s[rows]
-        before, after = (np.clip(times + half_s, times[0], times[-1]) for half_s in (-1.5, 1.5))
-        change = np.interp(after, times, values[rows]) - np.interp(before, times, values[rows])
-        assert rates[rows] == pytest.approx(change / (after - before))
+        fits = times[(times - times[0] > 1.499) & (times[-1] - times > 1.499)]
+        centres = np.clip(times, fits[0], fits[-1])  # at the ends, the nearest whole window
+        before, after = (np.interp(centres + half_s, times, values[rows]) for half_s in (-1.5, 1.5))
+        assert rates[rows] == pytest.approx((after - before) / 3)

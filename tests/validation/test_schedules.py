@@ -111,9 +111,15 @@ def test_clusters_and_redundancy_follow_direction_not_size():
     shares = [[1e-2, 0, 1e-4, 1e-9, 0], [0, 1e-2, 0, 1e-4, 0], [0, 0, 0, 1e-5, 0]]
     schedule = plan(shares, clusters=3, group_clusters=True, max_overshoot=5)
     assert [t.cluster for t in schedule.tracks] == [1, 2, 1, 2, 3]
-    assert [t.redundant for t in schedule.tracks] == [False, False, True, False, True]
-    assert "t2 (like t0), t4 (no damage)" in schedule.warnings[0]
+    assert [t.redundant for t in schedule.tracks] == [False, False, False, False, True]
+    assert "1%: t4 (no damage)" in schedule.warnings[0]  # t2 is like t0, but its group is driven
     assert laps(schedule)[:2] == laps(schedule)[2:4]
+
+
+def test_a_track_is_redundant_only_if_it_is_not_driven():
+    schedule = plan([[1e-2, 1e-4]])
+    assert [(t.repetitions, t.redundant) for t in schedule.tracks] == [(100, False), (0, True)]
+    assert "t1 (like t0)" in schedule.warnings[0]
 
 
 def recorded(name, signal):
