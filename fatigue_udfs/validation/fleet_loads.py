@@ -1,5 +1,6 @@
 """The loads that a fleet has seen, for comparison with those of a test."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
 
 _BASQUIN_CYCLES = (1_000, 10_000_000)
+_UNLIKE_MEAN = 0.1  # of the fleet's largest range
+_VERTICAL = re.compile(r"fz([_ .-]|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,21 @@ class RangeSpectrum:
     def damage_above(self, load_range: float, exponent: float) -> float:
         """The share of the damage that cycles with a larger range do."""
         damages = self.cycles * (self.ranges / self.ranges.max(initial=0)) ** exponent
-        return float(damages[self.ranges > load_range].sum() / (damages.sum() or 1))
+        return float(damages[self.ranges > load_range * (1 + 1e-9)].sum() / (damages.sum() or 1))
+
+    def quartiles(self, exponent: float) -> list[float]:
+        """The class edges above which about a quarter, half and three quarters of the damage is."""
+        damages = (self.cycles * (self.ranges / self.ranges[0]) ** exponent).cumsum()
+        above = np.append(0, damages[:-1]) / damages[-1]
+        return [float(self.ranges[np.abs(above - share).argmin()]) for share in (0.25, 0.5, 0.75)]
+
+
+def mean_by_damage(
+    ranges: FloatArray, means: FloatArray, cycles: FloatArray, exponent: float
+) -> float:
+    """The mean load of cycles, each weighted by its damage; 0 if there are none."""
+    damages = cycles * (ranges / (ranges.max(initial=0) or 1)) ** exponent
+    return float(damages @ means / (damages.sum() or 1))
 
 
 @dataclass(frozen=True)
@@ -63,12 +80,11 @@ def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, Fleet
             continue
         ranges, means, cycles = own[["range_upper", "mean_centre", "cycles"]].to_numpy(float).T
         km = driven["distance_km"].get(context)
-        damages = cycles * (ranges / ranges.max()) ** known[context].exponent
         loads[context] = FleetLoad(
             float(ranges.max()),
             float((means - ranges / 2).min()),
             float((means + ranges / 2).max()),
-            float(np.average(means, weights=damages)),
+            mean_by_damage(ranges, means, cycles, known[context].exponent),
             RangeSpectrum.of(ranges, cycles / km) if km else None,
         )
     return loads
@@ -85,6 +101,46 @@ def beyond_the_fleet(
             "The test's range passes the largest that the fleet has seen, in "
             f"{first_few(listed, 3)}. The part may then fail in another way than in service, as by "
             f"yielding. {remedy}"
+        )
+
+
+def unlike_means(
+    means: Mapping[str, float], fleet: Mapping[str, FleetLoad], remedy: str
+) -> Iterator[str]:
+    """A warning if a test's mean load, by context, is far from that of service."""
+    listed = [
+        f"{context} ({mean:z,.5g} against {load.mean:z,.5g})"
+        for context, mean in means.items()
+        if (load := fleet.get(context))
+        and load.mean is not None
+        and abs(mean - load.mean) > _UNLIKE_MEAN * load.largest_range
+    ]
+    if listed:
+        yield (
+            f"The test's mean load differs from the fleet's, in {first_few(listed, 3)}. "
+            f"Pseudo-damage ignores the mean, which can change a life several times over. {remedy}"
+        )
+
+
+def is_vertical(weights: Mapping[str, float]) -> bool:
+    """Whether a load is a vertical wheel force, such as `fz_fl`, or a sum of them."""
+    return all(_VERTICAL.match(name) and weight > 0 for name, weight in weights.items() if weight)
+
+
+def below_zero(
+    lowest: Mapping[str, float], fleet: Mapping[str, FleetLoad], remedy: str
+) -> Iterator[str]:
+    """A warning if a vertical wheel force falls below 0, unless the fleet's are without weight.
+
+    Such a fleet's signals have been centred, so all of its known means are near 0.
+    """
+    offsets = [abs(x.mean) / x.largest_range for x in fleet.values() if x.mean is not None]
+    if offsets and max(offsets) < _UNLIKE_MEAN:
+        return
+    if listed := [f"{name} ({load:,.5g})" for name, load in lowest.items() if load < 0]:
+        yield (
+            f"A vertical wheel force falls below zero: {first_few(listed, 3)}. No road pulls on a "
+            f"tyre. {remedy}"
         )
 
 

@@ -369,3 +369,11 @@ def units_by_context(target: Target, config: Config) -> dict[str, str | None]:
     cases = load_cases(contexts_of(target, config))
     units = {c: target.units.get(c) or configured_unit(c, config) for c in channels_of(cases)}
     return {context: case.unit(units) for case in cases for context in case.contexts}
+
+
+def known_units(target: Target) -> dict[str, str | None]:
+    """The same by the target's own settings. A table of damages may name no channels at all."""
+    try:
+        return units_by_context(target, target.config)
+    except ConfigError:
+        return {}

@@ -1,6 +1,7 @@
 """`fleet-fatigue demo`."""
 
 import logging
+import math
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -149,9 +150,9 @@ def _plan_the_proof(out: Path, lake: str) -> None:
     validation.write_targets(plan, out / "targets.csv")
     target = table_in_lake(validation.read_targets(out / "targets.csv"), snapshot_of(lake), False)
     target = validation.with_fleet_loads(target, lake)
-    schedule = validation.plan_schedule(
-        validation.count_tracks(simulate_tracks(out / "tracks"), target), target
-    )
+    tracks = validation.count_tracks(simulate_tracks(out / "tracks"), target)
+    limits = validation.ScheduleSettings(max_hours=1400, max_damage_beyond=0.2)
+    schedule = validation.plan_schedule(tracks, target, limits)
     validation.store_schedule(lake, schedule)
     laps = ", ".join(
         f"{t.repetitions:,} laps of {t.track}" for t in schedule.tracks if t.repetitions
@@ -159,8 +160,16 @@ def _plan_the_proof(out: Path, lake: str) -> None:
     print("\nThe test that proves a front strut, which bumps and roll load")
     print_point(f"On a rig: {plan.instruction}.")
     hours = (schedule.duration_s or 0) / 3600
-    print_point(f"Or on a simulated proving ground, in {hours:,.0f} h: {laps}.")
-    print_point(schedule.evidence.summary if schedule.evidence else "It proves nothing.")
+    rest = " and ".join(
+        f"{s.cycles:,} cycles of {_LOADS[s.context]} at a range of {math.ceil(s.range):,} {s.unit}"
+        for s in schedule.shortfalls
+    )
+    print_point(
+        f"Or {hours:,.0f} h on a simulated proving ground, with at most "
+        f"{limits.max_damage_beyond:.0%} of the damage above the fleet's ranges: {laps}."
+        + (f" A rig then adds {rest}." if rest else "")
+    )
+    print_point(f"A pass of either shows the objective's upper bound at {study.confidence:.0%}.")
 
 
 def command(

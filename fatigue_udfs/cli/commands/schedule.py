@@ -38,17 +38,33 @@ _FEW_CONTEXTS = 6
 
 
 def _print_gaps(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> None:
-    headers = ["context", "target", "achieved", "gap", "largest range"][: 4 + bool(spectra)]
+    headers = ["context", "unit", "target", "achieved", "gap", "largest range"][: 5 + bool(spectra)]
     if any(own.fleet_largest_range for own in spectra.values()):
-        headers += ["fleet's largest", "damage beyond it"]
+        headers += ["fleet's largest", "damage beyond it", "shape gap"]
     rows = []
     for g in schedule.contexts:
-        row: list[Any] = [g.context, g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
+        row: list[Any] = [g.context, schedule.units.get(g.context)]
+        row += [g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
         if own := spectra.get(g.context):
-            beyond = None if own.damage_beyond is None else f"{own.damage_beyond:4.0%}"
-            row += [own.largest_range, own.fleet_largest_range, beyond]
+            shares = (
+                None if x is None else f"{x:4.0%}" for x in (own.damage_beyond, own.shape_gap)
+            )
+            row += [own.largest_range, own.fleet_largest_range, *shares]
         rows.append(row[: len(headers)])
+    print("Magnitudes, as the range of one cycle:\n")
     print_table(headers, rows)
+
+
+def _print_shortfalls(schedule: "Schedule", full: bool) -> None:
+    from fatigue_udfs.validation.plans.result import rounded_up
+
+    shown = schedule.shortfalls if full else schedule.shortfalls[:_FEW_CONTEXTS]
+    print(f"\nOn a rig, these make up the {len(shown)} largest of the shortfalls, each alone:\n")
+    print_table(
+        ["context", "cycles", "range", "amplitude", "unit"],
+        ([s.context, s.cycles, (size := rounded_up(s.range)), size / 2, s.unit] for s in shown),
+    )
+    print("--out writes them as shortfall.csv, for `rig --targets` with `--mean fleet`.")
 
 
 def _print_trade_off(schedule: "Schedule", rows: Sequence["Alternative"]) -> None:
@@ -131,6 +147,15 @@ def command(
     max_overshoot: Annotated[
         float | None, typer.Option(help="Limit on the gap in magnitude; 0.25 by default.")
     ] = None,
+    max_hours: Annotated[
+        float | None, typer.Option(help="Budget: come as near to the target as it allows.")
+    ] = None,
+    max_damage_beyond: Annotated[
+        float | None, typer.Option(help="Limit on the share of damage above the fleet's ranges.")
+    ] = None,
+    max_shape_gap: Annotated[
+        float | None, typer.Option(help="Keep the spectrum this near to the fleet's, such as 0.2.")
+    ] = None,
     rounds: Annotated[
         int | None, typer.Option(help="Rounds to mix the laps over; 100 by default.")
     ] = None,
@@ -163,7 +188,8 @@ def command(
         )
     flags = {"method": method, "minimise": minimise, "max_overshoot": max_overshoot}
     sizes = {"rounds": rounds, "clusters": clusters, "group_clusters": group_clusters or None}
-    rules = schedule_settings(settings, {**flags, **sizes})
+    ranges = {"max_damage_beyond": max_damage_beyond, "max_shape_gap": max_shape_gap}
+    rules = schedule_settings(settings, {**flags, **sizes, **ranges, "max_hours": max_hours})
     target = chosen_target(
         lake,
         config,
@@ -192,9 +218,11 @@ def command(
         if full or len(schedule.contexts) <= _FEW_CONTEXTS:
             print()
             _print_gaps(schedule, schedule.spectra)
+        if schedule.shortfalls:
+            _print_shortfalls(schedule, full)
         drive = f"drive the tracks in the order of {out / 'order.csv'}." if out else None
         print_next(next_step(schedule.evidence, drive or "--out writes the driving order."))
-    if rules.method == "milp" and not schedule.meets_target:
+    if rules.method == "milp" and not (schedule.meets_target or schedule.limited):
         raise DataError(
             "This is only the nearest schedule: it falls short of the target. See the warning."
         )

@@ -8,7 +8,13 @@ import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError, first_few
-from fatigue_udfs.validation.fleet_loads import FleetLoad, beyond_the_fleet
+from fatigue_udfs.validation.fleet_loads import (
+    FleetLoad,
+    below_zero,
+    beyond_the_fleet,
+    is_vertical,
+    unlike_means,
+)
 from fatigue_udfs.validation.rigs.block_search import Goal
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
 from fatigue_udfs.validation.rigs.sines import Axes, Block, stretches
@@ -137,3 +143,16 @@ def fleet_faults(
             "The part may then fail in another way than in service. Give more --cycles, or another "
             "--mean: `--mean fleet` takes the fleet's."
         )
+
+
+def mean_faults(
+    blocks: Sequence[Block], axes: Axes, contexts: Sequence[str], fleet: Mapping[str, FleetLoad]
+) -> Iterator[str]:
+    """Warnings if the programme's mean is unlike the fleet's, or a wheel force falls below 0."""
+    means, remedy = np.array(blocks[0].means), "Set --mean: `--mean fleet` takes the fleet's."
+    own = dict(zip(contexts, (axes.to_contexts @ means).tolist(), strict=True))
+    yield from unlike_means(own, fleet, remedy)
+    swing = np.max([_amplitudes(block, axes) for block in blocks], axis=0)
+    lowest = zip(axes.channels, (axes.to_channels @ means - swing).tolist(), strict=True)
+    vertical = {channel: load for channel, load in lowest if is_vertical({channel: 1})}
+    yield from below_zero(vertical, fleet, "Raise --mean, or give more --cycles.")

@@ -17,7 +17,13 @@ from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.fleet_loads import outside_basquin
 from fatigue_udfs.validation.rigs.block_search import Goal, fit_blocks
-from fatigue_udfs.validation.rigs.limits import fleet_faults, mean_loads, paced, within_peak
+from fatigue_udfs.validation.rigs.limits import (
+    fleet_faults,
+    mean_faults,
+    mean_loads,
+    paced,
+    within_peak,
+)
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
 from fatigue_udfs.validation.rigs.sines import Axes, Block, axes_of, stretches
 from fatigue_udfs.validation.schedules.programme import Programme, whole_repetitions
@@ -373,6 +379,7 @@ def plan_rig(
     warnings = (
         *_overshoots(gaps, settings, lowered, bool(planned)),
         *fleet_faults(blocks, goal, list(contexts), target.fleet),
+        *mean_faults(blocks, axes, list(contexts), target.fleet),
         *_unused_ranges(settings.range, unlimited),
         *outside_basquin(settings.repeats * sum(block.cycles for block in blocks)),
     )

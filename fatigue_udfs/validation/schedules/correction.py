@@ -72,9 +72,8 @@ def _move_laps(programme: Programme, tried: _Candidates) -> None:
         rank = tried.rank(best)
         for step in (*-steps, *steps, *swaps[:_SWAPS]):
             near = best + step
-            allowed = (programme.least <= near).all() and (near <= programme.most).all()
             useful = any(rank[:2]) or programme.costs @ step < 0
-            if allowed and useful and tried.rank(near) < rank:
+            if useful and programme.allows(near) and tried.rank(near) < rank:
                 break
         else:
             return

@@ -16,7 +16,7 @@ from fatigue_udfs.validation.schedules.settings import ScheduleSettings
 from fatigue_udfs.validation.schedules.spectrum import compare_spectra
 from fatigue_udfs.validation.schedules.store import store_schedule
 from fatigue_udfs.validation.schedules.tracks import Track
-from fatigue_udfs.validation.targets import Target, units_by_context
+from fatigue_udfs.validation.targets import Target
 
 
 def schedule_settings(
@@ -53,6 +53,5 @@ def schedule_for(
         run_id=store_schedule(fleet, schedule) if fleet and not fleet.is_read_only else None,
         left_out=target.left_out,
         spectra=spectra,
-        units=units_by_context(target, target.config) if spectra else {},
         trade_off=tuple(others),
     )

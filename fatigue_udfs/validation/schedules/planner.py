@@ -13,9 +13,14 @@ from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.validation.evidence import evidence_of
-from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.schedules import advice
 from fatigue_udfs.validation.schedules.correction import meet_target
+from fatigue_udfs.validation.schedules.coverage import best_coverage
+from fatigue_udfs.validation.schedules.likeness import (
+    attainable_shape_gap,
+    range_rules,
+    unlike_service,
+)
 from fatigue_udfs.validation.schedules.order import driving_order
 from fatigue_udfs.validation.schedules.programme import (
     ROUNDING,
@@ -25,11 +30,12 @@ from fatigue_udfs.validation.schedules.programme import (
 )
 from fatigue_udfs.validation.schedules.result import Alternative, ContextGap, Schedule, TrackLaps
 from fatigue_udfs.validation.schedules.settings import Cost, ScheduleSettings, TrackSettings
+from fatigue_udfs.validation.schedules.shortfall import out_of_reach, shortfalls
 from fatigue_udfs.validation.schedules.similarity import cluster_tracks, stand_ins
 from fatigue_udfs.validation.schedules.spectrum import compare_spectra
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import Sequencer
-from fatigue_udfs.validation.targets import Target, gaps_of
+from fatigue_udfs.validation.targets import Target, gaps_of, known_units
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +77,7 @@ def _costs(tracks: Sequence[Track], wanted: Cost | None) -> tuple[Cost, FloatArr
         key = "duration_s" if kind == "time" else "distance_km"
         raise ConfigError(
             f"The {kind} of a lap is not known for {first_few(lacking)}: set its `{key}` under "
-            "`tracks`, or minimise something else."
+            "`tracks`, or neither minimise nor limit it."
         )
     return kind, np.array(known[kind], float)
 
@@ -134,10 +140,29 @@ class _Planner:
         self.groups = [track.group for track in own]
         self.ratios, least, most = _units(self.names, own)
         self.minimised, costs = _costs(self.tracks, settings.minimise)
+        gap = attainable_shape_gap(self.tracks, self.shares, target, settings)
+        eased = settings.model_copy(update={"max_shape_gap": gap})
+        rules = range_rules(self.tracks, self.shares, target, eased) @ self.ratios
         self.programme = Programme(
             self.shares @ self.ratios, target.powers, costs @ self.ratios,
             least, most, settings.max_overshoot,
+            (rules, np.zeros(len(rules))) if len(rules) else None,
         )  # fmt: skip
+
+    def within_limits(self) -> tuple[IntArray, bool, float | None]:
+        """The repetitions, whether limits cut them short, and the hours needed with no budget."""
+        programme, budget = self.programme, self.settings.max_hours
+        repetitions = meet_target(programme, self.exact)
+        hours = None
+        if budget:
+            per_unit = _costs(self.tracks, "time")[1] @ self.ratios / 3600
+            hours = float(per_unit @ repetitions) if programme.allows(repetitions) else None
+            rows, limits = programme.rules or (np.zeros((0, len(per_unit))), np.zeros(0))
+            rules = np.vstack([rows, per_unit / budget]), np.append(limits, 1)
+            programme = replace(programme, rules=rules)
+        if programme.allows(repetitions):
+            return repetitions, False, None
+        return best_coverage(programme, self.exact), True, hours
 
     def exact(self, repetitions: IntArray) -> FloatArray:
         """Shares of the target's damage: the driving order's, or without counts the laps' sum."""
@@ -178,19 +203,22 @@ class _Planner:
 
     def schedule(self) -> Schedule:
         target, settings, whole = self.target, self.settings, self.settings.method == "milp"
+        limited, whole_hours = False, None
         if whole:
-            repetitions = meet_target(self.programme, self.exact)
+            repetitions, limited, whole_hours = self.within_limits()
             fractions = [None] * len(self.names)
         else:
             fitted = self.fitted()
             repetitions = np.ceil(fitted.round(6)).astype(np.int64)
             fractions = (self.ratios @ fitted).tolist()
         gaps, spare = self.gaps(repetitions), stand_ins(self.shares)
-        faults = (
-            advice.programme_faults(self.programme, gaps, float(self.programme.costs @ repetitions))
-            if whole
-            else advice.least_squares_faults(gaps)
-        )
+        if limited:
+            faults = out_of_reach(gaps, whole_hours)
+        elif whole:
+            cost = float(self.programme.costs @ repetitions)
+            faults = advice.programme_faults(self.programme, gaps, cost)
+        else:
+            faults = advice.least_squares_faults(gaps)
         laps = (self.ratios @ repetitions).tolist()
         spare = {k: others for k, others in spare.items() if not laps[k]}
         redundant = [k in spare for k in range(len(laps))]
@@ -210,6 +238,9 @@ class _Planner:
             contexts=tuple(gaps),
             warnings=(*advice.redundancy(self.names, spare), *faults),
             evidence=evidence_of(target.claim, {g.context: g.achieved_magnitude for g in gaps}),
+            units=(units := known_units(target)),
+            shortfalls=tuple(shortfalls(gaps, target, units)),
+            limited=limited and any(gap.gap < 0 for gap in gaps),
         )
 
 
@@ -249,14 +280,9 @@ def plan_schedule(
     settings = settings or ScheduleSettings()
     _check(tracks, target, settings)
     schedule = _Planner(tracks, target, settings, residual).schedule()
-    if target.fleet:
-        spectra = compare_spectra(schedule, tracks, target, residual)
-        ranges = {context: own.largest_range for context, own in spectra.items()}
-        remedy = (
-            "Take out the harshest tracks, or check the failed parts against those from service."
-        )
-        beyond = beyond_the_fleet(ranges, target.fleet, remedy)
-        schedule = replace(schedule, warnings=(*schedule.warnings, *beyond))
+    spectra = compare_spectra(schedule, tracks, target, residual) if target.fleet else {}
+    unlike = unlike_service(schedule, tracks, spectra, target, settings)
+    schedule = replace(schedule, warnings=(*schedule.warnings, *unlike))
     for warning in schedule.warnings:
         log.warning("%s", warning)
     return schedule

@@ -15,9 +15,11 @@ from fatigue_udfs.arrays import FloatArray, IntArray
 ROUNDING = 1e-12
 """A share of the target's damage that is rounding error, not a shortfall."""
 
+MOST_SHARE = 1e7
+"""Shares of the target's damage, beyond which the solver need not tell them apart."""
+
 _OPTIONS = {"mip_rel_gap": 1e-4, "node_limit": 1000}  # a time limit would vary with the machine
 _SLACK = 5e-3  # in magnitude: what the nearest schedule may give away to be shorter
-_MOST = 1e7  # shares of the target's damage, beyond which the solver need not tell them apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,8 @@ class Programme:
     """A unit is a track, or a group of tracks in their fixed ratios.
 
     `shares`, of shape (contexts, units), is a unit's damage over the target's. `least` and `most`
-    bound its repetitions.
+    bound its repetitions. `rules` are rows and limits, with `rows @ repetitions <= limits`, that
+    hold even if the target is then out of reach.
     """
 
     shares: FloatArray
@@ -34,6 +37,16 @@ class Programme:
     least: IntArray
     most: IntArray
     max_overshoot: float
+    rules: tuple[FloatArray, FloatArray] | None = None
+
+    def allows(self, repetitions: IntArray) -> bool:
+        """Whether these repetitions keep their bounds and the rules."""
+        if (repetitions < self.least).any() or (repetitions > self.most).any():
+            return False
+        if self.rules is None:
+            return True
+        rows, limits = self.rules
+        return bool((rows @ repetitions <= limits + 1e-7 * (abs(rows) @ repetitions)).all())
 
     def overshoot(self, totals: FloatArray) -> float:
         """The largest gap in magnitude, from shares of the target's damage."""
@@ -80,7 +93,7 @@ def _silenced() -> Iterator[None]:
 
 
 @_silenced()
-def _solve(
+def solve(
     programme: Programme,
     costs: FloatArray,
     rows: FloatArray,
@@ -90,8 +103,12 @@ def _solve(
     """Minimise `costs @ x` with `rows @ x <= limits`. A column beyond the units is real."""
     units = len(programme.least)
     extra = np.ones(len(costs) - units)
+    if programme.rules is not None:
+        rows = np.vstack([rows, np.pad(programme.rules[0], ((0, 0), (0, len(extra))))])
+        limits = np.append(limits, programme.rules[1])
     # The solver's tolerances are absolute, and it drops small entries: make none small.
-    scales = 1 / np.clip(np.abs(rows[:, :units]).max(axis=1), 1e-9, 1e-4)
+    sizes = np.abs(rows[:, :units]).max(axis=1)
+    scales = 1 / np.where(sizes > 0, np.clip(sizes, 1e-9, 1e-4), 1e-4)
     found = optimize.milp(
         costs / (np.abs(costs).max() or 1.0),
         integrality=np.append(np.full(units, whole), 0 * extra),
@@ -106,11 +123,11 @@ def _solve(
 
 def best_reach(programme: Programme, context: int) -> float:
     """The largest share of a context's target that laps give with no overshoot over the limit."""
-    shares = np.minimum(programme.shares, _MOST)
+    shares = np.minimum(programme.shares, MOST_SHARE)
     ceilings = np.maximum(
         (1 + programme.max_overshoot) ** programme.exponents, shares @ programme.least
     )
-    found = _solve(programme, -shares[context], shares, ceilings, whole=False)
+    found = solve(programme, -shares[context], shares, ceilings, whole=False)
     return 0.0 if found is None else float(shares[context] @ found)
 
 
@@ -118,8 +135,8 @@ class _Search:
     """Damage is `low @ n` where it must reach the target, and `high @ n` where it is limited."""
 
     def __init__(self, programme: Programme, low: FloatArray, high: FloatArray) -> None:
-        self.programme, self.high = programme, np.minimum(high, _MOST)
-        low, reach = np.minimum(low, _MOST), low @ programme.most
+        self.programme, self.high = programme, np.minimum(high, MOST_SHARE)
+        low, reach = np.minimum(low, MOST_SHARE), low @ programme.most
         self.needed = low[reach >= 1 - ROUNDING]
         partly = (reach < 1 - ROUNDING) & (reach > 0)
         self.wanted = low[partly] / reach[partly, None]
@@ -137,18 +154,18 @@ class _Search:
         if partly:
             lifted = np.block([[rows, 0 * limits[:, None]], [-self.wanted, np.ones((partly, 1))]])
             costs = np.append(0 * programme.costs, -1)
-            nearest = _solve(programme, costs, lifted, np.append(limits, np.zeros(partly)))
+            nearest = solve(programme, costs, lifted, np.append(limits, np.zeros(partly)))
             if nearest is None:
                 return None
             share = (self.wanted @ nearest).min() * (1 - 1e-9)
             rows, limits = np.vstack([rows, -self.wanted]), np.append(limits, [-share] * partly)
-        found = _solve(programme, programme.costs, rows, limits)
+        found = solve(programme, programme.costs, rows, limits)
         return nearest if found is None else found
 
     def gentlest(self) -> FloatArray:
         """Repetitions that reach the target with the least overshoot, by Newton's steps on it."""
         programme = self.programme
-        best = _solve(programme, programme.costs, -self.needed, -np.ones(len(self.needed)))
+        best = solve(programme, programme.costs, -self.needed, -np.ones(len(self.needed)))
         if best is None:
             best = programme.most.astype(float)
         slopes = np.append(programme.exponents, np.zeros(len(self.needed)))
@@ -156,7 +173,7 @@ class _Search:
         for _ in range(40):
             overshoot = programme.overshoot(self.high @ best)
             rows, limits = self.constraints(overshoot)
-            found = _solve(programme, costs, np.column_stack([rows, -slopes]), limits - slopes)
+            found = solve(programme, costs, np.column_stack([rows, -slopes]), limits - slopes)
             gain = 0 if found is None else overshoot - programme.overshoot(self.high @ found)
             if found is not None and gain > 0:
                 best = found

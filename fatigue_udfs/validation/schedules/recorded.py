@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import PurePath
 
+import numpy as np
+
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
+from fatigue_udfs.counting.residual import residual_cycles
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.pieces.chain import Chain, Link
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
@@ -20,7 +23,7 @@ from fatigue_udfs.recordings.required_channels import plan_for
 from fatigue_udfs.signals.reading import named_reader
 from fatigue_udfs.storage.files import entries, file_info
 from fatigue_udfs.storage.locations import StrPath, locate
-from fatigue_udfs.validation.fleet_loads import RangeSpectrum
+from fatigue_udfs.validation.fleet_loads import RangeSpectrum, is_vertical, mean_by_damage
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import OpenCount
 from fatigue_udfs.validation.targets import Target, comparable_config, contexts_of
@@ -86,12 +89,22 @@ def _track(path: str, config: Config, contexts: Mapping[str, Context], target: T
     }
     damages = {name: count.closed_damage + count.open_damage() for name, count in counts.items()}
     spectra: dict[str, tuple[float, RangeSpectrum]] = {}
+    means, lowest = {}, {}
     for case, summary in zip(cases, merged.summaries, strict=True):
-        classes, _, cycles = summary.matrix.T.astype(float)
+        classes, mean_classes, cycles = summary.matrix.T.astype(float)
         closed = RangeSpectrum.of(classes * case.class_width, cycles)
         spectra |= dict.fromkeys(case.contexts, (case.class_width, closed))
+        ends = residual_cycles(summary.residual, "repeat")[0]
+        ranges = np.append(classes * case.class_width, np.ptp(ends, axis=1))
+        centres = np.append((mean_classes + 0.5) * case.class_width, ends.mean(axis=1))
+        cycles = np.append(cycles, np.ones(len(ends)))
+        for context, exponent in zip(case.contexts, case.exponents, strict=True):
+            means[context] = mean_by_damage(ranges, centres, cycles, exponent)
+        if is_vertical(contexts[case.contexts[0]].weights):
+            lowest[case.name] = float(summary.residual.min())
     duration_s = merged.duration_ns / 1e9 if timed else None
-    return Track(PurePath(path).stem, damages, duration_s, merged.distance_km, counts, spectra)
+    name, km = PurePath(path).stem, merged.distance_km
+    return Track(name, damages, duration_s, km, counts, spectra, means, lowest)
 
 
 def count_tracks(

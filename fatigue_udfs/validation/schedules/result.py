@@ -74,6 +74,18 @@ class Alternative:
     distance_km: float | None
 
 
+@dataclass(frozen=True)
+class Shortfall:
+    """The `magnitude` that a context still lacks, and sine `cycles` of a `range` that have it."""
+
+    context: str
+    exponent: float
+    magnitude: float
+    cycles: int
+    range: float
+    unit: str | None
+
+
 def _total(values: list[float | None]) -> float | None:
     return None if None in values else sum(filter(None, values))
 
@@ -123,9 +135,13 @@ class Schedule(Result):
     spectra
         By context, its cycles beside the fleet's. `Target.schedule` fills in this and the next two.
     units
-        Those of the spectra.
+        Those of the contexts.
     trade_off
         What other limits on the overshoot would give.
+    shortfalls
+        For each context that is short, the rig test that makes it up.
+    limited
+        Whether a budget or a limit on ranges kept it from the target.
 
     Examples
     --------
@@ -158,6 +174,8 @@ class Schedule(Result):
     )
     units: Mapping[str, str | None] = field(default_factory=dict, compare=False, repr=False)
     trade_off: tuple[Alternative, ...] = field(default=(), compare=False)
+    shortfalls: tuple[Shortfall, ...] = field(default=(), compare=False)
+    limited: bool = field(default=False, compare=False)
 
     @property
     def laps(self) -> int:
@@ -203,17 +221,20 @@ class Schedule(Result):
         return [Run(number, self.tracks[k].track, count) for number, k, count in runs]
 
     def export(self, folder: StrPath) -> None:
-        """Write repetitions.csv, contexts.csv and order.csv, and any spectra and trade-off."""
+        """Write repetitions, contexts, order, shortfall, spectra and trade_off, each as CSV."""
         from fatigue_udfs.validation.schedules.spectrum import export_comparisons
 
         for name, kind, rows in (
             ("repetitions", TrackLaps, self.tracks),
-            ("contexts", ContextGap, self.contexts),
             ("order", Run, self.order),
+            ("shortfall", Shortfall, self.shortfalls),
         ):
             headers = [column.name for column in fields(kind)]
             write_table(Path(folder, f"{name}.csv"), headers, map(astuple, rows))
-        export_comparisons(Path(folder), self.spectra, self.trade_off)
+        headers = [*(column.name for column in fields(ContextGap)), "unit", "measure"]
+        gaps = ((*astuple(gap), self.units.get(gap.context), "range") for gap in self.contexts)
+        write_table(Path(folder, "contexts.csv"), headers, gaps)
+        export_comparisons(Path(folder), self.spectra, self.trade_off, self.units)
 
     def to_frame(self) -> "pd.DataFrame":
         """The laps of each track."""
@@ -221,12 +242,12 @@ class Schedule(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """What `schedule --json` prints."""
-        names = [column.name for column in fields(self) if column.name not in ("spectra", "units")]
+        names = [column.name for column in fields(self) if column.name != "spectra"]
         result = plain_dict(**{name: getattr(self, name) for name in (*names, *_TOTALS)})
         result["tracks"] = {row.pop("track"): row for row in result["tracks"]}
         result["contexts"] = {row.pop("context"): row for row in result["contexts"]}
         for context, spectrum in self.spectra.items():
-            sizes = ("largest_range", "fleet_largest_range", "damage_beyond")
+            sizes = ("largest_range", "fleet_largest_range", "damage_beyond", "shape_gap")
             result["contexts"][context] |= plain_dict(**{n: getattr(spectrum, n) for n in sizes})
         result["evidence"] = self.evidence and self.evidence.to_dict()
         basis = self.evidence.basis if self.evidence else None

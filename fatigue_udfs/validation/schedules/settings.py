@@ -10,6 +10,7 @@ MOST_LAPS = 10**9
 
 Method = Literal["milp", "nnls"]
 Cost = Literal["time", "distance", "laps"]
+Share = Annotated[float, Field(ge=0, le=1)]
 Laps = Annotated[int, Field(ge=0, le=MOST_LAPS)]
 
 
@@ -41,6 +42,13 @@ class ScheduleSettings(Section):
         "time", "distance" or "laps". The default is the first that the tracks give.
     max_overshoot
         The limit on the gap, as a share of the target's magnitude.
+    max_hours
+        A budget of driving time. If the target needs more, the worst shortfall is made least.
+    max_damage_beyond
+        The share of each context's damage that ranges above the fleet's largest may do.
+    max_shape_gap
+        By how much the share of damage above each quartile of the fleet's spectrum may differ
+        from the fleet's own.
     rounds
         Over how many rounds to mix the laps.
     clusters
@@ -61,6 +69,9 @@ class ScheduleSettings(Section):
     method: Method = "milp"
     minimise: Cost | None = None
     max_overshoot: Annotated[float, Field(ge=0, le=1000)] = 0.25
+    max_hours: Positive | None = None
+    max_damage_beyond: Share | None = None
+    max_shape_gap: Share | None = None
     rounds: Annotated[int, Field(ge=1, le=10_000)] = 100
     clusters: Annotated[int, Field(ge=1)] = 4
     group_clusters: bool = False
@@ -71,6 +82,7 @@ class ScheduleSettings(Section):
     def _of_the_method(self) -> Self:
         if self.weights and self.method != "nnls":
             raise ValueError("weights apply to least squares alone: set `method: nnls`.")
-        if self.minimise and self.method != "milp":
-            raise ValueError("`minimise` does not apply to least squares: leave it out.")
+        for key in ("minimise", "max_hours", "max_damage_beyond", "max_shape_gap"):
+            if getattr(self, key) is not None and self.method != "milp":
+                raise ValueError(f"`{key}` does not apply to least squares: leave it out.")
         return self

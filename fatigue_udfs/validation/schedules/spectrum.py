@@ -21,17 +21,33 @@ class ComparedSpectrum:
     """A context's cycles in the whole schedule, and the fleet's mean over a lifetime if known.
 
     `damage_beyond` is the share of the schedule's damage from ranges above the fleet's largest.
+    `shape_gap` is the most by which the two spectra's shares of damage differ, above a quartile of
+    the fleet's.
     """
 
     schedule: RangeSpectrum
     fleet: RangeSpectrum | None
     fleet_largest_range: float | None
     damage_beyond: float | None
+    shape_gap: float | None = None
 
     @property
     def largest_range(self) -> float:
         """The schedule's largest range."""
         return float(self.schedule.ranges.max(initial=0))
+
+
+def _in_classes(pairs: FloatArray, gate: float, width: float) -> FloatArray:
+    ranges = np.abs(pairs[:, 0] - pairs[:, 1])
+    return np.asarray(np.ceil(ranges[ranges >= gate] / width) * width)
+
+
+def lap_spectrum(track: Track, context: str) -> RangeSpectrum:
+    """The cycles of one recorded lap among many."""
+    count, (width, closed) = (track.counts or {})[context], (track.spectra or {})[context]
+    between = _in_classes(residual_cycles(count.residual, "repeat")[0], count.gate, width)
+    cycles = np.append(closed.cycles, np.ones(len(between)))
+    return RangeSpectrum.of(np.append(closed.ranges, between), cycles)
 
 
 def _spectrum(
@@ -42,8 +58,7 @@ def _spectrum(
     runs, parts = schedule.order, list[tuple[FloatArray, FloatArray]]()
 
     def add(pairs: FloatArray, times: float) -> None:
-        ranges = np.abs(pairs[:, 0] - pairs[:, 1])
-        ranges = np.ceil(ranges[ranges >= counts[row.track].gate] / width) * width
+        ranges = _in_classes(pairs, counts[row.track].gate, width)
         parts.append((ranges, np.full(len(ranges), times)))
 
     for row in schedule.tracks:
@@ -96,28 +111,38 @@ def compare_spectra(
             _spectrum(by_name, schedule, gap.context, residual),
             target.fleet.get(gap.context),
         )
-        fleet = None
-        if load and load.per_km and target.lifetime_km:
-            fleet = RangeSpectrum(load.per_km.ranges, load.per_km.cycles * target.lifetime_km)
+        fleet, shape, power = None, None, gap.exponent
+        if load and (per_km := load.per_km):
+            shape = max(
+                abs(own.damage_above(size, power) - per_km.damage_above(size, power))
+                for size in per_km.quartiles(power)
+            )
+            if target.lifetime_km:
+                fleet = RangeSpectrum(per_km.ranges, per_km.cycles * target.lifetime_km)
         largest = load.largest_range if load else None
-        beyond = own.damage_above(largest * (1 + 1e-9), gap.exponent) if largest else None
-        compared[gap.context] = ComparedSpectrum(own, fleet, largest, beyond)
+        beyond = own.damage_above(largest, power) if largest else None
+        compared[gap.context] = ComparedSpectrum(own, fleet, largest, beyond, shape)
     return compared
 
 
-def _rows(spectra: Mapping[str, ComparedSpectrum]) -> Iterator[tuple[object, ...]]:
+def _rows(
+    spectra: Mapping[str, ComparedSpectrum], units: Mapping[str, str | None]
+) -> Iterator[tuple[object, ...]]:
     for context, compared in spectra.items():
         for source, own in (("schedule", compared.schedule), ("fleet", compared.fleet)):
             if own:
                 columns = zip(own.ranges, own.cycles, own.cycles.cumsum(), strict=True)
-                yield from ((context, source, *values) for values in columns)
+                yield from ((context, source, *values, units.get(context)) for values in columns)
 
 
 def export_comparisons(
-    folder: Path, spectra: Mapping[str, ComparedSpectrum], trade_off: Sequence[Alternative]
+    folder: Path,
+    spectra: Mapping[str, ComparedSpectrum],
+    trade_off: Sequence[Alternative],
+    units: Mapping[str, str | None],
 ) -> None:
     """Write spectra.csv and trade_off.csv, even with no rows: none of an earlier run may stay."""
-    headers = ["context", "source", "range_upper", "cycles", "cycles_this_large"]
-    write_table(folder / "spectra.csv", headers, _rows(spectra))
+    headers = ["context", "source", "range_upper", "cycles", "cycles_this_large", "unit"]
+    write_table(folder / "spectra.csv", headers, _rows(spectra, units))
     headers = [field.name for field in fields(Alternative)]
     write_table(folder / "trade_off.csv", headers, map(astuple, trade_off))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.spreadsheets import read_sheet
@@ -34,6 +34,10 @@ class Track:
         Its rainflow counts, if it was recorded.
     spectra
         Each context's class width and closed cycles, if it was recorded.
+    means
+        Each context's mean load, weighted by the damage of its cycles, if it was recorded.
+    lowest_vertical
+        The lowest load of each load case that is a vertical wheel force, or a sum of them.
 
     Examples
     --------
@@ -47,6 +51,8 @@ class Track:
     distance_km: float | None = None
     counts: Mapping[str, OpenCount] | None = None
     spectra: Mapping[str, tuple[float, RangeSpectrum]] | None = None
+    means: Mapping[str, float] = field(default_factory=dict)
+    lowest_vertical: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         sizes = {"duration_s": self.duration_s or 0, "distance_km": self.distance_km or 0}
