@@ -37,11 +37,13 @@ HELD_BACK = {
         ((1.0, stats.gamma(40, scale=1 / 40)),), journey_km=12, journey_sigma=0.15
     ),
     "normal": SimulatedDrivers(((1.0, stats.norm(1, 0.14)),), road_mix=(3, 2, 1), event_km=100),
+    "pareto": SimulatedDrivers(((0.9, stats.lognorm(0.12)), (0.1, stats.pareto(10, scale=1.1)))),
     "log-logistic-16": SimulatedDrivers(
         ((1.0, stats.fisk(16)),), journey_km=50, channel_sigma=0.02
     ),
 }
 POPULATIONS = TUNED | HELD_BACK
+LIGHT = [name for name in POPULATIONS if "logistic" not in name and name != "pareto"]
 FAULTS = {
     "gain 9.81": {"gain": 9.81},
     "gain 2": {"gain": 2.0},
@@ -106,7 +108,7 @@ def accuracy(name, vehicles, records, seeds, severity):
             (design / needed - 1, truth.risk(design) / 1e-6, bound.median(), (bound >= 0).mean())
         )
     errors, risks, bounds, safe = np.array(figures).T
-    heavy, large = "logistic" in name, vehicles >= 500 and records in ("mix", "trip", "known")
+    heavy, large = name not in LIGHT, vehicles >= 500 and records in ("mix", "trip", "known")
     lost = sum(len(left_out(fit)) for fit in fits) / (vehicles * len(fits))
     return row(
         name, f"{vehicles:,}", records, len(fits),
@@ -170,7 +172,6 @@ def forecasts(name, vehicles, records, seeds, severity):
     )  # fmt: skip
 
 
-LIGHT = [name for name in POPULATIONS if "logistic" not in name]
 STUDIES = {
     accuracy: (
         "Design | Risk / target | Bound | Bound safe | Heavy tail",

@@ -25,7 +25,7 @@ CORRECTED, CAUTIOUS_BOUND, TOO_SHORT, UNCORRECTED = (
 )
 
 _SHARPNESS = 4  # a record that settles 84% of its driver has half the weight in the law's shape
-_CAUTIOUS_ERROR, _LARGEST_ERROR = 0.03, 0.08
+_CAUTIOUS_ERROR = 0.03
 _MOST_UNSETTLED = 0.3  # of a driver, by the longer records: beyond it, noise shapes the law
 _FULL_LENGTH = 0.7  # of the median record
 _RARE_EVENT_KM = 1000.0  # shorter records may not have met their share of rare events
@@ -119,11 +119,7 @@ def _treatment(found: Separation | None, fleet_km: float, lifetime_km: float) ->
     if not found:
         return UNCORRECTED
     unsettled = np.quantile(found.uncertainty, 0.25) / found.variance
-    if (
-        unsettled > _MOST_UNSETTLED
-        or found.long_noise > found.variance
-        or found.error > _LARGEST_ERROR
-    ):
+    if unsettled > _MOST_UNSETTLED or found.long_noise > found.variance:
         return TOO_SHORT
     unsure = fleet_km < lifetime_km or found.error > _CAUTIOUS_ERROR
     return CAUTIOUS_BOUND if unsure and found.long_km < _RARE_EVENT_KM else CORRECTED
