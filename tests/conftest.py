@@ -85,6 +85,12 @@ def demo(request, tmp_path_factory):
     return out
 
 
+@pytest.fixture
+def demo_copy(demo, tmp_path):
+    """A copy of the demo's lake to write to."""
+    return shutil.copytree(demo / "lake", tmp_path / "lake")
+
+
 @dataclass
 class Outcome:
     status: int

@@ -1,6 +1,6 @@
 """`Fleet`: the one view of a lake, with every question that can be asked of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fatigue_udfs.api.opening import Settings, settings_of
+from fatigue_udfs.api.opening import Settings, settings_of, with_strength
 from fatigue_udfs.api.upkeep import FleetUpkeep
+from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.lake.snapshot import AsOf
 from fatigue_udfs.progress import messages_shown
@@ -21,8 +22,10 @@ if TYPE_CHECKING:
     from fatigue_udfs.life import FieldResult, Part
     from fatigue_udfs.life.field.censored import Family
     from fatigue_udfs.life.remaining import RemainingLives
+    from fatigue_udfs.life.strength import StrengthFit
     from fatigue_udfs.objectives import Fit
     from fatigue_udfs.objectives.backtest import Backtest
+    from fatigue_udfs.objectives.carry_over import CarriedObjectives
     from fatigue_udfs.objectives.explain import Explanation
     from fatigue_udfs.validation import PlanStudy, ReliabilityPlan, Target
     from fatigue_udfs.validation.placed import Placements
@@ -54,17 +57,18 @@ class Fleet(FleetUpkeep):
     """
 
     def fit(
-        self, config: Settings = None, *, magnitudes: pd.DataFrame | StrPath | None = None
-    ) -> "Fit":
+        self, config: Settings = None, *, magnitudes: pd.DataFrame | StrPath | None = None,
+        strength: "StrengthFit | StrPath | None" = None,
+    ) -> "Fit":  # fmt: skip
         """Fit driver severity, and store the objectives. `config` is laid over the lake's.
 
         `magnitudes`, with a row for each driver and a column for each context, replaces the
-        lake's driving.
+        lake's driving. `strength`, from `life.fit_strength` or its file, replaces the assumed one.
         """
         from fatigue_udfs.objectives import fit_lake
         from fatigue_udfs.severity.magnitudes import read_magnitudes
 
-        settings = settings_of(config)
+        settings = with_strength(settings_of(config), strength)
         with messages_shown():
             if magnitudes is None:
                 return fit_lake(self, settings)
@@ -94,6 +98,19 @@ class Fleet(FleetUpkeep):
 
         with messages_shown():
             return explain(self.snapshot, context, since, top)
+
+    def carry_over(
+        self, factors: Mapping[str, float] | None = None, *, attribute: str | None = None,
+        to: float | None = None,
+    ) -> "CarriedObjectives":  # fmt: skip
+        """The objectives and their bounds for the next model, such as a heavier car.
+
+        `factors` are on the loads, by load case or pattern. Other load cases follow the fleet's
+        trend with a numeric `attribute`, `to` the next model's value.
+        """
+        from fatigue_udfs.objectives.carry_over import carry_over
+
+        return carry_over(self.snapshot, factors or {}, attribute, to)
 
     @property
     def magnitudes(self) -> pd.DataFrame:
@@ -157,16 +174,17 @@ class Fleet(FleetUpkeep):
 
     def test_plan(
         self, study: "PlanStudy | StrPath", *, store: bool = True, config: Settings = None,
-        **changes: Any,
+        strength: "StrengthFit | StrPath | None" = None, **changes: Any,
     ) -> "ReliabilityPlan":  # fmt: skip
         """Plan the test that shows a study's objectives, or judge its `result`, and store both.
 
         `changes` replace keys of the study, as `bound=True` or
-        `result={"parts": 6, "failures": 0, "schedule": "latest"}` do.
+        `result={"parts": 6, "failures": 0, "schedule": "latest"}` do. A measured `strength`
+        replaces that of every mode of fatigue.
         """
         from fatigue_udfs.validation.plans.study_files import planned
 
-        return planned(study, self, settings_of(config), changes, store=store)
+        return planned(study, self, settings_of(config), changes, strength, store=store)
 
     def sign_off(
         self, part: str | None = None, *, plan_id: str | None = None, page: StrPath | None = None
@@ -196,10 +214,19 @@ class Fleet(FleetUpkeep):
             self.snapshot, model_id, sources, schedules, vehicles, repeats, settings_of(config)
         )
 
-    def remaining(self, part: "Part | StrPath") -> "RemainingLives":
-        """How much of a part's life each vehicle has used, the most worn first."""
-        from fatigue_udfs.life import remaining_lives
+    def remaining(
+        self, part: "Part | StrPath", *, strength: "StrengthFit | StrPath | None" = None
+    ) -> "RemainingLives":
+        """How much of a part's life each vehicle has used, the most worn first.
 
+        The safe curve of a measured `strength` replaces the part's own.
+        """
+        from fatigue_udfs.life import Part, remaining_lives
+        from fatigue_udfs.life.measured import measured_strength
+
+        if strength is not None:
+            part = part if isinstance(part, Part) else load_yaml(part, Part)
+            part = part.model_copy(update={"curve": measured_strength(strength).safe_curve()})
         return remaining_lives(self, part)
 
     def failures(

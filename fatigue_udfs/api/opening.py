@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
     from fatigue_udfs.ingestion.engine import Engine
+    from fatigue_udfs.life.strength import StrengthFit
 
 Settings = Config | StrPath | None
 """A configuration, the path of its YAML file, or None for the default that applies."""
@@ -81,3 +82,20 @@ def started(
             f"{name} is in a catalog, which only Spark reaches: use --engine spark, or "
             "`Fleet(name, spark)`."
         )
+
+
+def with_strength(
+    settings: Config | None, strength: "StrengthFit | StrPath | None"
+) -> Config | None:
+    """The settings of a fit, with any measured strength in place of the assumed one."""
+    if strength is None:
+        return settings
+    from fatigue_udfs.life.measured import measured_strength
+
+    measured, settings = measured_strength(strength), settings or Config()
+    keys = {
+        "strength_cov": measured.cov,
+        "strength_degrees_of_freedom": measured.degrees_of_freedom,
+        "strength_distribution": "lognormal",
+    }
+    return settings.model_copy(update={"objectives": settings.objectives.model_copy(update=keys)})

@@ -22,6 +22,7 @@ _COMMANDS = {
         "fit",
         "backtest",
         "explain",
+        "carry-over",
         "report",
         "events",
         "places",

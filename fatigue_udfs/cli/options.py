@@ -17,6 +17,10 @@ LAKE_HELP = "The lake: a folder, a URL, or catalog:SCHEMA."
 LakeOption = Annotated[str, typer.Option("--lake", metavar="DIR", help=LAKE_HELP)]
 OptionalLake = Annotated[str | None, typer.Option("--lake", metavar="DIR", help=LAKE_HELP)]
 ConfigOption = Annotated[Path | None, typer.Option("--config", help="YAML configuration file.")]
+StrengthOption = Annotated[
+    Path | None,
+    typer.Option(help="Measured strength: the file of `strength --out`, or a lab's table."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 FullOption = Annotated[bool, typer.Option("--full", help="Print every table and row.")]
 

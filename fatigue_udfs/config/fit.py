@@ -11,6 +11,7 @@ StrengthDistribution = Literal["normal", "lognormal", "weibull"]
 Extrapolation = Literal["direct", "heuler", "pareto"]
 Shares = Annotated[dict[Name, Positive], Field(min_length=1)]
 Quantile = Annotated[float, Field(ge=0.5, le=1 - 1e-12)]
+Freedom = Annotated[float, Field(ge=1, le=1e9)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 EVERY_CONTEXT = "all"
@@ -100,6 +101,7 @@ class Objectives(Section):
     failure_probability: Annotated[float, Field(ge=1e-15, lt=0.5)] = 1e-6
     strength_cov: Annotated[float, Field(ge=1e-6, lt=1)] = 0.10
     strength_distribution: StrengthDistribution = "normal"
+    strength_degrees_of_freedom: Freedom | None = None
     pass_probability: Probability = _PASS_PROBABILITY
     validation_quantile: Quantile | None = None
     lifetime_km: Positive = 250_000.0

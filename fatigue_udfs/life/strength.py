@@ -8,17 +8,22 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import yaml
+from scipy import special
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.life.field.result import Interval
+from fatigue_udfs.life.field.table import words_of
 from fatigue_udfs.life.lab_tables import column_with, tested_parts
+from fatigue_udfs.life.likelihood import LikelihoodPeak, Quantity
+from fatigue_udfs.life.measured import MeasuredStrength
+from fatigue_udfs.life.sn_curve import SNCurve
 from fatigue_udfs.results import Result, drawn, plain_dict
 from fatigue_udfs.spreadsheets import Sheet, read_sheet
 from fatigue_udfs.storage.locations import StrPath
@@ -36,69 +41,11 @@ _LOAD_WORDS = ("stress", "load", "force", "mpa", "kn", "amplitude", "range", "le
 _CYCLE_FACTORS = {"cycles": 1.0, "life": 1.0, "kilocycles": 1e3, "kcycles": 1e3, "megacycles": 1e6}
 _CURVE_POINTS = 13
 _FEW_FAILURES = 10
-_FARTHEST = 5.0  # in any log parameter, where the tests set no bound
 
-Quantity = Callable[[FloatArray], float]
-
-
-@dataclass(frozen=True)
-class _Fitted:
-    """A likelihood's peak. Intervals are a quantity's extremes where the likelihood is near it."""
-
-    log_likelihood: Quantity
-    peak: FloatArray
-
-    @classmethod
-    def of(cls, log_likelihood: Quantity, start: list[float]) -> "_Fitted":
-        options = {"xatol": 1e-9, "fatol": 1e-12, "maxiter": 20_000}
-        best = optimize.minimize(
-            lambda at: -log_likelihood(at), start, method="Nelder-Mead", options=options
-        )
-        return cls(log_likelihood, best.x)
-
-    @cached_property
-    def _axes(self) -> FloatArray:
-        """Steps of one standard error along each axis of the likelihood's peak."""
-        steps, curvature = 1e-3 * np.eye(len(self.peak)), np.empty((len(self.peak),) * 2)
-        for i, k in np.ndindex(curvature.shape):
-            corners = ((a * b, a * steps[i] + b * steps[k]) for a in (-1, 1) for b in (-1, 1))
-            curvature[i, k] = (
-                -sum(s * self.log_likelihood(self.peak + at) for s, at in corners) / 4e-6
-            )
-        values, vectors = np.linalg.eigh(curvature)
-        return np.asarray(vectors / np.sqrt(np.maximum(values, 1e-2)))
-
-    def extreme(self, quantity: Quantity, deviations: float) -> float:
-        """The quantity's one-sided bound, so many deviations above its estimate or below it.
-
-        The search is over directions from the peak, so it never leaves the likelihood's contour.
-        """
-        floor, sign = self.log_likelihood(self.peak) - deviations**2 / 2, np.sign(deviations)
-
-        def on_contour(direction: FloatArray) -> float:
-            ray = self._axes @ direction / np.linalg.norm(direction)
-            length = _FARTHEST / np.abs(ray).max()
-
-            def excess(at: float) -> float:
-                return max(self.log_likelihood(self.peak + at * ray) - floor, -50)
-
-            length = optimize.brentq(excess, 0, length) if excess(length) < 0 else length
-            return float(-sign * quantity(self.peak + length * ray))
-
-        rises = [quantity(self.peak + 1e-3 * axis) - quantity(self.peak) for axis in self._axes.T]
-        start = sign * np.array(rises) / np.linalg.norm(rises)
-        return float(
-            -sign * optimize.minimize(on_contour, start, method="BFGS", options={"eps": 1e-5}).fun
-        )
-
-    def interval(self, log_quantity: Quantity, confidence: float) -> Interval:
-        """The estimate and the two-sided interval of a quantity that is given by its logarithm."""
-        reach = special.ndtri((1 + confidence) / 2)
-        ends = (self.extreme(log_quantity, side * reach) for side in (-1, 1))
-        return Interval(*np.exp([log_quantity(self.peak), *ends]).tolist())
+Measure = Literal["range", "amplitude"]
 
 
-def _line(tests: pd.DataFrame, centre: float) -> _Fitted:
+def _line(tests: pd.DataFrame, centre: float) -> LikelihoodPeak:
     """The parameters are the log life at the log load `centre`, log slope and log scatter."""
     loads, cycles = tests[["load", "cycles"]].to_numpy(float).T
     x, y, failed = np.log(loads) - centre, np.log(cycles), tests["failed"].to_numpy(bool)
@@ -108,17 +55,17 @@ def _line(tests: pd.DataFrame, centre: float) -> _Fitted:
         return float(np.where(failed, -(z**2) / 2 - at[2], special.log_ndtr(-z)).sum())
 
     fall, level = np.polyfit(x[failed], y[failed], 1)
-    return _Fitted.of(log_likelihood, [level, math.log(max(-fall, 1)), -0.5])
+    return LikelihoodPeak.of(log_likelihood, [level, math.log(max(-fall, 1)), -0.5])
 
 
-def _limit(tests: pd.DataFrame) -> _Fitted:
+def _limit(tests: pd.DataFrame) -> LikelihoodPeak:
     """The parameters are the log endurance limit, and the log of its scatter."""
     x, signs = np.log(tests["load"].to_numpy()), np.where(tests["failed"], 1, -1)
 
     def log_likelihood(at: FloatArray) -> float:
         return float(special.log_ndtr(signs * (x - at[0]) / math.exp(at[1])).sum())
 
-    return _Fitted.of(log_likelihood, [x[signs < 0].mean(), math.log(x.std())])
+    return LikelihoodPeak.of(log_likelihood, [x[signs < 0].mean(), math.log(x.std())])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +75,8 @@ class StrengthFit(Result):
     `log_life_std` is that of the natural logarithm. `strength_cov` is the scatter of the load that
     a part bears, which is what `objectives.strength_cov` assumes. `curve` has, by cycles, the
     median load and the one that the share `survival` bears, at the one-sided `confidence`.
+    `sample` has the CoV and the degrees of freedom of a plain sample that would tell as much.
+    `stress` is "range" or "amplitude" if the loads are known to be such stresses, in MPa.
     """
 
     load_name: str
@@ -141,6 +90,29 @@ class StrengthFit(Result):
     strength_cov: Interval
     curve: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...]
+    sample: tuple[float, float]
+    stress: Measure | None
+
+    @property
+    def measured(self) -> MeasuredStrength:
+        """What stands for an assumed strength. Its curve is the line under all the safe loads."""
+        (cov, freedom), curve = self.sample, None
+        if not 1e-6 <= cov < 1:
+            raise DataError(f"The tests give strength a CoV of {cov:.3g}: check the columns.")
+        if self.stress and self.slope:
+            slope, cycles = self.slope.estimate, float(f"{self.tests['cycles'].median():.3g}")
+            safe = self.curve["safe_load"] * (self.curve["cycles"] / cycles) ** (1 / slope)
+            curve = SNCurve(measure=self.stress, stress_mpa=safe.min(), cycles=cycles, slope=slope)
+        return MeasuredStrength(
+            cov=cov, degrees_of_freedom=freedom, survival=self.survival,
+            confidence=self.confidence, curve=curve,
+        )  # fmt: skip
+
+    def write(self, path: StrPath) -> None:
+        """Write the YAML file that `fit`, `test-plan` and `remaining` take as --strength."""
+        keys = self.measured.model_dump(exclude_defaults=True)
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(yaml.safe_dump(keys, sort_keys=False))
 
     @property
     def estimates(self) -> dict[str, Interval]:
@@ -169,6 +141,7 @@ class StrengthFit(Result):
             **dict.fromkeys(["slope", "log_life_std", "endurance_limit"])
             | {name: interval.estimate for name, interval in self.estimates.items()},
             intervals=self.estimates,
+            degrees_of_freedom=self.sample[1],
             failures=self.tests["failed"].sum(),
             run_outs=(~self.tests["failed"]).sum(),
             **{name: getattr(self, name) for name in names},
@@ -197,7 +170,7 @@ def _tests(sheet: Sheet, load: str | None, cycles: str | None) -> tuple[str, pd.
 
 def _fits(
     sheet: Sheet, tests: pd.DataFrame, knee: bool, staircase: bool
-) -> tuple[_Fitted | None, _Fitted | None]:
+) -> tuple[LikelihoodPeak | None, LikelihoodPeak | None]:
     """Basquin's line, the endurance limit, or both."""
     broken, sound = (tests["load"][tests["failed"] == side] for side in (True, False))
     if (knee or staircase) and not (len(sound) and len(broken) and sound.max() > broken.min()):
@@ -213,8 +186,8 @@ def _fits(
 
 def _curve(
     tests: pd.DataFrame,
-    line: _Fitted | None,
-    limit: _Fitted | None,
+    line: LikelihoodPeak | None,
+    limit: LikelihoodPeak | None,
     survival: float,
     confidence: float,
 ) -> pd.DataFrame:
@@ -222,7 +195,7 @@ def _curve(
     z, doubt = special.ndtri(survival), -special.ndtri(confidence)
 
     def loads(
-        fitted: _Fitted | None, log_load: Callable[[FloatArray, float], float]
+        fitted: LikelihoodPeak | None, log_load: Callable[[FloatArray, float], float]
     ) -> list[float]:
         if not fitted:
             return [0, 0]
@@ -242,9 +215,25 @@ def _curve(
     return pd.DataFrame(rows, columns=["cycles", "median_load", "safe_load"])
 
 
+def _as_a_sample(fitted: LikelihoodPeak, log_scatter: Quantity) -> tuple[float, float]:
+    """A sample of n knows its log scatter to 1 / sqrt(2 n), and loses one for each mean fitted."""
+    size = max(1 / (2 * fitted.error(log_scatter) ** 2), 1)
+    freedom = max(size - len(fitted.peak) + 1, 1)
+    spread = math.exp(2 * log_scatter(fitted.peak)) * size / freedom
+    return math.sqrt(math.expm1(min(spread, 25))), freedom
+
+
+def _stress(name: str, stated: str | None) -> Measure | None:
+    if stated not in (None, *get_args(Measure)):
+        raise ConfigError(f'The stress is "{stated}": give range or amplitude.')
+    named = [word for word in get_args(Measure) if {word, "mpa"} <= words_of(name)]
+    return cast("Measure | None", stated or next(iter(named), None))
+
+
 def fit_strength(
     path: StrPath, *, knee: bool = False, staircase: bool = False, survival: float = 0.9,
     confidence: float = 0.9, load: str | None = None, cycles: str | None = None,
+    stress: str | None = None,
 ) -> StrengthFit:  # fmt: skip
     """Fit an S-N curve, or a staircase test, to a lab's table.
 
@@ -260,6 +249,8 @@ def fit_strength(
         Of the safe curve. The intervals have this confidence too.
     load, cycles
         The columns, if their names do not tell.
+    stress
+        "range" or "amplitude": the loads are such stresses in MPa, if their name does not tell.
 
     Returns
     -------
@@ -276,9 +267,12 @@ def fit_strength(
     sheet = read_sheet(path, _FORM)
     name, tests = _tests(sheet, load, cycles)
     line, limit = _fits(sheet, tests, knee, staircase or bool(tests["cycles"].isna().any()))
-    scatters = [line.interval(lambda at: at[2] - at[1], confidence)] if line else []
-    scatters += [limit.interval(lambda at: at[1], confidence)] if limit else []
-    widest = max(scatters, key=lambda interval: interval.estimate)
+    scatters: list[tuple[LikelihoodPeak, Quantity]] = (
+        [(line, lambda at: at[2] - at[1])] if line else []
+    )
+    scatters += [(limit, lambda at: at[1])] if limit else []
+    fitted, log_scatter = max(scatters, key=lambda pair: pair[1](pair[0].peak))
+    widest = fitted.interval(log_scatter, confidence)
     cov = Interval(*np.sqrt(np.expm1(np.minimum(list(vars(widest).values()), 5) ** 2)).tolist())
     knee_cycles = None
     if line and limit:
@@ -300,4 +294,5 @@ def fit_strength(
         line.interval(lambda at: at[2], confidence) if line else None,
         limit.interval(lambda at: at[0], confidence) if limit else None,
         knee_cycles, cov, _curve(tests, line, limit, survival, confidence), tuple(warnings),
+        _as_a_sample(fitted, log_scatter), _stress(name, stress),
     )  # fmt: skip

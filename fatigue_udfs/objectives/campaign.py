@@ -75,6 +75,16 @@ def _unlike_the_fleet(lake: Snapshot, fit: Fit) -> Iterator[str]:
         )
 
 
+def _of_its_own_vehicles(lake: Snapshot, table: pd.DataFrame) -> Iterator[str]:
+    counted = lake.read(VEHICLE_DAMAGE, ["vehicle_id"])[0].unique().to_pylist()
+    if table.index.isin(counted).mean() > 0.5:
+        yield (
+            "These magnitudes name the lake's own vehicles. Fitted as given, they lose what the "
+            "records say of chance, so the bound may be too low. To scale the objectives, fit the "
+            "driving and use `carry-over`."
+        )
+
+
 def fit_campaign(lake: Snapshot, magnitudes: pd.DataFrame, config: Config) -> Fit:
     """`fit_magnitudes`, with the exponents and units that the lake's other commands need.
 
@@ -93,8 +103,10 @@ def fit_campaign(lake: Snapshot, magnitudes: pd.DataFrame, config: Config) -> Fi
     units = _units(lake, config, channels, counted)
     table = table.drop(index=erased_among(lake, table.index))
     fit = fit_magnitudes(table, config, attributes=stored_attributes(lake))
-    doubts = [*_recorded_otherwise(config, channels, units), *_unlike_the_fleet(lake, fit)]
-    for message in doubts:
+    of_units = [*_recorded_otherwise(config, channels, units), *_unlike_the_fleet(lake, fit)]
+    doubts = [("doubtful_unit", text) for text in of_units]
+    doubts += [("own_vehicles", text) for text in _of_its_own_vehicles(lake, table)]
+    for _, message in doubts:
         log.warning("%s", message)
-    fit = replace(fit, warnings=[*fit.warnings, *(("doubtful_unit", text) for text in doubts)])
+    fit = replace(fit, warnings=[*fit.warnings, *doubts])
     return fit.in_units({c: u for each in defining for c, u in context_units(each, units).items()})

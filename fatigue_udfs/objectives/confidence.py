@@ -114,9 +114,8 @@ class Bounds:
             bounds += [*highs, strengths[model] / low * strengths[model]]
         without_tails = np.log(np.max(bounds, axis=0) / designs)
         if doubts.tails or doubts.possible_tails:
-            own = self._fitted[: self._count] * 2
+            own = self._own() * 2
             for k, fitted in doubts.tails.items():
-                own[k] = replace(own[k], tail=fitted.tail)
                 own[k + self._count] = replace(own[k], tail=fitted.upper(confidence))
             for k, fitted in doubts.possible_tails.items():
                 own[k + self._count] = replace(own[k], tail=fitted.tail)
@@ -128,11 +127,35 @@ class Bounds:
         chance = _SKEW_ALLOWANCE * special.ndtri(confidence) * chance
         return Margins(designs, sampling, chance, blur, np.minimum(without_tails, sampling))
 
+    def _own(self) -> list[Stress]:
+        """The best model's stresses, with the tails that the design follows."""
+        tails, own = self._doubts.tails, self._fitted[: self._count]
+        return [replace(x, tail=tails[k].tail) if k in tails else x for k, x in enumerate(own)]
+
+    def scatter_margins(
+        self, probability: float, contexts: Sequence[int], more_parts: float = 1
+    ) -> FloatArray:
+        """The log margins for a measured scatter of strength, or with so many times its parts."""
+        if not (freedom := self._required.strength_degrees_of_freedom):
+            return np.zeros(len(contexts))
+        strength, own = strength_of(self._required), [self._own()[k] for k in contexts]
+        widest = strength.at_confidence(self._required.confidence, freedom * more_parts)
+        high, usual = (design_strengths(own, probability, each) for each in (widest, strength))
+        return np.asarray(np.log(high / usual))
+
     def upper(self, probability: float, contexts: Sequence[int]) -> FloatArray:
         """The bound for the contexts at these positions, for designs of this risk."""
+        designs, bounds = self._of_the_fleet(probability, contexts)
+        margins, scatter = np.log(bounds / designs), self.scatter_margins(probability, contexts)
+        return np.asarray(bounds * np.exp(np.hypot(margins, scatter) - margins))
+
+    def _of_the_fleet(
+        self, probability: float, contexts: Sequence[int]
+    ) -> tuple[FloatArray, FloatArray]:
+        """The designs, and their bounds if the scatter of strength is known."""
         designs, sampling, chance, blur, _ = self.margins(probability, contexts)
         bounds, doubts = designs * np.exp(np.sqrt(sampling**2 + chance**2 + blur**2)), self._doubts
         if doubts.plain and doubts.cautious is not None:
-            plain = doubts.plain.upper(probability, contexts) * doubts.cautious[list(contexts)]
-            bounds = np.maximum(bounds, plain)
-        return np.asarray(bounds)
+            plain = doubts.plain._of_the_fleet(probability, contexts)[1]
+            bounds = np.maximum(bounds, plain * doubts.cautious[list(contexts)])
+        return designs, bounds

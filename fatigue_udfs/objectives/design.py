@@ -34,6 +34,7 @@ _STATED = {
     "failure_probability",
     "strength_cov",
     "strength_distribution",
+    "strength_degrees_of_freedom",
     "confidence",
     "equivalent_cycles",
 }

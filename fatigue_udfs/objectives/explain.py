@@ -77,11 +77,14 @@ def _margin(found: Design, config: Config, context: str) -> dict[str, float]:
     margins = found.bounds.margins(config.objectives.failure_probability, [place])
     _, sampling, chance, blur, without_tails = (float(each[0]) for each in margins)
     whole = np.log(rows["design_strength_upper"][context] / rows["design_strength"][context])
+    scatter = found.bounds.scatter_margins(config.objectives.failure_probability, [place])[0]
+    of_fleet = np.sqrt(max(whole**2 - scatter**2, 0))
     squares = np.array([without_tails**2, sampling**2 - without_tails**2, chance**2 + blur**2])
     logs = squares / max(np.sqrt(squares.sum()), 1e-300)
-    logs[2] += whole - logs.sum()  # where the bound is that of the records at face value
+    logs[2] += of_fleet - logs.sum()  # where the bound is that of the records at face value
     causes = ("few vehicles", "the tail of drivers", "short records")
-    return dict(zip(causes, np.exp(logs).tolist(), strict=True))
+    factors = dict(zip(causes, np.exp(logs * of_fleet / whole).tolist(), strict=True))
+    return factors | ({"few tested parts": float(np.exp(scatter**2 / whole))} if scatter else {})
 
 
 def _without(study: Study, found: Design, config: Config, context: str, top: int) -> pd.DataFrame:

@@ -25,6 +25,8 @@ def _merged(stated: Section, stored: Section) -> Section:
         if keys & one
         for key in other
     }
+    if "strength_cov" in keys:  # another scatter is not the one that the lake's tests measured
+        dropped.add("strength_degrees_of_freedom")
     values: dict[str, Any] = {key: value for key, value in stored if key not in dropped}
     return type(stored).model_validate(values | {key: getattr(stated, key) for key in keys})
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.fit import Objectives
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.objectives.design import Design
@@ -13,8 +14,6 @@ from fatigue_udfs.severity.population import CAUTIOUS_BOUND, CORRECTED, TOO_SHOR
 
 MORE = 4
 """The forecasts are for so many times the vehicles, or the distance."""
-
-_TAIL_SHOWS = 1000  # effective vehicles from which a log-logistic tail is nearly always found
 
 
 def _distance_for_cov(chance: Mapping[str, float], exponent: float, cov: float) -> float:
@@ -31,8 +30,9 @@ def forecast(found: Design, exponents: "pd.Series[float]", required: Objectives)
     """Tell the user what more recording would gain, with a row for each context.
 
     The margin is how far the upper bound lies above the design strength. It is forecast for `MORE`
-    times the vehicles, and for `MORE` times the distance on each. `distance_for_cov_km` is how far
-    one vehicle must drive for its damage to be known to `target_cov`.
+    times the vehicles, the distance on each, and the parts that measured the strength.
+    `distance_for_cov_km` is how far one vehicle must drive for its damage to be known to
+    `target_cov`.
 
     Where records are so short that the bound leaves chance in, the margins are NaN: that bound
     drops at once when the records become long enough, and not by degrees.
@@ -43,16 +43,26 @@ def forecast(found: Design, exponents: "pd.Series[float]", required: Objectives)
     )
     (size, blurred), (more, less) = (found.population.sample_with(factor) for factor in (1, MORE))
     corrected = chance["treatment"] == CORRECTED
-    with_vehicles = pd.Series(
-        np.expm1(np.sqrt((sampling**2 + error**2) / MORE + blur**2)), rows.index
+    scatter, of_more_parts = (
+        found.bounds.scatter_margins(required.failure_probability, range(len(rows)), factor)
+        for factor in (1, MORE)
     )
+
+    def margin(squares: FloatArray) -> "pd.Series[float]":
+        return pd.Series(np.expm1(np.sqrt(squares)), rows.index)
+
+    with_vehicles = margin((sampling**2 + error**2) / MORE + blur**2 + scatter**2)
     blur = blur * less / max(blurred, 1e-12)
-    with_distance = np.expm1(np.sqrt(sampling**2 * size / more + error**2 / MORE + blur**2))
+    with_distance = margin(sampling**2 * size / more + error**2 / MORE + blur**2 + scatter**2)
+    whole = np.log(np.asarray(rows["design_strength_upper"] / rows["design_strength"]))
+    with_parts = margin(whole**2 - scatter**2 + of_more_parts**2)
     columns = {
         "margin_with_more_vehicles": with_vehicles.where(
             corrected | (chance["treatment"] == UNCORRECTED)
         ),
-        "margin_with_more_distance": pd.Series(with_distance, rows.index).where(corrected),
+        "margin_with_more_distance": with_distance.where(corrected),
+        "margin_with_more_parts": with_parts.where(scatter != 0),
+        "margin_of_scatter": margin(scatter**2).where(scatter != 0),
         "target_cov": required.target_cov,
         "distance_for_cov_km": [
             _distance_for_cov(dict(numbers), exponents[str(context)], required.target_cov)
@@ -99,21 +109,28 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
             f"A few drivers are far more severe than the rest in {_where(rows, heavy)}, so the "
             "design follows a Pareto tail there. A tail that grows heavier still is not covered."
         )
-    elif rows["effective_vehicles"].iloc[0] < _TAIL_SHOWS:
+    else:
         yield (
-            "So few vehicles cannot rule out a heavy tail of drivers. The bound allows for one "
-            "only where the fleet shows signs of it."
+            "The fleet cannot rule out a heavy tail of drivers. The bound allows for one only "
+            "where the fleet shows signs of it, and can be far too low if one is hidden."
         )
 
 
 def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
-    options = [
-        f"{span(margins, '.1%')} with {MORE} times {what}"
-        for what, name in (("the vehicles", "vehicles"), ("the distance on each", "distance"))
-        if len(margins := rows[f"margin_with_more_{name}"].dropna())
-    ]
-    if options:
+    kinds = {"vehicles": "vehicles", "distance": "distance on each", "parts": "tested parts"}
+    margins = {what: rows[f"margin_with_more_{name}"].dropna() for name, what in kinds.items()}
+    if margins := {what: own for what, own in margins.items() if len(own)}:
+        options = (f"{span(own, '.1%')} with {MORE} times the {x}" for x, own in margins.items())
         yield f"The bound's margin would be {', or '.join(options)}."
+    if rows["margin_of_scatter"].notna().all():
+        scatter = rows["margin_of_scatter"]
+        whole = np.log(rows["design_strength_upper"] / rows["design_strength"])
+        leads = np.median(np.log1p(scatter) / whole) ** 2 > 0.5
+        more, fewer = ("tested parts", "vehicles") if leads else ("vehicles", "tested parts")
+        yield (
+            "The bound allows for the measured scatter of strength, which alone gives a margin of "
+            f"{span(scatter, '.1%')}. More {more} would narrow it more than more {fewer}."
+        )
     if len(km := rows["distance_for_cov_km"].dropna()):
         yield (
             f"One vehicle's damage needs at least {span(km, ',.0f')} km for a CoV of "

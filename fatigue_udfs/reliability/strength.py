@@ -47,6 +47,16 @@ class Strength:
         )
         return -float(special.gammaln(1 + scale)), scale
 
+    def at_confidence(self, confidence: float, degrees_of_freedom: float) -> "Strength":
+        """The widest strength, at this one-sided confidence, if a sample measured this one.
+
+        >>> round(Strength(0.1).at_confidence(0.9, 10).cov, 3)
+        0.144
+        """
+        widening = degrees_of_freedom / special.chdtri(degrees_of_freedom, confidence)
+        spread = min(math.log1p(self.cov**2) * widening, math.log(100))
+        return Strength(math.sqrt(math.expm1(spread)), self.distribution)
+
     def at_deviations(self, deviations: ArrayLike) -> FloatArray:
         """The strength with the probability of so many standard normal deviations."""
         reduced = np.asarray(deviations, float)

@@ -197,6 +197,12 @@ def _load_of(row: Mapping[str, Any]) -> Iterable[str]:
         yield f"Each part saw {row['repeats']:,} passes of the file whose SHA-256 is {digest}."
     if row["schedule_run_id"]:
         yield f"Each part was driven through schedule {row['schedule_run_id']}."
+    if then := given.get("continued"):
+        yield (
+            f"The test had two stages. After {given['failures']} of {given['parts']:,} parts had "
+            f"failed, the survivors and {then['parts']:,} new parts ran to {then['length']:g} "
+            "times the first stage's length. The confidence allows for that second chance."
+        )
     for key in ("magnitudes", "cycles", "force"):
         if isinstance(value := given.get(key), dict):
             yield f"{key.capitalize()}: " + ", ".join(f"{k} {v:,.6g}" for k, v in value.items())
@@ -231,7 +237,7 @@ def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> Listing:
         )
         for name, s in shown.items()
     )
-    at = f"Failure probability shown at {100 * found.plan.test.confidence:g}%"
+    at = f"Failure probability shown at {100 * found.plan.confidence_of(shown):g}%"
     return listing("", reading, ["Mode", "Objective", at, "Confidence in it", "Verdict"], rows)
 
 

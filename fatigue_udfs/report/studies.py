@@ -188,7 +188,7 @@ def plot_test_plan(plan: "ReliabilityPlan") -> Chart:
     test = plan.test
     titles = [
         "Cycles per part",
-        *(f"{label(load)} (the study's unit)" for load in test.test_forces),
+        *(label(plan.force_in(load)) for load in test.test_forces),
     ]
     titles.append("Failing share ruled out (%)")
     figure = blank(4.2 * len(titles), 4)

@@ -125,12 +125,15 @@ class FleetModel:
 
         return cls(stored_model(lake), current_objectives(lake))
 
-    def risk(self, context: str, scatter: Strength, *, bound: bool) -> Risk:
+    def risk(
+        self, context: str, scatter: Strength, *, bound: bool, fleet_alone: bool = False
+    ) -> Risk:
         """The risk of a mean strength that is a magnitude, in the model or at its upper bound.
 
         The stored bound is for the fit's own strength and failure probability. Two fleets have
         exactly that design: one with all loads raised, and one with more scatter between drivers.
         For another strength or probability, the more severe of the two counts.
+        `fleet_alone` takes the margin for a measured scatter of strength out of the bound.
         """
         stress, row = self.model.marginal(context), self.objectives[context]
         if not bound:
@@ -138,6 +141,9 @@ class FleetModel:
         upper, fitted = row["design_strength_upper"], strength_of(row)
         if not upper:
             raise DataError(f"{context} has no upper bound: run `fleet-fatigue fit` again.")
+        if fleet_alone and (own := row["margin_of_scatter"]):
+            square = math.log(upper / row["design_strength"]) ** 2 - math.log1p(own) ** 2
+            upper = row["design_strength"] * math.exp(math.sqrt(max(square, 0)))
         raised = upper / design_strength(stress, row["failure_probability"], fitted)
 
         def excess(factor: float) -> float:

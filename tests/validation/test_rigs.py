@@ -124,7 +124,9 @@ def test_count_reads_the_drive_and_gives_the_target(cli, write, axle, tmp_path, 
 def test_lists_each_contexts_load_and_prints_blocks(cli, fleet):
     flags = ["rig", "--lake", fleet, "--vehicle", "car-0"]
     loads = cli(*flags, "--each", "--cycles", "2.5e5", "--json").json["equivalents"]
-    assert loads["b4_Y"] == {"cycles": 250_000, "range": pytest.approx(10)}
+    assert loads["b4_Y"] == pytest.approx(
+        {"cycles": 250_000, "range": 10, "amplitude": 5, "unit": None}
+    )
     assert "250,000" in cli(*flags, "--each", "--range", 10).out
     assert "250,000 cycles, 13.89 h" in cli(*flags, "--cycles", "2.5e5").out
 

@@ -147,3 +147,11 @@ def test_the_demos_tracks_and_rig_together_recount_to_the_target(demo):
     assert schedule.duration_s <= 500 * 3600
     assert schedule.spectra["b4_FZ_f135"].damage_beyond <= 0.201
     assert rest.range <= target.fleet["b4_FZ_f135"].largest_range
+
+
+@pytest.mark.parametrize(("cycles", "is_warned"), [(1e5, True), (1e7, False)])
+def test_a_plan_whose_swing_lifts_the_wheel_is_warned_of(demo, cycles, is_warned):
+    modes = {"weld": {"context": "b4_FZ_f45", "strength": {"cov": 0.1}}}
+    study = validation.PlanStudy(modes=modes, failure_probability=1e-6, test={"cycles": cycles})
+    plan = validation.plan_test(study, demo / "lake")
+    assert any("below zero" in warning for warning in plan.warnings) == is_warned

@@ -11,6 +11,7 @@ from fatigue_udfs.cli.options import (
     FullOption,
     JsonOption,
     OptionalLake,
+    StrengthOption,
     fleet_at,
     optional_config,
 )
@@ -138,6 +139,7 @@ def command(
     magnitudes: Annotated[
         Path | None, typer.Option(help="CSV: an id, then a lifetime magnitude per context.")
     ] = None,
+    strength: StrengthOption = None,
     config: ConfigOption = None,
     full: FullOption = False,
     as_json: JsonOption = False,
@@ -149,13 +151,14 @@ def command(
     settings = optional_config(config)
     roses = settings.roses if settings else {}
     if lake:
-        fit = (fleet := fleet_at(lake)).fit(settings, magnitudes=magnitudes)
+        fit = (fleet := fleet_at(lake)).fit(settings, magnitudes=magnitudes, strength=strength)
         roses = roses if magnitudes else fleet.config.roses
     elif magnitudes:
+        from fatigue_udfs.api.opening import with_strength
         from fatigue_udfs.objectives import fit_magnitudes
         from fatigue_udfs.severity.magnitudes import read_magnitudes
 
-        fit = fit_magnitudes(read_magnitudes(magnitudes), settings)
+        fit = fit_magnitudes(read_magnitudes(magnitudes), with_strength(settings, strength))
     else:
         raise ConfigError("Give --lake, --magnitudes, or both to store the magnitudes' model.")
     if as_json:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, fleet_at
+from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, StrengthOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 
 _SHOWN = 20
@@ -14,6 +14,7 @@ _SHOWN = 20
 def command(
     part: Annotated[Path, typer.Argument(help="YAML file: load case, stress per load, S-N curve.")],
     lake: LakeOption,
+    strength: StrengthOption = None,
     full: FullOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -21,7 +22,7 @@ def command(
 
     Example: fleet-fatigue remaining conf/demo_part.yaml --lake demo/lake
     """
-    lives = fleet_at(lake).remaining(part)
+    lives = fleet_at(lake).remaining(part, strength=strength)
     if as_json:
         print_json(lives.to_dict())
         return

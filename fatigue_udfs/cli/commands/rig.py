@@ -1,6 +1,5 @@
 """`fleet-fatigue rig`."""
 
-from dataclasses import astuple
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,7 +35,7 @@ def _show_equivalents(target: "Target", settings: "RigSettings", as_json: bool) 
         print_json(result.to_dict())
         return
     print(f"Constant-amplitude loads for {described(target)}, each context alone:\n")
-    print_table(["context", "cycles", "range"], map(astuple, result.loads))
+    print_table(["context", "cycles", "range", "amplitude", "unit"], result.to_frame().itertuples())
     print()
     print_evidence(result.evidence)
     print_next(next_step(result.evidence, "without --each, `rig` serves several contexts at once."))
@@ -48,10 +47,12 @@ def _print_programme(programme: "RigProgramme") -> None:
     blocks, axes = programme.blocks, programme.axes
     columns: dict[str, list[Any]] = {"cycles": [block.cycles for block in blocks]}
     for k, axis in enumerate(axes):
-        columns[f"range of {axis}"] = [
+        units = {programme.units.get(name) for name, row in programme.channels.items() if row[k]}
+        unit = f" ({units.pop()})" if len(units) == 1 and None not in units else ""
+        columns[f"range of {axis}{unit}"] = [
             rounded_up(b.ranges[k]) if b.ranges[k] else 0.0 for b in blocks
         ]
-        columns[f"mean of {axis}"] = [block.means[k] for block in blocks]
+        columns[f"mean of {axis}{unit}"] = [block.means[k] for block in blocks]
     if len(axes) > 1:
         columns["phase (deg)"] = [round(block.phase_deg, 2) for block in blocks]
     columns["Hz"] = [programme.frequency_hz / block.slowdown for block in blocks]
@@ -70,7 +71,7 @@ def _print_programme(programme: "RigProgramme") -> None:
         print("The drive starts and ends at the mean: bring the rig to it first.")
     print()
     print_table(
-        ["context", "target", "achieved", "gap"],
+        ["context", "target, as one cycle's range", "achieved", "gap"],
         (
             [g.context, g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
             for g in programme.contexts

@@ -19,6 +19,12 @@ def command(
     confidence: Annotated[float, typer.Option(help="Of that curve and the intervals.")] = 0.9,
     load: Annotated[str | None, typer.Option(metavar="COLUMN", help="Column of loads.")] = None,
     cycles: Annotated[str | None, typer.Option(metavar="COLUMN", help="Column of cycles.")] = None,
+    stress: Annotated[
+        str | None, typer.Option(help="range or amplitude: the loads are such stresses in MPa.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="YAML file, for other commands' --strength.")
+    ] = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -36,7 +42,10 @@ def command(
         confidence=confidence,
         load=load,
         cycles=cycles,
+        stress=stress,
     )
+    if out:
+        result.write(out)
     if plot:
         result.plot().save(plot)
     if as_json:
@@ -50,6 +59,6 @@ def command(
     safe = f"load that {100 * survival:g}% survive, at {confidence:.0%}"
     print_table(["cycles", "median load", safe], result.curve[::2].itertuples(index=False))
     print_next(
-        f"for `fit`, set `objectives: {{strength_cov: {result.strength_cov.upper:.3f}, "
-        "strength_distribution: lognormal}`, if these parts scatter as those in series will."
+        f"give {out or 'the file of --out'} to `fit`, `test-plan` or `remaining` as --strength, if "
+        "these parts scatter as those in series will."
     )

@@ -14,6 +14,7 @@ from fatigue_udfs.cli.options import (
     JsonOption,
     OptionalLake,
     PlotOption,
+    StrengthOption,
     fleet_at,
     optional_config,
 )
@@ -37,11 +38,11 @@ def _down(probability: float, digits: int) -> float:
     return min(math.floor(probability * steps + 1e-6), steps - 1) / steps
 
 
-def _print_trials(trials: Iterable["Trial"], plan: "Trial") -> None:
+def _print_trials(trials: Iterable["Trial"], plan: "ReliabilityPlan") -> None:
     from fatigue_udfs.validation.plans.result import rounded_up
 
-    loads, timed = list(plan.test_forces), plan.duration_h is not None
-    headers = ["rule", "confidence", "parts", "failing share", "cycles", *loads]
+    loads, timed = list(plan.test.test_forces), plan.test.duration_h is not None
+    headers = ["rule", "confidence", "parts", "failing share", "cycles", *map(plan.force_in, loads)]
     print_table(
         [*headers, "hours" if timed else "rig cycles"],
         (
@@ -76,10 +77,25 @@ def _print_shown(shown: Mapping[str, "Shown"], confidence: float) -> None:
     print()
 
 
+def _print_next_steps(plan: "ReliabilityPlan") -> None:
+    print(
+        "A second stage runs the survivors, and any new parts, to a multiple of the test's length."
+        "\nWith no more failures, each of these shows the objective at "
+        f"{_percent(plan.next_steps[0].confidence)}. The cheapest is first:\n"
+    )
+    print_table(
+        ["--continued-to", "--added-parts", "rig time, in tests of one part"],
+        (astuple(step)[:3] for step in plan.next_steps),
+    )
+    print()
+
+
 def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
     test = plan.test
     if plan.shown:
-        _print_shown(plan.shown, test.confidence)
+        _print_shown(plan.shown, plan.confidence_of(plan.shown))
+        if plan.next_steps:
+            _print_next_steps(plan)
         if not full:
             print(f"Target: {plan.target}.")
             return
@@ -104,7 +120,7 @@ def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
         ),
     )
     print("\nBy each rule:\n")
-    _print_trials(plan.rules.values(), test)
+    _print_trials(plan.rules.values(), plan)
     if not full:
         return
     print(f"\nParts for a failing share of {plan.max_failing_share:.3g} at most:\n")
@@ -113,7 +129,7 @@ def _print_plan(plan: "ReliabilityPlan", full: bool) -> None:
         ([_percent(row.confidence), *astuple(row)[1:]] for row in plan.parts_needed),
     )
     print("\nParts against confidence and duration:\n")
-    _print_trials(plan.trade_off, test)
+    _print_trials(plan.trade_off, plan)
 
 
 def _finished(**flags: Any) -> "Finished | None":
@@ -133,6 +149,17 @@ def _finished(**flags: Any) -> "Finished | None":
     return with_flags(Finished(parts=1), **flags)
 
 
+def _continued(length: float | None, parts: int | None, failures: int | None) -> Any:
+    """The second stage that the flags give."""
+    if length is None and parts is None and failures is None:
+        return None
+    if failures is None or (length is None and parts is None):
+        raise ConfigError(
+            "A second stage needs --failed-later, and --continued-to or --added-parts."
+        )
+    return {"length": 1 if length is None else length, "parts": parts or 0, "failures": failures}
+
+
 def command(
     study: Annotated[Path, typer.Argument(help="YAML file, such as conf/luggage_cover.yaml.")],
     lake: OptionalLake = None,
@@ -141,6 +168,10 @@ def command(
     confidence: Annotated[float | None, typer.Option(help="Between 0 and 1.")] = None,
     allowed_failures: Annotated[int | None, typer.Option(help="Failures that still pass.")] = None,
     rule: Annotated[str | None, typer.Option(help="bayesian or classical.")] = None,
+    reserve: Annotated[
+        float | None, typer.Option(help="Share of 1 - confidence to keep for a second stage.")
+    ] = None,
+    strength: StrengthOption = None,
     targets_out: Annotated[
         Path | None,
         typer.Option(dir_okay=False, help="CSV of the level, for rig and schedule --targets."),
@@ -151,6 +182,14 @@ def command(
         list[float] | None,
         typer.Option(help="Result: share of the test that a failed part lasted; one for each."),
     ] = None,
+    cycles_to_failure: Annotated[
+        list[float] | None, typer.Option(help="Result: the same in cycles, of `test.cycles`.")
+    ] = None,
+    continued_to: Annotated[
+        float | None, typer.Option(help="Second stage: its end, as a multiple of the test.")
+    ] = None,
+    added_parts: Annotated[int | None, typer.Option(help="Second stage: new parts.")] = None,
+    failed_later: Annotated[int | None, typer.Option(help="Second stage: failures.")] = None,
     recording: Annotated[
         str | None, typer.Option(metavar="FILE", help="Result: the drive, or the measured load.")
     ] = None,
@@ -172,18 +211,23 @@ def command(
     from fatigue_udfs.validation.plans.study_files import planned
 
     load = {"recording": recording, "repeats": repeats, "schedule": schedule}
+    lasted = {"failed_at": failed_at, "cycles_to_failure": cycles_to_failure}
+    then = _continued(continued_to, added_parts, failed_later)
     changes: dict[str, Any] = {
         "parts": parts,
         "confidence": confidence,
         "allowed_failures": allowed_failures,
         "rule": rule,
         "bound": bound or None,
-        "result": _finished(parts=tested, failures=failed, failed_at=failed_at, **load),
+        "result": _finished(parts=tested, failures=failed, continued=then, **lasted, **load),
+        "reserve": reserve,
     }
     if lake:
-        plan = fleet_at(lake).test_plan(study, store=store, config=config, **changes)
+        plan = fleet_at(lake).test_plan(
+            study, store=store, config=config, strength=strength, **changes
+        )
     else:
-        plan = planned(study, None, optional_config(config), changes, store=False)
+        plan = planned(study, None, optional_config(config), changes, strength, store=False)
     if targets_out:
         write_targets(plan, targets_out)
     if plot:
@@ -195,7 +239,9 @@ def command(
     if plan.stored:
         ids = " and ".join(filter(None, [plan.plan_id, plan.result_id]))
         print(f'\nThe lake holds {ids} for "{plan.name}".')
-    if plan.shown and plan.stored:
+    if plan.next_steps:
+        print_next("after a second stage, add its two flags and --failed-later to this command.")
+    elif plan.shown and plan.stored:
         print_next("`sign-off` writes the part's page.")
     elif targets_out:
         print_next(f"give {targets_out} to `rig` or `schedule` as --targets.")

@@ -98,6 +98,9 @@ OBJECTIVES = table(
     column("target_cov", FLOAT64, "Coefficient of variation wanted of one vehicle's damage"),
     column("distance_for_cov_km", FLOAT64, "Distance that it needs", "km"),
     column("drift", FLOAT64, "The mean of n journeys varies as n^(drift - 1); 0 if independent"),
+    column("strength_degrees_of_freedom", FLOAT64, "Of the measured scatter; null if assumed"),
+    column("margin_of_scatter", FLOAT64, "Bound over design less 1, from that measurement alone"),
+    column("margin_with_more_parts", FLOAT64, "The whole margin with 4 times the tested parts"),
 )
 
 SEVERE_MISSIONS = table(

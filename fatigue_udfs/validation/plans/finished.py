@@ -1,5 +1,6 @@
 """The magnitudes that the parts of a finished test saw."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import channel_units
 from fatigue_udfs.recordings.names import Catalogue
 from fatigue_udfs.signals.reading import named_reader
+from fatigue_udfs.validation.fleet_loads import read_fleet_loads, unlike_means
 from fatigue_udfs.validation.lake_model import lake_settings
 from fatigue_udfs.validation.lake_targets import config_for
 from fatigue_udfs.validation.plans.modes import FailureMode
@@ -20,6 +22,8 @@ from fatigue_udfs.validation.schedules.recorded import count_tracks
 from fatigue_udfs.validation.schedules.store import schedule_magnitudes, schedule_run_id
 from fatigue_udfs.validation.sequence import Sequencer
 from fatigue_udfs.validation.targets import Target, contexts_of
+
+log = logging.getLogger(__name__)
 
 _MOST_OVER_PLAN = 2
 
@@ -53,6 +57,9 @@ def _counted(
     tracks = count_tracks(path, target, config)
     if len(tracks) > 1:
         raise ConfigError(f"{path} holds several recordings: name the one that was played.")
+    fleet = read_fleet_loads(lake, exponents) if lake else {}
+    for warning in unlike_means(tracks[0].means, fleet, "Check the rig's mean before you sign."):
+        log.warning("%s: %s", path, warning)
     sequencer = Sequencer([tracks[0].counts or {}], list(exponents))
     damages = sequencer.damages(np.array([0]), np.array([repeats]))
     return dict(zip(exponents, (damages ** (1 / target.powers)).tolist(), strict=True))

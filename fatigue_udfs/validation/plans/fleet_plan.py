@@ -4,19 +4,28 @@ import hashlib
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND
-from fatigue_udfs.validation.fleet_loads import beyond_the_fleet, outside_basquin, read_fleet_loads
-from fatigue_udfs.validation.lake_model import FleetModel, stale_model, strength_of
+from fatigue_udfs.validation.fleet_loads import (
+    FleetLoad,
+    below_zero,
+    beyond_the_fleet,
+    is_vertical,
+    outside_basquin,
+    read_fleet_loads,
+)
+from fatigue_udfs.validation.lake_model import FleetModel, lake_settings, stale_model, strength_of
 from fatigue_udfs.validation.plans.finished import overtested, tested_magnitudes
 from fatigue_udfs.validation.plans.histogram_usage import uses_histograms, with_stated_usages
 from fatigue_udfs.validation.plans.planner import failure_modes, plan_modes
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 from fatigue_udfs.validation.plans.study import PlanStudy
+from fatigue_udfs.validation.plans.usage import scatter_of
 
 log = logging.getLogger(__name__)
 
@@ -28,21 +37,27 @@ def _with_fleet(
 ) -> ReliabilityPlan:
     """The plan with the model that it rests on, and what the fleet's data has to say of it."""
     contexts = {name: mode.context for name, mode in study.modes.items() if mode.context}
-    loads, modes = read_fleet_loads(lake, contexts.values()), dict(plan.modes)
-    ranges, carried = {}, []
+    recorded, modes = read_fleet_loads(lake, contexts.values()), dict(plan.modes)
+    loads, ranges, carried = {}, {}, []
     for name, context in contexts.items():
         mode, row = modes[name], fleet.objectives[context]
-        largest = loads[context].largest_range if context in loads else None
-        modes[name] = replace(mode, unit=row["unit"], fleet_largest_range=largest)
+        largest, mean, factor = None, None, study.modes[name].load_factor or 1
+        if load := recorded.get(context):
+            largest, mean = load.largest_range * factor, load.mean and load.mean * factor
+            loads[context] = FleetLoad(largest)
+        modes[name] = replace(mode, unit=row["unit"], fleet_largest_range=largest, fleet_mean=mean)
         ranges[context] = plan.test.test_forces[mode.load or ""]
         fitted = (strength_of(row).cov, strength_of(row).distribution, row["failure_probability"])
-        if (
-            study.bound
-            and (mode.strength_cov, mode.distribution, mode.failure_probability) != fitted
-        ):
+        stated = scatter_of(study.modes[name].strength)
+        if study.bound and (stated.cov, stated.distribution, mode.failure_probability) != fitted:
             carried.append(name)
     remedy = "Raise `test.cycles`, or test more parts."
     warnings = [*stale_model(lake), *beyond_the_fleet(ranges, loads, remedy)]
+    known, lowest = resolve_contexts(lake_settings(lake)), {}
+    for name, context in contexts.items():
+        if (mean := modes[name].fleet_mean) is not None and is_vertical(known[context].weights):
+            lowest[context] = mean - ranges[context] / 2
+    warnings += below_zero(lowest, recorded, remedy)
     if carried:
         warnings.append(
             f"The fit's bound is for another strength or failure probability than those of "
@@ -69,16 +84,37 @@ def _misleading(study: PlanStudy, plan: ReliabilityPlan) -> Iterator[str]:
     if refuted := [name for name, shown in (plan.shown or {}).items() if shown.refuted]:
         yield (
             f"Parts failed too early for the scatter that is assumed in {first_few(refuted)}, so "
-            "the "
-            "test shows nothing there. Find the cause, and measure the scatter with `strength`."
+            "the test shows nothing there. Find the cause, and measure the scatter with `strength`."
         )
-    elif study.result and study.result.failures and not study.result.failed_at:
+    elif (test := study.result) and test.failures and not (test.failed_at + test.cycles_to_failure):
         yield (
             "The failures are taken to have come late in the test. Early ones would refute the "
-            "assumed scatter: say when each came, with --failed-at or `result.failed_at`."
+            "assumed scatter: say when each came, with --cycles-to-failure or --failed-at."
+        )
+    if plan.next_steps and (left := plan.next_steps[0].confidence) < study.confidence:
+        yield (
+            f"The first stage used up the chance of a false pass that {study.confidence:.0%} "
+            f"allows, so no second stage can reach that. Those given show {left:.1%}: judge one "
+            f"with --confidence {left:g}. A plan with a `reserve` keeps the whole confidence."
         )
     if any(mode.exponent for mode in plan.modes.values()):
         yield from outside_basquin(plan.test.test_cycles)
+
+
+def _plan_id(study: PlanStudy, model_id: str | None) -> str:
+    """Keys that release 0.2.0 lacked count only if they are set, so its plans keep their ids."""
+
+    def unset(**values: object) -> dict[str, Any]:
+        return {key: True for key, value in values.items() if not value}
+
+    modes = {
+        name: unset(load_factor=mode.load_factor)
+        | {"strength": unset(degrees_of_freedom=mode.strength.degrees_of_freedom)}
+        for name, mode in study.modes.items()
+    }
+    left_out = unset(result=None, trade_off=None, reserve=study.reserve) | {"modes": modes}
+    asked = study.model_dump_json(exclude=left_out) + str(model_id)
+    return f"plan-{hashlib.sha256(asked.encode()).hexdigest()[:10]}"
 
 
 def plan_test(
@@ -127,5 +163,4 @@ def plan_test(
     plan = replace(plan, warnings=(*plan.warnings, *_misleading(study, plan)))
     for warning in (*plan.warnings, *overtested(plan, tested)):
         log.warning("%s", warning)
-    asked = study.model_dump_json(exclude={"result", "trade_off"}) + str(plan.model_id)
-    return replace(plan, plan_id=f"plan-{hashlib.sha256(asked.encode()).hexdigest()[:10]}")
+    return replace(plan, plan_id=_plan_id(study, plan.model_id))

@@ -12,7 +12,7 @@ from fatigue_udfs.errors import ConfigError, suggestion
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.validation.lake_model import FleetModel, Risk, exponent_of
 from fatigue_udfs.validation.plans.study import HistogramUsage, Mode, Usage
-from fatigue_udfs.validation.plans.usage import Factor, risk, scatter_of
+from fatigue_udfs.validation.plans.usage import Factor, risk
 
 REFERENCE_CYCLES = 100_000.0
 
@@ -30,6 +30,11 @@ class FailureMode:
     failure_probability: float
     mean_strength: float
     context: str | None = None
+
+    @property
+    def cycles_power(self) -> float:
+        """The power of the cycles in a test's level: 1 for wear, and 0 for overload."""
+        return 1.0 if self.load is None else 1 / (self.exponent or math.inf)
 
     def level(self, cycles: float | None, forces: Mapping[str, float]) -> float | None:
         """A test's severity in the strength's unit; None if what it depends on is not given."""
@@ -67,27 +72,30 @@ def _mean_strength(name: str, risk_at: Risk, probability: float, scatter: Streng
 
 
 def _fleet_risk(
-    name: str, context: str, scatter: Strength, cycles: float, fleet: FleetModel | None, bound: bool
+    name: str, mode: Mode, scatter: Strength, cycles: float, fleet: FleetModel | None, bound: bool
 ) -> tuple[float, Risk]:
     """The context's exponent, and the risk for a strength that is a range at so many cycles."""
     if fleet is None:
         raise ConfigError(f"Mode {name} takes its usage from a fitted fleet: give --lake.")
-    if context not in fleet.objectives:
+    if (context := mode.context or "") not in fleet.objectives:
         hint = suggestion(context, fleet.objectives)
         raise ConfigError(f'Mode {name}: the fleet\'s model has no context "{context}". {hint}')
     exponent = exponent_of(fleet.objectives[context])
-    factor, of_magnitude = cycles ** (1 / exponent), fleet.risk(context, scatter, bound=bound)
+    factor = cycles ** (1 / exponent) / (mode.load_factor or 1)
+    fleet_alone = bool(mode.strength.degrees_of_freedom)  # the mode allows for its own scatter
+    of_magnitude = fleet.risk(context, scatter, bound=bound, fleet_alone=fleet_alone)
     return exponent, lambda mean: of_magnitude(factor * mean)
 
 
 def failure_mode(
-    name: str, mode: Mode, probability: float, fleet: FleetModel | None, bound: bool
-) -> FailureMode:
+    name: str, mode: Mode, scatter: Strength, probability: float, fleet: FleetModel | None,
+    bound: bool,
+) -> FailureMode:  # fmt: skip
     """Solve a study's mode for the mean strength that fails with this probability."""
-    scatter, exponent = scatter_of(mode.strength), mode.exponent
+    exponent = mode.exponent
     cycles, load = mode.reference_cycles or REFERENCE_CYCLES, None
     if mode.context:
-        exponent, risk_at = _fleet_risk(name, mode.context, scatter, cycles, fleet, bound)
+        exponent, risk_at = _fleet_risk(name, mode, scatter, cycles, fleet, bound)
         load = mode.load or load_case_name(mode.context)
     else:
         factors = []

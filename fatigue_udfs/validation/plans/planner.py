@@ -1,74 +1,40 @@
-"""One test for several failure modes, and what a finished test shows."""
+"""One test for several failure modes."""
 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import product
 from typing import get_args
 
 from scipy import special
 
-from fatigue_udfs.errors import ConfigError, first_few, suggestion
+from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.validation.lake_model import FleetModel
+from fatigue_udfs.validation.plans.levels import Level, level_of, strength_quantile
 from fatigue_udfs.validation.plans.modes import FailureMode, failure_mode
 from fatigue_udfs.validation.plans.result import (
     ModePlan,
     PartsNeeded,
     ReliabilityPlan,
-    Shown,
     Trial,
 )
-from fatigue_udfs.validation.plans.sample_size import confidence_in, failing_share, parts_needed
-from fatigue_udfs.validation.plans.study import Bench, Finished, PlanStudy, Rule
+from fatigue_udfs.validation.plans.sample_size import failing_share, parts_needed
+from fatigue_udfs.validation.plans.study import PlanStudy, Rule
+from fatigue_udfs.validation.plans.usage import scatter_of
+from fatigue_udfs.validation.plans.verdict import judge, steps_after
 
 _RULES: tuple[Rule, ...] = get_args(Rule)
-_REFUTED = 0.01
-_SMALLEST_RISK = 1e-15  # what the quadrature resolves
 _MOST_CYCLES = 1e15
 
 
-@dataclass(frozen=True)
-class _Level:
-    """A test's cycles and its forces by load, as far as they are known."""
-
-    cycles: float | None = None
-    forces: Mapping[str, float] = field(default_factory=dict)
-
-
-def _level(given: Bench | Finished, modes: Sequence[FailureMode], key: str) -> _Level:
-    loads = list(dict.fromkeys(mode.load for mode in modes if mode.load))
-    if isinstance(given.force, float):
-        if len(loads) != 1:
-            remedy = (
-                f"give one for each of {first_few(loads)}, by name" if loads else "leave it out"
-            )
-            raise ConfigError(f"`{key}.force` is one number for {len(loads)} loads: {remedy}.")
-        return _Level(given.cycles, {loads[0]: given.force})
-    for load in given.force or ():
-        if load not in loads:
-            raise ConfigError(f'`{key}.force` names no load: "{load}". {suggestion(load, loads)}')
-    return _Level(given.cycles, given.force or {})
-
-
-def _quantile(mode: FailureMode, share: float) -> float:
-    """The strength that this share of parts stays below, in units of the mean."""
-    if not 0 < (quantile := float(mode.scatter.quantile(share))) < math.inf:
-        raise ConfigError(
-            f"Mode {mode.name}: no load breaks a share {share:.2g} of parts with this strength. "
-            "Change the parts or the confidence, or take a lognormal or weibull strength."
-        )
-    return quantile
-
-
 def _common_level(
-    modes: Sequence[FailureMode], share: float, fixed: _Level
+    modes: Sequence[FailureMode], share: float, fixed: Level
 ) -> tuple[float, dict[str, float]]:
     """Wear, and fatigue at a fixed force, set the cycles. The forces follow by Basquin's law.
 
     What is fixed is raised if it is too low.
     """
-    levels = [(mode, mode.mean_strength * _quantile(mode, share)) for mode in modes]
+    levels = [(mode, mode.mean_strength * strength_quantile(mode, share)) for mode in modes]
     needs = [level for mode, level in levels if mode.load is None]
     if fixed.cycles:
         needs.append(fixed.cycles)
@@ -91,7 +57,7 @@ def _common_level(
 class _Planner:
     def __init__(self, study: PlanStudy, modes: Sequence[FailureMode]) -> None:
         self.study, self.modes = study, modes
-        self.fixed = fixed = _level(study.test, modes, "test")
+        self.fixed = fixed = level_of(study.test, modes, "test")
         levels = ((mode, mode.level(fixed.cycles, fixed.forces)) for mode in modes)
         shares = [mode.share_failing(level) for mode, level in levels if level]
         if not shares or "max_failing_share" in study.model_fields_set:
@@ -101,7 +67,7 @@ class _Planner:
     def needed(self, confidence: float, rule: Rule) -> int | None:
         return parts_needed(self.share, self.study.allowed_failures, confidence, rule)
 
-    def trial(self, parts: int, confidence: float, rule: Rule, fixed: _Level) -> Trial:
+    def trial(self, parts: int, confidence: float, rule: Rule, fixed: Level) -> Trial:
         bench, failures = self.study.test, self.study.allowed_failures
         share = failing_share(parts, failures, confidence, rule)
         cycles, forces = _common_level(self.modes, share, fixed)
@@ -111,13 +77,13 @@ class _Planner:
 
     def by_rule(self, rule: Rule) -> Trial:
         study, fixed = self.study, self.fixed
-        needed = self.needed(study.confidence, rule)
+        needed = self.needed(study.first_confidence, rule)
         if (parts := study.parts or needed) is None:
             raise ConfigError(
                 f"Over a million parts are needed to rule out a failing share of {self.share:.2g}: "
                 "raise the cycles or force under `test`, or `max_failing_share`."
             )
-        trial = self.trial(parts, study.confidence, rule, fixed)
+        trial = self.trial(parts, study.first_confidence, rule, fixed)
         raised = [
             f"`test.force` to {trial.test_forces[load]:.5g} on {load}"
             for load, force in fixed.forces.items()
@@ -137,7 +103,7 @@ class _Planner:
         study = self.study
         held = {mode.load for mode in self.modes if mode.exponent}
         held -= {mode.load for mode in self.modes if not mode.exponent}
-        fixed = _Level(None, {k: v for k, v in plan.test_forces.items() if k in held})
+        fixed = Level(None, {k: v for k, v in plan.test_forces.items() if k in held})
         trials = []
         for confidence, parts in product(confidences, sorted({plan.parts, *study.trade_off.parts})):
             if parts > plan.allowed_failures:
@@ -155,60 +121,34 @@ def _mode_plan(mode: FailureMode, plan: Trial) -> ModePlan:
         mode.failure_probability,
         mode.scatter.distribution,
         mode.mean_strength,
-        mode.mean_strength * _quantile(mode, -math.expm1(-1)) if weibull else None,
-        mode.mean_strength * _quantile(mode, plan.failing_share),
+        mode.mean_strength * strength_quantile(mode, -math.expm1(-1)) if weibull else None,
+        mode.mean_strength * strength_quantile(mode, plan.failing_share),
         mode.share_failing(mode.level(plan.test_cycles, plan.test_forces) or 0.0),
         mode.scatter.cov,
         mode.context,
     )
 
 
-def _chance_of_so_early(mode: FailureMode, test: Finished, ran: _Level, level: float) -> float:
-    """The chance of failures as early as these, if strength scatters as is assumed.
+def _hardest_to_show(study: PlanStudy, name: str, fleet: FleetModel | None) -> FailureMode:
+    """The mode, at that end of a measured scatter's interval which asks for the higher level.
 
-    The design is taken to be just as strong as the number of failures suggests.
+    More scatter raises the strength needed, but lowers the level that shows it.
     """
-    if not (test.failed_at and ran.cycles):
-        return 1.0
-    mean, chances = level / _quantile(mode, test.failures / test.parts), []
-    for rank, share in enumerate(sorted(test.failed_at), 1):
-        reached = mode.level(share * ran.cycles, ran.forces) or level
-        chances.append(special.bdtrc(rank - 1, test.parts, mode.scatter.cdf(reached / mean)))
-    return float(min(chances) * len(chances))
-
-
-def _shown(
-    mode: FailureMode, study: PlanStudy, test: Finished, ran: _Level, tested: Mapping[str, float]
-) -> Shown:
-    """Every failure counts against every mode."""
-    if tested and mode.load and mode.context:
-        ran = _Level(1.0, {mode.load: tested[mode.context]})  # a magnitude is one cycle's range
-    if (level := mode.level(ran.cycles, ran.forces)) is None:
-        raise ConfigError(f"`result` lacks the `cycles` or `force` that mode {mode.name} saw.")
-    share = failing_share(test.parts, test.failures, study.confidence, study.rule)
-    mean = level / _quantile(mode, share)
-    risk = min(max(mode.risk(mean), _SMALLEST_RISK), 1.0)
-    confidence = confidence_in(mode.share_failing(level), test.parts, test.failures, study.rule)
-    if _chance_of_so_early(mode, test, ran, level) < _REFUTED:
-        return Shown(mean, 1.0, 0.0, False, 0.0, refuted=True)
-    return Shown(mean, risk, 1 - risk, mean >= mode.mean_strength * (1 - 1e-9), confidence)
-
-
-def judge(
-    study: PlanStudy, modes: Sequence[FailureMode], test: Finished, tested: Mapping[str, float]
-) -> dict[str, Shown]:
-    """What a finished test shows of each mode. `tested` holds its magnitudes, if it has any."""
-    ran = _level(test, modes, "result")
-    return {mode.name: _shown(mode, study, test, ran, tested) for mode in modes}
+    mode, scatters = study.modes[name], [scatter_of(study.modes[name].strength)]
+    if freedom := mode.strength.degrees_of_freedom:
+        ends = (study.confidence, 1 - study.confidence)
+        scatters = [scatters[0].at_confidence(end, freedom) for end in ends]
+    probability = mode.failure_probability or study.failure_probability or 0
+    solved = [failure_mode(name, mode, each, probability, fleet, study.bound) for each in scatters]
+    share = study.max_failing_share
+    if study.parts:
+        share = failing_share(study.parts, study.allowed_failures, study.confidence, study.rule)
+    return max(solved, key=lambda own: own.mean_strength * float(own.scatter.quantile(share)))
 
 
 def failure_modes(study: PlanStudy, fleet: FleetModel | None) -> list[FailureMode]:
     """The study's modes, each solved for the strength that just meets its objective."""
-    shared = study.failure_probability or 0
-    return [
-        failure_mode(name, mode, mode.failure_probability or shared, fleet, study.bound)
-        for name, mode in study.modes.items()
-    ]
+    return [_hardest_to_show(study, name, fleet) for name in study.modes]
 
 
 def plan_modes(
@@ -217,7 +157,10 @@ def plan_modes(
     """The common test of these modes, and the verdict on the study's result if it has one."""
     planner = _Planner(study, modes)
     rules: dict[str, Trial] = {rule: planner.by_rule(rule) for rule in _RULES}
-    plan, confidences = rules[study.rule], sorted({study.confidence, *study.trade_off.confidences})
+    plan, confidences = (
+        rules[study.rule],
+        sorted({study.first_confidence, *study.trade_off.confidences}),
+    )
     plans = {mode.name: _mode_plan(mode, plan) for mode in modes}
     breaking = 1 - math.prod(1 - mode.failing_share for mode in plans.values())
     shown = judge(study, modes, study.result, tested) if study.result else None
@@ -231,4 +174,5 @@ def plan_modes(
         planner.trade_off(plan, confidences),
         shown,
         tested=tested or None,
+        next_steps=steps_after(study, modes, shown, tested) if shown else (),
     )

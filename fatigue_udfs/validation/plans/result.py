@@ -44,8 +44,8 @@ class ModePlan:
 
     Both are in cycles with no `load`, and otherwise a force, at `reference_cycles` if any.
     `failing_share` is the share of such parts that the common test breaks. A fatigue mode has a
-    `context`, under which a schedule or a rig programme can test it. `unit` and
-    `fleet_largest_range` are the lake's.
+    `context`, under which a schedule or a rig programme can test it. `unit`,
+    `fleet_largest_range` and `fleet_mean` are the lake's.
     """
 
     load: str | None
@@ -61,13 +61,20 @@ class ModePlan:
     context: str | None = None
     unit: str | None = None
     fleet_largest_range: float | None = None
+    fleet_mean: float | None = None
+
+    @property
+    def force_in(self) -> str:
+        """The load, with its measure and unit. A force that the study states is in its own."""
+        if self.unit or self.fleet_largest_range:
+            return f"{self.load} range" + f" ({self.unit})" * bool(self.unit)
+        return f"{self.load} (as in the study)"
 
     @property
     def strength_in(self) -> str:
         """What the strength and the test level measure."""
-        unit = f" ({self.unit})" if self.unit else ""
         at = f" at {self.reference_cycles:,.0f} cycles" if self.reference_cycles else ""
-        return f"{self.load}{unit}{at}" if self.load else "cycles"
+        return f"{self.force_in}{at}" if self.load else "cycles"
 
     def magnitude(self, force: float) -> float:
         """A force at `reference_cycles`, as the range of one cycle with the same damage."""
@@ -87,7 +94,7 @@ class PartsNeeded:
 class Shown:
     """What a finished test proves about one failure mode.
 
-    At the study's confidence, the part's `mean_strength` and `reliability` are at least these, and
+    At this `confidence`, the part's `mean_strength` and `reliability` are at least these, and
     its `failure_probability` in service is at most this. `meets_objective` is whether that is good
     enough. `confidence_in_objective` is the confidence with which the test shows the objective.
     """
@@ -98,6 +105,21 @@ class Shown:
     meets_objective: bool
     confidence_in_objective: float
     refuted: bool = False
+    confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class NextStep:
+    """A second stage: the survivors, and so many new `parts`, run to `length` times the first.
+
+    `further_tests` is its rig time, in first stages of one part. If no more parts fail, both stages
+    together show the objective with this `confidence`.
+    """
+
+    length: float
+    parts: int
+    further_tests: float
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -142,6 +164,8 @@ class ReliabilityPlan(Result):
         Whether the lake holds the plan.
     result_id
         The id of its stored result.
+    next_steps
+        Ways to go on from a result that does not show the objective, the cheapest first.
 
     Examples
     --------
@@ -173,6 +197,7 @@ class ReliabilityPlan(Result):
     name: str | None = field(default=None, compare=False)
     stored: bool = field(default=False, compare=False)
     result_id: str | None = field(default=None, compare=False)
+    next_steps: tuple[NextStep, ...] = ()
 
     @property
     def target(self) -> str:
@@ -213,15 +238,28 @@ class ReliabilityPlan(Result):
         columns = ["failure_probability", "mean_strength", "test_level", "unit"]
         return self.to_frame().filter([*columns, "shown_reliability", "shown_meets_objective"])
 
+    def confidence_of(self, shown: Mapping[str, Shown] | None) -> float:
+        """The confidence that a verdict is stated at: after a second stage, not the first's."""
+        stated = (mode.confidence for mode in (shown or {}).values() if mode.confidence)
+        return min(stated, default=self.test.confidence)
+
+    def force_in(self, load: str) -> str:
+        """A load of the test, with its measure and unit."""
+        return next(mode.force_in for mode in self.modes.values() if mode.load == load)
+
     @property
     def instruction(self) -> str:
         """The common test in words, rounded up."""
-        test, units = self.test, {mode.load: mode.unit for mode in self.modes.values() if mode.unit}
-        of_fleet = {mode.load for mode in self.modes.values() if mode.context}
-        forces = " and ".join(
-            f"{load} {rounded_up(force):,.10g} {units.get(load, '')}".rstrip()
-            + " as a range" * (load in of_fleet)
-            for load, force in test.test_forces.items()
-        )
+        test, by_load = self.test, {mode.load: mode for mode in self.modes.values()}
+
+        def described(load: str, force: float) -> str:
+            mode, size = by_load[load], rounded_up(force)
+            text = f"{load} {size:,.10g} {mode.unit or ''}".rstrip()
+            if not (mode.unit or mode.fleet_largest_range):
+                return text
+            about = "" if mode.fleet_mean is None else f" about {mode.fleet_mean:z,.5g}"
+            return f"{text} as a range (±{size / 2:,.10g}{about})"
+
+        forces = " and ".join(described(*item) for item in test.test_forces.items())
         cycles = math.ceil(test.test_cycles - 1e-6)
         return f"{test.parts:,} parts for {cycles:,} cycles{' at ' + forces if forces else ''}"

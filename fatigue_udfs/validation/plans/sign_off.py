@@ -16,10 +16,11 @@ from fatigue_udfs.validation.evidence import percent_down
 from fatigue_udfs.validation.lake_model import FleetModel, current_model_id, runs_since_fit
 from fatigue_udfs.validation.plans.finished import overtested
 from fatigue_udfs.validation.plans.histogram_usage import uses_histograms, with_stated_usages
-from fatigue_udfs.validation.plans.planner import failure_modes, judge
+from fatigue_udfs.validation.plans.planner import failure_modes
 from fatigue_udfs.validation.plans.result import ReliabilityPlan, Shown
 from fatigue_udfs.validation.plans.store import PLAN_JSON, SHOWN_JSON, Row, stored_rows
 from fatigue_udfs.validation.plans.study import Finished, PlanStudy
+from fatigue_udfs.validation.plans.verdict import judge
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +81,7 @@ class SignOff(Result):
     @property
     def summary(self) -> str:
         """The verdict in a sentence."""
-        wanted = f"{100 * self.plan.test.confidence:g}%"
+        wanted = f"{100 * self.plan.confidence_of(self.shown):g}%"
         if (row := self.result_row) is None:
             return f"Not tested: plan {self.plan.plan_id} has no result yet."
         objective = "the objective" + (f" ({self.plan.basis})" if self.plan.basis else "")

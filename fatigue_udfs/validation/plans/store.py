@@ -17,7 +17,7 @@ from fatigue_udfs.lake.transaction import writing
 from fatigue_udfs.storage.files import open_file
 from fatigue_udfs.storage.locations import locate
 from fatigue_udfs.validation.plans.result import ReliabilityPlan, Shown
-from fatigue_udfs.validation.plans.study import Finished, PlanStudy
+from fatigue_udfs.validation.plans.study import Continued, Finished, PlanStudy
 from fatigue_udfs.validation.schedules.store import schedule_run_id
 
 Row = dict[str, Any]
@@ -64,16 +64,18 @@ def _plan_row(lake: Snapshot, study: PlanStudy, plan: ReliabilityPlan) -> Row:
         "basis": plan.basis,
         **_data_of(lake, plan.model_id),
         "study": study.model_dump_json(exclude_unset=True, exclude={"result"}),
-        "plan": PLAN_JSON.dump_json(replace(plan, shown=None, tested=None)).decode(),
+        "plan": PLAN_JSON.dump_json(replace(plan, shown=None, tested=None, next_steps=())).decode(),
     }
 
 
 def _result_row(lake: Snapshot, test: Finished, plan: ReliabilityPlan) -> Row:
     shown = dict(plan.shown or {})
-    counted = test.model_dump(include={"parts", "failures", "cycles", "force"}, exclude_none=True)
+    kept = {"parts", "failures", "cycles", "force", "failed_at", "cycles_to_failure", "continued"}
+    counted = {k: v for k, v in test.model_dump(include=kept).items() if v not in (None, ())}
+    added = test.continued or Continued()
     row = {
-        "parts": test.parts,
-        "failures": test.failures,
+        "parts": test.parts + added.parts,
+        "failures": test.failures + added.failures,
         "meets_objective": all(mode.meets_objective for mode in shown.values()),
         "confidence_in_objective": min(mode.confidence_in_objective for mode in shown.values()),
         "recording_sha256": test.recording and _sha256(test.recording),

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from fatigue_udfs.config.fit import StrengthDistribution
+from fatigue_udfs.config.fit import Freedom, StrengthDistribution
 from fatigue_udfs.config.section import Name, Positive, Probability, Section
 from fatigue_udfs.config.short_forms import or_else
 
@@ -25,7 +25,10 @@ Forces = Annotated[
 
 
 def _given(section: Section) -> set[str]:
-    return {key for key, value in section if value is not None} - {"distribution"}
+    return {key for key, value in section if value is not None} - {
+        "distribution",
+        "degrees_of_freedom",
+    }
 
 
 class Usage(Section):
@@ -87,12 +90,16 @@ AnyUsage = Annotated[
 
 
 class Scatter(Section):
-    """A strength's distribution, and its scatter as known from earlier parts."""
+    """A strength's distribution, and its scatter as known from earlier parts.
+
+    With `degrees_of_freedom`, such as their number less 1, the scatter is only an estimate.
+    """
 
     distribution: StrengthDistribution = "normal"
     cov: Annotated[float, Field(ge=1e-6, le=5)] | None = None
     sigma: Sigma | None = None
     shape: Shape | None = None
+    degrees_of_freedom: Freedom | None = None
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -113,6 +120,7 @@ class Mode(Section):
     exponent: Annotated[float, Field(ge=1, le=100)] | None = None
     reference_cycles: Cycles | None = None
     load: Name | None = None
+    load_factor: Positive | None = None
     failure_probability: Risk | None = None
 
     @model_validator(mode="after")
@@ -133,6 +141,8 @@ class Mode(Section):
             )
         if self.reference_cycles and not (both or self.context):
             raise ValueError("`reference_cycles` needs `cycles` and `force`, or a `context`.")
+        if self.load_factor and not self.context:
+            raise ValueError("`load_factor` scales the fleet's loads: give a `context`.")
         if self.load and not (self.force or self.context):
             raise ValueError("`load` names a force, and this mode has none: leave it out.")
         return self
@@ -147,12 +157,25 @@ class Bench(Section):
     stations: Parts = 1
 
 
+class Continued(Section):
+    """A test's second and last stage.
+
+    The survivors ran on to `length` times the first stage, and so many new `parts` ran as long.
+    `failures` are those of this stage alone.
+    """
+
+    length: Annotated[float, Field(ge=1, le=1e6)] = 1.0
+    parts: Annotated[int, Field(ge=0, le=MOST_PARTS)] = 0
+    failures: Failures = 0
+
+
 class Finished(Section):
     """A test that has been run.
 
     What each part saw is `cycles` at a `force`, or for fatigue one of: `magnitudes` by context, a
     `recording` that was played `repeats` times, or a `schedule` of the lake.
-    `failed_at` has, for each part that failed, the share of the test that it lasted.
+    `failed_at` has, for each part that failed, the share of the test that it lasted, and
+    `cycles_to_failure` says the same in cycles.
     """
 
     parts: Parts
@@ -164,11 +187,17 @@ class Finished(Section):
     repeats: Annotated[int, Field(ge=1, le=10**12)] = 1
     schedule: Name | None = None
     failed_at: tuple[Annotated[float, Field(gt=0, le=1)], ...] = ()
+    cycles_to_failure: tuple[Cycles, ...] = ()
+    continued: Continued | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.failed_at and len(self.failed_at) != self.failures:
-            raise ValueError("`failed_at` needs a share of the test for each of the `failures`.")
+        if self.failed_at and self.cycles_to_failure:
+            raise ValueError("give one of `failed_at` and `cycles_to_failure`.")
+        if len(self.failed_at + self.cycles_to_failure) not in (0, self.failures):
+            raise ValueError("`failed_at` or `cycles_to_failure` needs a value for each failure.")
+        if (then := self.continued) and then.failures > self.parts - self.failures + then.parts:
+            raise ValueError("`continued` has more failures than parts.")
         if sum(map(bool, (self.magnitudes, self.recording, self.schedule))) > 1:
             raise ValueError("give one of `magnitudes`, `recording` and `schedule`.")
         if self.repeats > 1 and not self.recording:
@@ -216,6 +245,8 @@ class PlanStudy(Section):
         The part, under which the lake stores the plan.
     bound
         Aim at the upper confidence bound of the fleet's objectives.
+    reserve
+        The share of 1 - `confidence` that is kept for a second stage, if the first should fail.
 
     Examples
     --------
@@ -240,6 +271,12 @@ class PlanStudy(Section):
     result: Finished | None = None
     name: Name | None = None
     bound: bool = False
+    reserve: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+
+    @property
+    def first_confidence(self) -> float:
+        """That which the first stage must reach alone."""
+        return self.confidence + self.reserve * (1 - self.confidence)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

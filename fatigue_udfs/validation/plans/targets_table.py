@@ -67,6 +67,7 @@ def write_targets(plan: ReliabilityPlan, path: StrPath) -> None:
             "magnitude": mode.magnitude(mode.test_level) * (1 + _MARGIN),
             "exponent": mode.exponent,
             "unit": mode.unit,
+            "measure": "range" if mode.unit or mode.fleet_largest_range else "as in the study",
             "mean_strength": mode.magnitude(mode.mean_strength),
             "strength_cov": mode.strength_cov,
             "strength_distribution": mode.distribution,

@@ -10,7 +10,7 @@ from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.rigs.programmes import Equivalent, equivalent_loads
-from fatigue_udfs.validation.targets import Target, aimed_at
+from fatigue_udfs.validation.targets import Target, aimed_at, known_units
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,9 @@ class Equivalents(Result):
     left_out: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
-        """Cycles and range by context."""
-        return frame_of(self.loads, "context")
+        """Cycles and range by context, with the amplitude and the unit."""
+        rows, units = frame_of(self.loads, "context"), known_units(self.target)
+        return rows.assign(amplitude=rows["range"] / 2, unit=pd.Series(units, dtype=object))
 
     def to_dict(self) -> dict[str, Any]:
         """What `rig --each --json` prints."""
