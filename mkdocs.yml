@@ -21,7 +21,7 @@ nav:
   - glossary.md
   - Recordings: [input-files.md, formats.md, cleaning.md, findings.md]
   - Running a lake: [operations.md, platforms.md]
-  - Objectives: [severity.md, objectives.md, real-fleets.md, report.md, explore.md, queries.md]
+  - Objectives: [severity.md, objectives.md, bound.md, real-fleets.md, report.md, explore.md, queries.md]
   - Tests: [sign-off.md, test-plans.md, schedules.md, spectra.md, editing.md]
   - Design and service: [life.md, rbdo.md, failures.md]
   - Reference: [configuration.md, tables.md, api.md, methods.md, benchmarks.md]
