@@ -119,7 +119,7 @@ def bounds_over_needs(case, seed):
 
 
 def faulty(journeys, fault):
-    """The journeys with this fault in the longest records. Vans are sound, and twice as hard in z."""
+    """The journeys with this fault in the longest records. Vans are sound, but harder in z."""
     longest = journeys.groupby("vehicle_id")["distance_km"].sum().nlargest(6).index
     first, second = longest[:2]
     of_z, hardest = (
