@@ -74,7 +74,7 @@ def make_lake(folder):
 @pytest.fixture(scope="module")
 def lake(tmp_path_factory):
     lake = make_lake(tmp_path_factory.mktemp("lake"))
-    fit_lake(lake, Config.model_validate({"severity": SETTINGS}))
+    fit_lake(lake, Config(severity=SETTINGS, objectives={"strength_degrees_of_freedom": 30}))
     return lake
 
 
