@@ -33,6 +33,10 @@ log = logging.getLogger(__name__)
 
 _FEWEST_VEHICLES, _FEW_VALUES = 10, 5
 _ESTIMATES = ("design_strength", "validation_magnitude", "equivalent_range")
+_UNCHANGED = (
+    *("exponent", "unit", "strength_cov", "strength_distribution"),
+    *("equivalent_cycles", "lifetime_km", "model_id"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +210,6 @@ def carry_over(
         rows[f"{name}_upper"] = now[f"{name}_upper"] * rows["bound_factor"]
     for warning in warnings:
         log.warning("%s", warning)
-    kept = now[["exponent", "unit", "equivalent_cycles", "lifetime_km", "model_id"]]
+    kept = now[list(_UNCHANGED)]
     left_out = note_left_out(lake, list(now.index))
     return CarriedObjectives(" and ".join(bases), rows.join(kept), tuple(warnings), left_out)

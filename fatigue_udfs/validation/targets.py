@@ -25,7 +25,7 @@ from fatigue_udfs.spreadsheets import read_sheet
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import UPPER_BOUND, Claim
 from fatigue_udfs.validation.fleet_loads import FleetLoad
-from fatigue_udfs.validation.plans.targets_table import read_claim
+from fatigue_udfs.validation.plans.targets_table import read_carried_claim, read_claim
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -311,7 +311,7 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
         name,
         max(numbers("lifetime_km").values(), default=config.objectives.lifetime_km),
         model_id=next((rows[c][found] for c, found in filled("model_id").items()), None),
-        claim=claim,
+        claim=claim if claim.plan_id else read_carried_claim(sheet, rows, bound),
         fleet={c: FleetLoad(size) for c, size in numbers("fleet_largest_range").items() if size},
     )
     units = {c: rows[c][found] for c, found in filled("unit").items() if c in target.magnitudes}

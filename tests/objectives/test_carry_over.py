@@ -24,6 +24,17 @@ def test_a_stated_factor_carries_the_bound_and_the_tests(demo, tmp_path):
         assert then["b4_FZ_f0"] == pytest.approx(1.18 * now["b4_FZ_f0"])
 
 
+@pytest.mark.parametrize("bound", [False, True])
+def test_a_carried_test_is_judged_against_the_carried_objective(demo, tmp_path, bound):
+    fleet = Fleet(demo / "lake")
+    fleet.carry_over({"*": 1.5}).write(path := tmp_path / "next.csv")
+    now, then = (
+        fleet.target(bound=bound, plan=plan, contexts="b4_FZ_f45").equivalents(cycles=1e7).evidence
+        for plan in (None, path)
+    )
+    assert then.summary == now.summary
+
+
 def test_a_modes_load_factor_scales_its_test(demo):
     def force(factor):
         mode = {"context": "b4_FZ_f45", "strength": {"cov": 0.1}, "load_factor": factor}

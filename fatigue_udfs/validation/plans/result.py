@@ -64,9 +64,14 @@ class ModePlan:
     fleet_mean: float | None = None
 
     @property
+    def is_range(self) -> bool:
+        """Whether its force is known to be a range. One that the study states is as stated."""
+        return bool(self.unit or self.fleet_largest_range)
+
+    @property
     def force_in(self) -> str:
-        """The load, with its measure and unit. A force that the study states is in its own."""
-        if self.unit or self.fleet_largest_range:
+        """The load, with its measure and unit."""
+        if self.is_range:
             return f"{self.load} range" + f" ({self.unit})" * bool(self.unit)
         return f"{self.load} (as in the study)"
 
@@ -245,17 +250,22 @@ class ReliabilityPlan(Result):
 
     def force_in(self, load: str) -> str:
         """A load of the test, with its measure and unit."""
-        return next(mode.force_in for mode in self.modes.values() if mode.load == load)
+        return self._mode_on(load).force_in
+
+    def _mode_on(self, load: str) -> ModePlan:
+        """Of the modes that share a load, one of the fleet's if there is any: it knows the unit."""
+        sharing = (mode for mode in self.modes.values() if mode.load == load)
+        return max(sharing, key=lambda mode: mode.is_range)
 
     @property
     def instruction(self) -> str:
         """The common test in words, rounded up."""
-        test, by_load = self.test, {mode.load: mode for mode in self.modes.values()}
+        test = self.test
 
         def described(load: str, force: float) -> str:
-            mode, size = by_load[load], rounded_up(force)
+            mode, size = self._mode_on(load), rounded_up(force)
             text = f"{load} {size:,.10g} {mode.unit or ''}".rstrip()
-            if not (mode.unit or mode.fleet_largest_range):
+            if not mode.is_range:
                 return text
             about = "" if mode.fleet_mean is None else f" about {mode.fleet_mean:z,.5g}"
             return f"{text} as a range (±{size / 2:,.10g}{about})"

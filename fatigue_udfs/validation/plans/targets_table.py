@@ -14,7 +14,7 @@ from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.spreadsheets import Sheet
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.table_files import write_table
-from fatigue_udfs.validation.evidence import Claim, Objective, Sample
+from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND, Claim, Objective, Sample
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def write_targets(plan: ReliabilityPlan, path: StrPath) -> None:
             "magnitude": mode.magnitude(mode.test_level) * (1 + _MARGIN),
             "exponent": mode.exponent,
             "unit": mode.unit,
-            "measure": "range" if mode.unit or mode.fleet_largest_range else "as in the study",
+            "measure": "range" if mode.is_range else "as in the study",
             "mean_strength": mode.magnitude(mode.mean_strength),
             "strength_cov": mode.strength_cov,
             "strength_distribution": mode.distribution,
@@ -88,6 +88,27 @@ def _objective(mean: float | str, cov: float | str, distribution: str) -> Object
     return Objective(float(mean), Strength(float(cov), cast(StrengthDistribution, distribution)))
 
 
+def _row_objective(sheet: Sheet, context: str, row: dict[str, str], column: str) -> Objective:
+    mean, cov = (sheet.number(row, name, context) for name in (column, "strength_cov"))
+    try:
+        texts = filter(None, row.get("other_strengths", "").split(" and "))
+        return replace(
+            _objective(mean, cov, row.get("strength_distribution") or "normal"),
+            others=tuple(_objective(*text.split()) for text in texts),
+        )
+    except (TypeError, ValueError):
+        raise sheet.error(f"the strength of {context} is not as `test-plan` wrote it") from None
+
+
+def read_carried_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]], bound: bool) -> Claim:
+    """The next model's objectives in a table from `carry-over`, which the lake's are not."""
+    column = "design_strength_upper" if bound else "design_strength"
+    if not {"bound_factor", "strength_cov", column} <= {*sheet.columns}:
+        return Claim()
+    objectives = {name: _row_objective(sheet, name, row, column) for name, row in rows.items()}
+    return Claim(objectives, UPPER_BOUND if bound else POINT_ESTIMATE)
+
+
 def read_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]]) -> Claim:
     """What a table from `write_targets` is meant to show. Any other table claims nothing."""
     if not {"plan_id", "mean_strength", "strength_cov", *Sample.model_fields} <= {*sheet.columns}:
@@ -97,15 +118,7 @@ def read_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]]) -> Claim:
         raise sheet.error("its rows are not those of one test plan, so plan all modes in one study")
     objectives = {}
     for context, row in planned.items():
-        mean, cov = (sheet.number(row, name, context) for name in ("mean_strength", "strength_cov"))
-        try:
-            texts = filter(None, row.get("other_strengths", "").split(" and "))
-            objectives[context] = replace(
-                _objective(mean, cov, row.get("strength_distribution") or "normal"),
-                others=tuple(_objective(*text.split()) for text in texts),
-            )
-        except (TypeError, ValueError):
-            raise sheet.error(f"the strength of {context} is not as `test-plan` wrote it") from None
+        objectives[context] = _row_objective(sheet, context, row, "mean_strength")
     counts = {n: sheet.number(row, n, context) for n in ("parts", "allowed_failures", "confidence")}
     try:
         sample = Sample.model_validate({**counts, "rule": row["rule"]})
