@@ -40,7 +40,9 @@ def test_the_shortest_distance_gives_way_to_the_budget():
 
 
 def test_a_context_that_no_track_loads_takes_none_of_the_budget():
-    assert laps(plan([[0.01, 0], [0, 0.01], [0, 0]], max_hours=1)) == [30, 30]
+    schedule = plan([[0.01, 0], [0, 0.01], [0, 0]], max_hours=1)
+    assert laps(schedule) == [30, 30]
+    assert "whole target" not in schedule.warnings[0]  # no number of hours would reach it
 
 
 def test_the_rig_makes_up_what_the_budget_leaves(tmp_path):
@@ -155,3 +157,12 @@ def test_a_plan_whose_swing_lifts_the_wheel_is_warned_of(demo, cycles, is_warned
     study = validation.PlanStudy(modes=modes, failure_probability=1e-6, test={"cycles": cycles})
     plan = validation.plan_test(study, demo / "lake")
     assert any("below zero" in warning for warning in plan.warnings) == is_warned
+
+
+def test_a_load_that_a_stated_mode_shares_with_the_fleet_keeps_its_unit(demo):
+    modes = {
+        "weld": {"context": "b4_FZ_f45", "strength": {"cov": 0.1}},
+        "hook": {"force": 100, "load": "FZ_f45", "strength": {"cov": 0.1}},
+    }
+    study = validation.PlanStudy(modes=modes, failure_probability=1e-6)
+    assert " N as a range" in validation.plan_test(study, demo / "lake").instruction

@@ -156,7 +156,8 @@ class _Planner:
         hours = None
         if budget:
             per_unit = _costs(self.tracks, "time")[1] @ self.ratios / 3600
-            hours = float(per_unit @ repetitions) if programme.allows(repetitions) else None
+            if programme.allows(repetitions) and self.exact(repetitions).min() >= 1 - ROUNDING:
+                hours = float(per_unit @ repetitions)
             rows, limits = programme.rules or (np.zeros((0, len(per_unit))), np.zeros(0))
             rules = np.vstack([rows, per_unit / budget]), np.append(limits, 1)
             programme = replace(programme, rules=rules)
