@@ -43,6 +43,11 @@ class LikelihoodPeak:
         values, vectors = np.linalg.eigh(curvature)
         return np.asarray(vectors / np.sqrt(np.maximum(values, 1e-2)))
 
+    def _rises(self, quantity: Quantity) -> FloatArray:
+        """The quantity's change over one standard error along each axis."""
+        near = np.array([quantity(self.peak + 1e-3 * axis) for axis in self._axes.T])
+        return np.asarray((near - quantity(self.peak)) / 1e-3)
+
     def extreme(self, quantity: Quantity, deviations: float) -> float:
         """The quantity's one-sided bound, so many deviations above its estimate or below it.
 
@@ -60,16 +65,14 @@ class LikelihoodPeak:
             length = optimize.brentq(excess, 0, length) if excess(length) < 0 else length
             return float(-sign * quantity(self.peak + length * ray))
 
-        rises = [quantity(self.peak + 1e-3 * axis) - quantity(self.peak) for axis in self._axes.T]
-        start = sign * np.array(rises) / np.linalg.norm(rises)
+        start = sign * self._rises(quantity) / self.error(quantity)
         return float(
             -sign * optimize.minimize(on_contour, start, method="BFGS", options={"eps": 1e-5}).fun
         )
 
     def error(self, quantity: Quantity) -> float:
         """The quantity's standard error, from the curvature at the peak."""
-        rises = [quantity(self.peak + 1e-3 * axis) - quantity(self.peak) for axis in self._axes.T]
-        return float(np.linalg.norm(rises) / 1e-3)
+        return float(np.linalg.norm(self._rises(quantity)))
 
     def interval(self, log_quantity: Quantity, confidence: float) -> Interval:
         """The estimate and the two-sided interval of a quantity that is given by its logarithm."""

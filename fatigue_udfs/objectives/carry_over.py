@@ -22,7 +22,7 @@ from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import OBJECTIVES, VEHICLE_SEVERITY
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.objectives.attributes import stored_attributes
-from fatigue_udfs.objectives.store import stored_magnitudes
+from fatigue_udfs.objectives.store import stored_magnitudes, stored_model
 from fatigue_udfs.results import Result, plain_dict
 from fatigue_udfs.severity.drivers import effective_size
 from fatigue_udfs.severity.market import attribute as values_of
@@ -184,14 +184,12 @@ def carry_over(
     """The current objectives by stated `factors`, and elsewhere by the trend to a `value`."""
     if (attribute is None) != (value is None) or not (factors or attribute):
         raise ConfigError("Give factors by load case, an attribute with its next value, or both.")
-    contexts = list(stored_magnitudes(lake).columns)
+    contexts = list(stored_model(lake).contexts)
     now = lake.read(OBJECTIVES).to_pandas().set_index("context").loc[contexts]
     stated = _stated(contexts, factors)
     rows = pd.DataFrame({"factor": stated, "margin": 0.0})
-    others, bases = (
-        [c for c in contexts if c not in stated],
-        ["by stated factors"] * len(stated[:1]),
-    )
+    others = [context for context in contexts if context not in stated]
+    bases = ["by stated factors"] if factors else []
     warnings: list[str] = []
     if others and attribute and value is not None:
         trends, warnings = _fitted(lake, others, attribute, value, now["confidence"].iloc[0])

@@ -138,7 +138,8 @@ class Bounds:
         """The log margins for a measured scatter of strength, or with so many times its parts."""
         if not (freedom := self._required.strength_degrees_of_freedom):
             return np.zeros(len(contexts))
-        strength, own = strength_of(self._required), [self._own()[k] for k in contexts]
+        strength, every = strength_of(self._required), self._own()
+        own = [every[k] for k in contexts]
         widest = strength.at_confidence(self._required.confidence, freedom * more_parts)
         high, usual = (design_strengths(own, probability, each) for each in (widest, strength))
         return np.asarray(np.log(high / usual))

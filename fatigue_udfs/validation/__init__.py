@@ -9,7 +9,8 @@ from fatigue_udfs.validation.plans.store import store_test_plan
 from fatigue_udfs.validation.plans.study import PlanStudy
 from fatigue_udfs.validation.plans.targets_table import write_targets
 from fatigue_udfs.validation.rigs.drives import write_drive
-from fatigue_udfs.validation.rigs.programmes import RigProgramme, equivalent_loads, plan_rig
+from fatigue_udfs.validation.rigs.programmes import equivalent_loads, plan_rig
+from fatigue_udfs.validation.rigs.result import RigProgramme
 from fatigue_udfs.validation.rigs.settings import RigSettings
 from fatigue_udfs.validation.schedules.planner import overshoot_trade_off, plan_schedule
 from fatigue_udfs.validation.schedules.recorded import count_tracks

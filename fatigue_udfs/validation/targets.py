@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
     from fatigue_udfs.lake.snapshot import LakeView
     from fatigue_udfs.validation.rigs.equivalents import Equivalents
-    from fatigue_udfs.validation.rigs.programmes import RigProgramme
+    from fatigue_udfs.validation.rigs.result import RigProgramme
     from fatigue_udfs.validation.schedules.result import Schedule
     from fatigue_udfs.validation.schedules.settings import ScheduleSettings
     from fatigue_udfs.validation.schedules.tracks import Track
@@ -364,16 +364,12 @@ def contexts_of(target: Target, config: Config) -> dict[str, Context]:
     return contexts
 
 
-def units_by_context(target: Target, config: Config) -> dict[str, str | None]:
+def units_by_context(target: Target) -> dict[str, str | None]:
     """Each context's unit, if its channels have one in the lake or the settings."""
-    cases = load_cases(contexts_of(target, config))
+    config = target.config
+    try:
+        cases = load_cases(contexts_of(target, config))
+    except ConfigError:  # a table of damages needs no channels
+        return {}
     units = {c: target.units.get(c) or configured_unit(c, config) for c in channels_of(cases)}
     return {context: case.unit(units) for case in cases for context in case.contexts}
-
-
-def known_units(target: Target) -> dict[str, str | None]:
-    """The same by the target's own settings. A table of damages may name no channels at all."""
-    try:
-        return units_by_context(target, target.config)
-    except ConfigError:
-        return {}

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
+from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.validation.plans.modes import FailureMode
 from fatigue_udfs.validation.plans.result import NextStep
 from fatigue_udfs.validation.plans.sample_size import confidence_in
@@ -25,6 +26,11 @@ _FIRST_SHARE = 0.8  # of what is left, for the least count of failures; and so o
 _LEAST_LEFT, _OVERDRAFT = 0.05, 0.1  # of the chance that the study's confidence allows
 _LENGTHS = np.unique(np.geomspace(1, 100, 1000).round(2)).tolist()
 _MOST_ADDED = 200
+
+
+def _at_most(failures: IntArray, parts: int, share: float) -> FloatArray:
+    """The chance of no more failures than each of these, if this share of all parts fails."""
+    return np.asarray(special.bdtr(np.minimum(failures, parts), parts, share))
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,8 @@ class FirstStage:
         first, whole = mode.scatter.cdf(levels / mean)
         later = min((whole - first) / max(1 - first, 1e-300), 1)
         counts = np.arange(then.failures + 1)
-        of_survivors = stats.binom.pmf(counts, test.parts - test.failures, later)
-        of_added = special.bdtr(np.minimum(counts[::-1], then.parts), then.parts, whole)
+        of_survivors = np.diff(_at_most(counts, test.parts - test.failures, later), prepend=0)
+        of_added = _at_most(counts[::-1], then.parts, whole)
         allowed = self.allowed_failures
         used, reached = (self._chance_of_at_most(k, mean) for k in (allowed, test.failures))
         share = _FIRST_SHARE * (1 - _FIRST_SHARE) ** (test.failures - allowed - 1)

@@ -11,7 +11,7 @@ from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.storage.locations import StrPath
-from fatigue_udfs.validation.rigs.programmes import RigProgramme
+from fatigue_udfs.validation.rigs.result import RigProgramme
 from fatigue_udfs.validation.rigs.sines import stretches
 from fatigue_udfs.validation.sequence import OpenCount, Sequencer
 from fatigue_udfs.validation.signal_files import Signal, is_rpc, rpc_scales, write_signal

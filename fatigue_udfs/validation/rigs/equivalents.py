@@ -10,7 +10,7 @@ from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.rigs.programmes import Equivalent, equivalent_loads
-from fatigue_udfs.validation.targets import Target, aimed_at, known_units
+from fatigue_udfs.validation.targets import Target, aimed_at, units_by_context
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Equivalents(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Cycles and range by context, with the amplitude and the unit."""
-        rows, units = frame_of(self.loads, "context"), known_units(self.target)
+        rows, units = frame_of(self.loads, "context"), units_by_context(self.target)
         return rows.assign(amplitude=rows["range"] / 2, unit=pd.Series(units, dtype=object))
 
     def to_dict(self) -> dict[str, Any]:

@@ -32,9 +32,24 @@ def _listed(gaps: Sequence[ContextGap]) -> str:
     return first_few((f"{gap.context} ({gap.gap:+.1%})" for gap in gaps), _LISTED)
 
 
+def short_of_target(gaps: Sequence[ContextGap]) -> list[ContextGap]:
+    """The contexts below their target, the worst first."""
+    return sorted((gap for gap in gaps if gap.gap < 0), key=lambda gap: gap.gap)
+
+
+def out_of_reach(gaps: Sequence[ContextGap], whole_hours: float | None) -> Iterator[str]:
+    """A warning if the limits leave contexts short. With no budget it would take `whole_hours`."""
+    if short := short_of_target(gaps):
+        whole = f" The whole target takes {whole_hours:,.0f} h." if whole_hours else ""
+        yield (
+            f"Within its limits, the best schedule falls short in {_listed(short)}.{whole} Make up "
+            "the rest on a rig, add a track, or ease a limit."
+        )
+
+
 def least_squares_faults(gaps: Sequence[ContextGap]) -> Iterator[str]:
     """A warning if least squares leaves a context short."""
-    if short := sorted((gap for gap in gaps if gap.gap < 0), key=lambda gap: gap.gap):
+    if short := short_of_target(gaps):
         yield (
             f"Least squares leaves these below their target: {_listed(short)}. Give them more "
             "weight, or use the default method."

@@ -15,10 +15,7 @@ _BISECTIONS, _CORRECTIONS = 14, 4
 def _best_laps(programme: Programme, shares: FloatArray) -> FloatArray | None:
     """First raise the worst context's magnitude, then the others', and then save cost."""
     count, units = shares.shape
-    ceilings = np.maximum(
-        (1 + programme.max_overshoot) ** programme.exponents, shares @ programme.least
-    )
-    under = shares / ceilings[:, None]
+    under = shares / programme.ceilings(shares)[:, None]
 
     def reaching(floors: FloatArray, costs: FloatArray) -> FloatArray | None:
         asked = floors > 0

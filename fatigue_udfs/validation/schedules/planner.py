@@ -30,12 +30,12 @@ from fatigue_udfs.validation.schedules.programme import (
 )
 from fatigue_udfs.validation.schedules.result import Alternative, ContextGap, Schedule, TrackLaps
 from fatigue_udfs.validation.schedules.settings import Cost, ScheduleSettings, TrackSettings
-from fatigue_udfs.validation.schedules.shortfall import out_of_reach, shortfalls
+from fatigue_udfs.validation.schedules.shortfall import shortfalls
 from fatigue_udfs.validation.schedules.similarity import cluster_tracks, stand_ins
 from fatigue_udfs.validation.schedules.spectrum import compare_spectra
 from fatigue_udfs.validation.schedules.tracks import Track
 from fatigue_udfs.validation.sequence import Sequencer
-from fatigue_udfs.validation.targets import Target, gaps_of, known_units
+from fatigue_udfs.validation.targets import Target, gaps_of, units_by_context
 
 log = logging.getLogger(__name__)
 
@@ -214,7 +214,7 @@ class _Planner:
             fractions = (self.ratios @ fitted).tolist()
         gaps, spare = self.gaps(repetitions), stand_ins(self.shares)
         if limited:
-            faults = out_of_reach(gaps, whole_hours)
+            faults = advice.out_of_reach(gaps, whole_hours)
         elif whole:
             cost = float(self.programme.costs @ repetitions)
             faults = advice.programme_faults(self.programme, gaps, cost)
@@ -239,7 +239,7 @@ class _Planner:
             contexts=tuple(gaps),
             warnings=(*advice.redundancy(self.names, spare), *faults),
             evidence=evidence_of(target.claim, {g.context: g.achieved_magnitude for g in gaps}),
-            units=(units := known_units(target)),
+            units=(units := units_by_context(target)),
             shortfalls=tuple(shortfalls(gaps, target, units)),
             limited=limited and any(gap.gap < 0 for gap in gaps),
         )

@@ -48,6 +48,12 @@ class Programme:
         rows, limits = self.rules
         return bool((rows @ repetitions <= limits + 1e-7 * (abs(rows) @ repetitions)).all())
 
+    def ceilings(self, shares: FloatArray) -> FloatArray:
+        """The most damage in each context: the overshoot's limit, or what the least laps do."""
+        return np.asarray(
+            np.maximum((1 + self.max_overshoot) ** self.exponents, shares @ self.least)
+        )
+
     def overshoot(self, totals: FloatArray) -> float:
         """The largest gap in magnitude, from shares of the target's damage."""
         return float((totals ** (1 / self.exponents)).max() - 1)
@@ -124,10 +130,7 @@ def solve(
 def best_reach(programme: Programme, context: int) -> float:
     """The largest share of a context's target that laps give with no overshoot over the limit."""
     shares = np.minimum(programme.shares, MOST_SHARE)
-    ceilings = np.maximum(
-        (1 + programme.max_overshoot) ** programme.exponents, shares @ programme.least
-    )
-    found = solve(programme, -shares[context], shares, ceilings, whole=False)
+    found = solve(programme, -shares[context], shares, programme.ceilings(shares), whole=False)
     return 0.0 if found is None else float(shares[context] @ found)
 
 

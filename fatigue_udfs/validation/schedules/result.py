@@ -133,7 +133,7 @@ class Schedule(Result):
     left_out
         The withdrawals and rejected signals that the target goes without.
     spectra
-        By context, its cycles beside the fleet's. `Target.schedule` fills in this and the next two.
+        By context, its cycles beside the fleet's. `Target.schedule` fills in this and `trade_off`.
     units
         Those of the contexts.
     trade_off
