@@ -19,7 +19,7 @@ nav:
   - index.md
   - tutorial.md
   - glossary.md
-  - Recordings: [input-files.md, formats.md, cleaning.md, findings.md]
+  - Recordings: [input-files.md, formats.md, cleaning.md, findings.md, production-cars.md]
   - Running a lake: [operations.md, platforms.md]
   - Objectives: [severity.md, objectives.md, bound.md, real-fleets.md, report.md, explore.md, queries.md]
   - Tests: [sign-off.md, test-plans.md, schedules.md, spectra.md, editing.md]

@@ -123,7 +123,7 @@ class Fleet(FleetUpkeep):
         self, *, bound: bool = False, contexts: str | Sequence[str] = (),
         mission: str | None = None, vehicle_id: str | None = None,
         plan: "ReliabilityPlan | StrPath | None" = None, parts: int | None = None,
-        confidence: float | None = None, config: Settings = None,
+        confidence: float | None = None, config: Settings = None, percentile: float | None = None,
     ) -> "Target":  # fmt: skip
         """The damage that a test must do. By default it is that of the validation objectives.
 
@@ -143,12 +143,15 @@ class Fleet(FleetUpkeep):
             The parts that will be tested, and the confidence wanted of their pass.
         config
             How to read a test's recordings, if they are not laid out as the fleet's are.
+        percentile
+            In place of the objectives, the driver whom this percentage of drivers stay under.
         """
         from fatigue_udfs.validation.chosen_target import chosen_target
 
         return chosen_target(
             self, settings_of(config), plan=plan, mission=mission, vehicle_id=vehicle_id,
             bound=bound, contexts=contexts, parts=parts, confidence=confidence,
+            percentile=percentile,
         )  # fmt: skip
 
     def spectrum(
@@ -161,15 +164,12 @@ class Fleet(FleetUpkeep):
         """
         from fatigue_udfs.explore.lookups import load_case_of
         from fatigue_udfs.objectives import stored_model
-        from fatigue_udfs.validation.spectra.from_lake import at_percentile
 
         if bound and percentile is not None:
             raise ConfigError("Give a percentile or the objective's bound, not both.")
         contexts = load_case_of(self.snapshot, context).contexts
         fitted = [name for name in contexts if name in stored_model(self).contexts]
-        target = self.target(bound=bound, contexts=fitted or contexts)
-        if percentile is not None:
-            target = at_percentile(target, self.snapshot, percentile)
+        target = self.target(bound=bound, contexts=fitted or contexts, percentile=percentile)
         return target.spectrum(blocks=blocks, omit=omit)
 
     def test_plan(
@@ -247,6 +247,12 @@ class Fleet(FleetUpkeep):
         from fatigue_udfs.explore.answers import top_events
 
         return top_events(self.snapshot, load_case, vehicle_id, top)
+
+    def snippets(self) -> pd.DataFrame:
+        """The largest range of each triggered snippet in each load case, the largest first."""
+        from fatigue_udfs.explore.snippets import snippet_ranges
+
+        return snippet_ranges(self.snapshot)
 
     def places(self, context: str, *, min_vehicles: int | None = None) -> "RankedPlaces":
         """Roads ranked by their damage, and drivers compared on the roads that they share."""

@@ -26,7 +26,8 @@ from fatigue_udfs.config.cleaning import LowPass, Spikes, Step, Stuck
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.config.units import factor
-from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, LONGEST_HOLD_S, POSITION, SPEED, Batch
+from fatigue_udfs.counting.laws import SECONDS
+from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, POSITION, SPEED, Batch
 from fatigue_udfs.recordings.gaps import near
 from fatigue_udfs.recordings.required_channels import Plan
 
@@ -35,6 +36,17 @@ def bridging_of(config: Config) -> Bridging:
     """The configuration's rule for holes."""
     longest_s = min(config.counting.max_gap_s, LONGEST_BRIDGE_S)
     return Bridging(round(config.cleaning.bridge_s * 1e9), round(longest_s * 1e9))
+
+
+def joining_step_ns(plan: Plan) -> int:
+    """The longest step across which a sample can affect the next one's result."""
+    longest_ns = bridging_of(plan.config).longest_ns
+    return round(plan.config.counting.max_gap_s * 1e9) if plan.adds_up else longest_ns
+
+
+def _row_seconds(time_ns: IntArray, longest_ns: int) -> FloatArray:
+    steps_ns = np.diff(time_ns, append=time_ns[-1])
+    return np.where(steps_ns <= longest_ns, steps_ns / 1e9, 0.0)
 
 
 def reach_ns(plan: Plan) -> int:
@@ -54,7 +66,8 @@ def reach_ns(plan: Plan) -> int:
         + (sensor_reach_s(sensor) if sensor else 0)
         + max((step.margin_s for step in cleaning.incidents), default=0)
         + (config.labelling.reach_s if config.labelling else 0)
-        + LONGEST_HOLD_S * bool(plan.side_channels.difference(POSITION))
+        + max(plan.held_s.values(), default=0)
+        + (joining_step_ns(plan) / 1e9 if plan.adds_up else 0)
     )
     # The position takes no part in the other steps, so its reach does not add to theirs.
     return round(max(reach_s, (HELD_S + JUDGED_S + 2) * plan.has_position) * 1e9)
@@ -203,25 +216,29 @@ def clean(stretch: Batch, plan: Plan) -> Batch:
             hold_position(stretch[start:stop])
         for name in POSITION:
             stretch.holes.pop(name, None)
-    for name in plan.side_channels.difference(POSITION):
-        hold_last_value(stretch, name, edges)
+    for name, longest_s in plan.held_s.items():
+        hold_last_value(stretch, name, edges, longest_s)
     steps.on_signals()
     if stretch.slow_speed is not None:
         speed = spanning(stretch.slow_speed, stretch.time_ns, bridging.longest_ns)
         _Steps(speed, plan, replace(bridging_of(config), ends_at_gaps=False)).on_signals()
         spread(speed, stretch)
     steps.calculate()
-    if config.virtual_sensor:
-        for name, values in sensed(stretch, config.virtual_sensor, bridging).items():
+    measured = plan.predictable & stretch.channels.keys()
+    sensor = None if measured and measured == plan.predictable else config.virtual_sensor
+    for name, values in sensed(stretch, sensor, bridging).items() if sensor else ():
+        if name not in measured:
             steps.add(name, values)
     steps.calculate()
     steps.cut_incidents()
-    if config.virtual_sensor:
-        steps.mark_untrained(config.virtual_sensor)
+    if sensor:
+        steps.mark_untrained(sensor)
     segments = stretch.segments
     if config.labelling:
         segments = labelled(stretch, edges, config.labelling, Calculator(stretch, plan).values)
     if SPEED in stretch.holes:
         stretch.note(SPEED, "unknown", unknown := np.isnan(stretch.channels[SPEED]))
         stretch.channels[SPEED][unknown] = 0.0
+    if plan.adds_up:
+        stretch.channels[SECONDS] = _row_seconds(stretch.time_ns, joining_step_ns(plan))
     return replace(stretch, segments=segments, slow_speed=None, beside={})

@@ -43,6 +43,12 @@ class Sentinels(_Bounded):
     values: Annotated[tuple[float, ...], OneOrMany] = ()
 
 
+class OnChange(Step):
+    """Channels that are sent only when they change. A value holds for up to `hold_s`."""
+
+    hold_s: Seconds = 600.0
+
+
 class Stuck(Step):
     """A value that stays exactly the same for this long."""
 
@@ -84,6 +90,7 @@ class Cleaning(Section):
     bridge_s: Annotated[float, Field(ge=0, le=60)] = 0.1
     flags: Annotated[tuple[Flag, ...], OneOrMany] = ()
     sentinels: Annotated[tuple[Sentinels, ...], OneOrMany] = ()
+    on_change: Annotated[tuple[OnChange, ...], OneOrMany] = ()
     stuck: Annotated[tuple[Stuck, ...], OneOrMany] = ()
     spikes: Annotated[tuple[Spikes, ...], OneOrMany] = ()
     drift: Annotated[tuple[Drift, ...], OneOrMany] = ()

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from fatigue_udfs.config.formula import checked_formula
-from fatigue_udfs.config.section import Name, Positive, Section, Slope
+from fatigue_udfs.config.section import Name, Positive, Section
 from fatigue_udfs.config.short_forms import TEXT, TEXTS, OneOrMany, ShortForms
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.residual import ResidualPolicy
@@ -32,7 +32,7 @@ class Columns(Section):
 
     `channel` and `value` are those of a long-form table, and `unit` is its optional third. With
     an `end`, each row's values hold from its time until then. `ignored` columns are known not
-    to tell signals or vehicles apart.
+    to tell signals or vehicles apart. The `odometer` gives the distance wherever speed does not.
     """
 
     time: Name | None = "time"
@@ -47,6 +47,7 @@ class Columns(Section):
     latitude: Name | None = None
     longitude: Name | None = None
     ignored: Names = ()
+    odometer: Name | None = None
 
     @property
     def values(self) -> tuple[str, ...]:
@@ -69,10 +70,15 @@ class Metadata(Section):
 
 
 class Units(Section):
-    """Units of numeric time and of speed. Speed is in km/h unless this or the file says."""
+    """Units of numeric time and of speed. Speed is in km/h unless this or the file says.
+
+    `rpm` is what a channel in rpm is counted in. It is "deg/s" in a lake that began with 0.2.0 or
+    earlier, whose counts are in that unit.
+    """
 
     time: Literal["s", "ms", "us", "ns", "min", "h", "d"] = "s"
     speed: Name | None = None
+    rpm: Literal["rpm", "deg/s"] | None = None
 
     @field_validator("time", mode="before")
     @classmethod
@@ -150,22 +156,6 @@ ChannelOrAliases = Annotated[
         lambda _: [TEXT, TEXTS],
     ),
 ]
-
-
-class ContextSettings(Section):
-    """One context. Its class width and gate default to those under `counting`."""
-
-    weights: dict[Name, float]
-    exponent: Slope
-    class_width: Positive | None = None
-    gate: Annotated[float, Field(ge=0)] | None = None
-
-    @field_validator("weights")
-    @classmethod
-    def _some_weight(cls, weights: dict[str, float]) -> dict[str, float]:
-        if not any(weights.values()):
-            raise ValueError("give at least one channel a weight other than 0.")
-        return weights
 
 
 class Counting(Section):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
@@ -11,14 +12,15 @@ from pydantic import Field, ValidationError, model_validator
 from fatigue_udfs.config.breakdown import ClassWidths, Events, Places, Rose
 from fatigue_udfs.config.can import Can
 from fatigue_udfs.config.cleaning import Cleaning
+from fatigue_udfs.config.contexts import ContextSettings
 from fatigue_udfs.config.fit import Objectives, Severity
 from fatigue_udfs.config.formula import parse_formula
 from fatigue_udfs.config.labelling import Labelling
+from fatigue_udfs.config.readouts import Readouts
 from fatigue_udfs.config.recording import (
     ChannelOrAliases,
     Clock,
     Columns,
-    ContextSettings,
     Counting,
     Metadata,
     Names,
@@ -27,6 +29,7 @@ from fatigue_udfs.config.recording import (
 )
 from fatigue_udfs.config.section import Name, Section, load_yaml, paths_relative_to
 from fatigue_udfs.config.sensor import SensorOrPath
+from fatigue_udfs.config.tiers import Tiers
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.contexts import WHEEL_FORCES, Context, default_contexts
 
@@ -63,6 +66,12 @@ class Config(Section):
         A model that predicts loads from other channels.
     exclude
         Patterns of files to skip.
+    snippets
+        Patterns of files that an event has triggered, which are no ordinary driving.
+    readouts
+        Files that hold the readouts of on-board counters.
+    tiers
+        The channels that only instrumented cars have.
     settle_s
         A file modified within so many seconds waits for the next run.
     stall_s
@@ -102,6 +111,9 @@ class Config(Section):
     labelling: Labelling | None = None
     virtual_sensor: SensorOrPath | None = None
     exclude: Names = ()
+    snippets: Names = ()
+    readouts: Readouts | None = None
+    tiers: Tiers = Tiers()
     settle_s: Annotated[float, Field(ge=0)] = 0.0
     stall_s: Annotated[float, Field(gt=0, le=1e6)] = 600.0
     contexts: Annotated[dict[Name, ContextSettings], Field(min_length=1)] | None = None
@@ -139,7 +151,7 @@ class Config(Section):
                 "path_pattern: the fields are {vehicle_id}, {segment} and {start_time}, once "
                 "each, and {} for anything."
             )
-        roles = {"time", "speed", "vehicle_id", "segment", "latitude", "longitude"}
+        roles = {"time", "speed", "vehicle_id", "segment", "latitude", "longitude", "odometer"}
         names = [name for name in self.columns.model_dump(include=roles).values() if name]
         if len(set(names)) < len(names):
             raise ValueError(
@@ -175,24 +187,38 @@ def resolve_contexts(
 ) -> dict[str, Context]:
     """The configured contexts, else `fallback`, else the default 26, with widths and gates."""
     shared, resolved = config.counting, {}
-    contexts: Mapping[str, ContextSettings | Context]
-    contexts = config.contexts or fallback or default_contexts()
-    for name, context in contexts.items():
-        own_gate = context.gate if config.contexts else None
-        resolved[name] = Context(
-            context.weights,
-            context.exponent,
-            context.class_width or shared.class_width,
-            shared.gate if own_gate is None else own_gate,
-        )
-    return resolved
+    for name, own in (config.contexts or {}).items():
+        for suffix, law in own.laws():
+            gate = (0.0 if law else shared.gate) if own.gate is None else own.gate
+            width = own.class_width or (None if law else shared.class_width)
+            resolved[name + suffix] = Context(own.weights, own.exponent, width, gate, law)
+    return resolved or {
+        name: replace(own, class_width=own.class_width or shared.class_width, gate=shared.gate)
+        for name, own in (fallback or default_contexts()).items()
+    }
+
+
+def unit_of_law(channel: str, config: Config) -> str | None:
+    """The unit in which a context's law takes this channel, if one does."""
+    for own in (config.contexts or {}).values():
+        if own.revolutions and own.revolutions.speed == channel:
+            return "rpm"
+        if own.is_temperature and own.weights.get(channel):
+            return "°C"
+    return None
+
+
+def counted_in(unit: str, config: Config) -> str | None:
+    """The unit that a channel in this one is counted in, unless a setting names another."""
+    base = base_unit(unit)
+    return "rpm" if factor(unit, "rpm") == 1 and config.units.rpm != "deg/s" else base
 
 
 def configured_unit(channel: str, config: Config) -> str | None:
     """The unit that a channel is counted in whatever its files state, if the settings fix one."""
     sensor, own = config.virtual_sensor, config.channels.get(channel)
     sensed = sensor and (sensor.outputs.get(channel) or sensor.inputs.get(channel))
-    if stated := sensed or (own and own.count_in):
+    if stated := sensed or unit_of_law(channel, config) or (own and own.count_in):
         return stated
     if own and own.from_speed_s:
         return "m/s²"
@@ -200,7 +226,7 @@ def configured_unit(channel: str, config: Config) -> str | None:
         return "N"
     if own and own.formula:
         return own.unit
-    return base_unit(own.unit) or own.unit if own and own.unit else None
+    return counted_in(own.unit, config) or own.unit if own and own.unit else None
 
 
 def _is_used(channel: str, config: Config) -> bool:
@@ -208,7 +234,7 @@ def _is_used(channel: str, config: Config) -> bool:
     rules = config.labelling.rules if config.labelling else ()
     texts = [*(c.formula for c in config.channels.values()), *(rule.when for rule in rules)]
     named = [
-        *(context.weights for context in resolve_contexts(config).values()),
+        *(context.channels for context in resolve_contexts(config).values()),
         *config.histograms.values(),
         *(parse_formula(text).channels for text in texts if text),
         config.virtual_sensor.inputs if config.virtual_sensor else (),
@@ -246,9 +272,10 @@ def counting_differences(old: Config, new: Config) -> list[str]:
         changes.append("places.resolution differs")
     changes += [
         f"{section} differs"
-        for section in ("labelling", "virtual_sensor")
+        for section in ("labelling", "virtual_sensor", "snippets")
         if getattr(old, section) != getattr(new, section)
     ]
+    changes += ["readouts differs"] * bool(old.readouts and old.readouts != new.readouts)
     was, now = resolve_contexts(old), resolve_contexts(new)
     changes += [f"context {name} differs" for name in was | now if was.get(name) != now.get(name)]
     return changes

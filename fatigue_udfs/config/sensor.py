@@ -10,10 +10,13 @@ from pydantic import Field, model_validator
 
 from fatigue_udfs.config.section import Name, Positive, Section, from_file_folder
 from fatigue_udfs.config.short_forms import TEXT, ShortForms
+from fatigue_udfs.errors import first_few
 
 log = logging.getLogger(__name__)
 
 Unit = Name | None
+
+_MOST_ERROR = 0.1  # of a magnitude
 
 
 class VirtualSensor(Section):
@@ -22,7 +25,8 @@ class VirtualSensor(Section):
     Each pair of neighbours in `lags` bounds the samples of one feature. `weights` has a row
     per output, which ends in its intercept. `ranges` has the extremes in training of each input
     and of speed, and `quietest` each input's lowest standard deviation while driving. A file from
-    release 0.1 has neither.
+    release 0.1 has neither. `held_out_errors` are the mean errors in magnitude by context. Only a
+    sensor that `replaces_measured` channels predicts those that a file has, as a check of it does.
     """
 
     version: Literal[1] = 1
@@ -34,6 +38,24 @@ class VirtualSensor(Section):
     weights: Annotated[tuple[tuple[float, ...], ...], Field(repr=False)]
     ranges: dict[Name, tuple[float, float]] = Field(default_factory=dict)
     quietest: dict[Name, float] = Field(default_factory=dict)
+    held_out_errors: dict[Name, float] = Field(default_factory=dict)
+    replaces_measured: bool = False
+
+    @property
+    def unsupported(self) -> list[str]:
+        """The contexts that it got wrong on held-out runs, the worst first."""
+        errors = self.held_out_errors
+        wrong = (name for name in errors if abs(errors[name]) > _MOST_ERROR)
+        return sorted(wrong, key=lambda name: -abs(errors[name]))
+
+    @property
+    def refusal(self) -> str:
+        """What a user is told of those contexts."""
+        listed = first_few(f"{c} ({self.held_out_errors[c]:+.0%})" for c in self.unsupported)
+        return (
+            f"The virtual sensor cannot support {listed}: on held-out runs, its magnitudes were "
+            "wrong by so much. Design nothing on them."
+        )
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -109,7 +109,7 @@ class CountedPieces(NamedTuple):
 
 
 def _signal(channels: Mapping[str, Samples], case: LoadCase) -> Signal:
-    return Signal(*terms_of(channels, case), case.class_width, case.gate, np.array(case.exponents))
+    return Signal(*terms_of(channels, case), case.class_width, case.rule, np.array(case.exponents))
 
 
 def _parts(edges: IntArray, case: LoadCase) -> Parts:
@@ -168,7 +168,7 @@ def count_cut(
                 signal, parts, outline, grid, _workspace.outside
             )
             _require_countable(case, damages, bad_sample)
-        visits = (sections_alone(parts, each, signal.exponents, case.gate) for each in visit_edges)
+        visits = (sections_alone(parts, each, signal.exponents, case.rule) for each in visit_edges)
         yield CountedPieces(data, ends, [Alone(*each) for each in visits])
 
 
@@ -176,6 +176,10 @@ def count_channels(
     channels: "Mapping[str, ArrayLike] | pd.DataFrame", cases: tuple[LoadCase, ...]
 ) -> list[CountSummary]:
     """One summary per load case, from channels of equal length."""
+    if timed := [case.contexts[0] for case in cases if case.adds_up]:
+        raise DataError(
+            f"Context {timed[0]} needs the samples' times: count it with `read_recording`."
+        )
     samples = {}
     for name, context in channels_of(cases).items():
         if name not in channels:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from fatigue_udfs.counting.laws import Ageing, CycleRule, Law, Revolutions
 from fatigue_udfs.counting.pseudo_damage import check_exponent, check_gate
 from fatigue_udfs.errors import ConfigError
 
@@ -13,6 +14,8 @@ WHEEL_FORCES = tuple(f"f{axis}_{wheel}" for axis in "xyz" for wheel in WHEELS)
 
 _WHEEL_FORCE_CLASS_WIDTH = 50.0  # newtons
 _OTHER_CLASS_WIDTH = 0.1  # suits accelerations in m/s²
+_LAW_CLASS_WIDTH = 1.0  # suits torques in Nm, and temperatures
+_TURN_UNIT = 2.0**-20
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Context:
         for anything else.
     gate
         Cycles with a smaller range are omitted. It is in the signal's unit.
+    law
+        Damage by revolutions, by ageing, or by cycles weighted at their mean temperature. With
+        none, it is the sum of range^m over the rainflow cycles.
 
     Examples
     --------
@@ -41,6 +47,7 @@ class Context:
     exponent: float
     class_width: float | None = None
     gate: float = 0.0
+    law: Law | None = None
 
     def __post_init__(self) -> None:
         weights = self.weights.values()
@@ -50,6 +57,12 @@ class Context:
         check_gate(self.gate)
         if self.class_width is not None and not 0 < self.class_width < math.inf:
             raise ConfigError(f"The class width is {self.class_width}: give a positive number.")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Every channel that its damage depends on."""
+        loads = tuple(name for name, weight in self.weights.items() if weight)
+        return loads + (self.law.channels if isinstance(self.law, Revolutions) else ())
 
 
 @dataclass(frozen=True)
@@ -62,9 +75,33 @@ class LoadCase:
     gate: float
     contexts: tuple[str, ...] = ()
     exponents: tuple[float, ...] = ()
+    law: Law | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Every channel that its damage depends on."""
+        loads = tuple(name for name, _ in self.weights)
+        return loads + (self.law.channels if isinstance(self.law, Revolutions) else ())
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether its damage is a sum over rows, with no cycles to close."""
+        return isinstance(self.law, Revolutions | Ageing)
+
+    @property
+    def rule(self) -> CycleRule:
+        """How its cycles are weighed."""
+        return CycleRule.of(self.gate, self.law)
+
+    @property
+    def cycle_unit(self) -> float:
+        """The cycles that 1 in its matrix stands for. A row holds only a fraction of a turn."""
+        return _TURN_UNIT if isinstance(self.law, Revolutions) else 1.0
 
     def unit(self, channel_units: Mapping[str, str | None]) -> str | None:
         """The unit that all its channels share; None if they differ, or one has none."""
+        if isinstance(self.law, Ageing):
+            return "h"
         units = {channel_units.get(channel) for channel, _ in self.weights}
         return units.pop() if len(units) == 1 else None
 
@@ -134,14 +171,14 @@ def load_cases(contexts: Mapping[str, Context]) -> tuple[LoadCase, ...]:
     for name, context in sorted(contexts.items()):
         weights = tuple(sorted((c, float(w)) for c, w in context.weights.items() if w))
         on_wheels = all(channel in WHEEL_FORCES for channel, _ in weights)
-        width = context.class_width or (
-            _WHEEL_FORCE_CLASS_WIDTH if on_wheels else _OTHER_CLASS_WIDTH
-        )
-        key = (weights, float(width), float(context.gate))
+        usual_width = _LAW_CLASS_WIDTH if context.law else _OTHER_CLASS_WIDTH
+        width = context.class_width or (_WHEEL_FORCE_CLASS_WIDTH if on_wheels else usual_width)
+        signal = (weights, float(width), float(context.gate))
+        key = (signal, context.law)
         if key not in cases:
             short = load_case_name(name)
             taken = short in contexts or any(case.name == short for case in cases.values())
-            cases[key] = LoadCase(name if taken else short, *key)
+            cases[key] = LoadCase(name if taken else short, *signal, law=context.law)
         case = cases[key]
         cases[key] = replace(
             case,
@@ -153,5 +190,5 @@ def load_cases(contexts: Mapping[str, Context]) -> tuple[LoadCase, ...]:
 
 def channels_of(cases: tuple[LoadCase, ...]) -> dict[str, str]:
     """The channels that the load cases need, sorted, each with a context that needs it."""
-    needs = {channel: case.contexts[0] for case in reversed(cases) for channel, _ in case.weights}
+    needs = {channel: case.contexts[0] for case in reversed(cases) for channel in case.channels}
     return dict(sorted(needs.items()))

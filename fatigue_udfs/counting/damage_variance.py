@@ -12,6 +12,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.jit import compiled
 
@@ -51,16 +52,16 @@ def no_sections() -> Sections:
 
 @compiled
 def damage_alone(
-    samples: FloatArray, exponents: FloatArray, gate: float
+    samples: FloatArray, exponents: FloatArray, rule: CycleRule
 ) -> tuple[FloatArray, FloatArray]:
     """The damages of a few samples with their residual repeated, and that residual."""
     closed, residual = close_cycles(samples)
     repeated, _ = close_cycles(np.concatenate((residual, residual)))
-    return cycle_damages(np.concatenate((closed, repeated)), exponents, gate), residual
+    return cycle_damages(np.concatenate((closed, repeated)), exponents, rule), residual
 
 
 @compiled
-def join_sections(parts: list[Sections], exponents: FloatArray, gate: float) -> Sections:
+def join_sections(parts: list[Sections], exponents: FloatArray, rule: CycleRule) -> Sections:
     """The sections of stretches that follow one another. Only the first may be compacted."""
     room = 0
     for part in parts:
@@ -73,10 +74,10 @@ def join_sections(parts: list[Sections], exponents: FloatArray, gate: float) -> 
         if count and part.first == last:  # two stretches share this section
             count -= 1
             before, after = last_residual, part.first_residual
-            together, joint = damage_alone(np.concatenate((before, after)), exponents, gate)
+            together, joint = damage_alone(np.concatenate((before, after)), exponents, rule)
             of_before, of_after = (
-                damage_alone(before, exponents, gate)[0],
-                damage_alone(after, exponents, gate)[0],
+                damage_alone(before, exponents, rule)[0],
+                damage_alone(after, exponents, rule)[0],
             )
             for k in range(len(exponents)):
                 damages[count, k] = damages[count, k] - (of_before[k] + of_after[k]) + together[k]

@@ -15,6 +15,7 @@ from fatigue_udfs.counting.damage_variance import (
     no_sections,
 )
 from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.matrix import cells_of, summed
 from fatigue_udfs.counting.packing import MARK, PackedCounts, decode, encode, end_to_end
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
@@ -24,12 +25,15 @@ from fatigue_udfs.jit import compiled
 
 
 class CaseArrays(NamedTuple):
-    """Load cases for compiled code. Case k has the `exponents` between `edges` k and k + 1."""
+    """Load cases for compiled code. Case k has the `exponents` between `edges` k and k + 1.
+
+    `rules` has the fields of each one's CycleRule as a row.
+    """
 
     exponents: FloatArray
     edges: IntArray
     widths: FloatArray
-    gates: FloatArray
+    rules: FloatArray
 
 
 @lru_cache(maxsize=16)
@@ -39,13 +43,18 @@ def case_arrays(cases: tuple[LoadCase, ...]) -> CaseArrays:
         np.array([exponent for case in cases for exponent in case.exponents]),
         np.cumsum([0, *(len(case.exponents) for case in cases)]),
         np.array([case.class_width for case in cases]),
-        np.array([case.gate for case in cases]),
+        np.array([case.rule for case in cases]),
     )
 
 
 @compiled
+def _rule(cases: CaseArrays, case: int) -> CycleRule:
+    return CycleRule(cases.rules[case, 0], cases.rules[case, 1], cases.rules[case, 2])
+
+
+@compiled
 def _joined(
-    counts: list[CountSummary], exponents: FloatArray, width: float, gate: float
+    counts: list[CountSummary], exponents: FloatArray, width: float, rule: CycleRule
 ) -> tuple[FloatArray, IntArray, FloatArray, int]:
     """The damages, cells, residual and omitted cycles of the counts in turn."""
     points = cells = 0
@@ -57,8 +66,8 @@ def _joined(
             residuals[at], at = value, at + 1
     pairs, residual = close_cycles(residuals)
     damages, (new_cells, omitted) = (
-        cycle_damages(pairs, exponents, gate),
-        cells_of(pairs, width, gate),
+        cycle_damages(pairs, exponents, rule),
+        cells_of(pairs, width, rule.gate),
     )
     all_cells, at = np.empty(3 * cells + new_cells.size, np.int64), 0
     matrices = [count.matrix for count in counts]
@@ -99,18 +108,16 @@ def join_rows(
     """
     packed = [np.full(1, MARK, np.uint8)]
     for case in range(len(cases.widths)):
-        exponents, gate = (
-            cases.exponents[cases.edges[case] : cases.edges[case + 1]],
-            cases.gates[case],
-        )
+        exponents = cases.exponents[cases.edges[case] : cases.edges[case + 1]]
+        rule = _rule(cases, case)
         parts = [decode(counts.data, at, purpose != PERIOD) for at in counts.starts[:, case]]
-        damages, cells, residual, omitted = _joined(parts, exponents, cases.widths[case], gate)
+        damages, cells, residual, omitted = _joined(parts, exponents, cases.widths[case], rule)
         with_sections = [
             _led_in(parts[row].sections, leads_km[row, case], apart[row])
             for row in range(len(parts))
             if len(parts[row].sections.lengths) and purpose != PERIOD
         ]
-        sections = join_sections(with_sections, exponents, gate) if with_sections else no_sections()
+        sections = join_sections(with_sections, exponents, rule) if with_sections else no_sections()
         if purpose == TOTAL:
             sections = compact_sections(sections)
         elif purpose == PERIOD:
@@ -130,7 +137,7 @@ def period_damages(
     """
     result = np.empty((len(edges) - 1, len(cases.exponents)))
     for case in range(len(cases.widths)):
-        first, gate = cases.edges[case], cases.gates[case]
+        first, rule = cases.edges[case], _rule(cases, case)
         exponents = cases.exponents[first : cases.edges[case + 1]]
         closed, residual = np.zeros(len(exponents)), np.empty(0)
         for period in range(len(result)):
@@ -139,11 +146,11 @@ def period_damages(
             for at in counts.starts[edges[period] : edges[period + 1], case]:
                 count = decode(counts.data, at, np.bool_(False))  # type: ignore[arg-type]
                 pairs, residual = close_cycles(np.concatenate((residual, count.residual)))
-                joint = cycle_damages(pairs, exponents, gate)
+                joint = cycle_damages(pairs, exponents, rule)
                 for k in range(len(exponents)):
                     closed[k] += count.damages[k] + joint[k]
             pairs, weight = open_cycles(residual, policy)
-            still_open = cycle_damages(pairs, exponents, gate)
+            still_open = cycle_damages(pairs, exponents, rule)
             for k in range(len(exponents)):
                 result[period, first + k] = closed[k] + weight * still_open[k]
     return result

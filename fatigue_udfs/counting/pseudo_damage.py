@@ -7,6 +7,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.kernel import power_sum
+from fatigue_udfs.counting.laws import ZERO_CELSIUS_K, CycleRule
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.jit import compiled
 
@@ -42,14 +43,21 @@ def sum_of_powers(ranges: FloatArray, exponent: float) -> float:
 
 
 @compiled
-def cycle_damages(pairs: FloatArray, exponents: FloatArray, gate: float) -> FloatArray:
+def cycle_damages(pairs: FloatArray, exponents: FloatArray, rule: CycleRule) -> FloatArray:
     """The pseudo-damage at each exponent, of whole cycles given by their two turning points."""
     ranges, damages = np.empty(len(pairs)), np.empty(len(exponents))
     for i in range(len(pairs)):
         size = abs(pairs[i, 0] - pairs[i, 1])
-        ranges[i] = size if size >= gate else 0.0
+        ranges[i] = size if size >= rule.gate else 0.0
     for k in range(len(exponents)):
-        damages[k] = power_sum(ranges, exponents[k])
+        if not rule.activation_k:
+            damages[k] = power_sum(ranges, exponents[k])
+            continue
+        damages[k] = 0.0
+        for i in range(len(pairs)):
+            mean_k = (pairs[i, 0] + pairs[i, 1]) / 2 + ZERO_CELSIUS_K
+            weight = np.exp(rule.activation_k * (1 / rule.reference_k - 1 / mean_k))
+            damages[k] += weight * ranges[i] ** exponents[k]
     return damages
 
 

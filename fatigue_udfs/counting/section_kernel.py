@@ -18,6 +18,7 @@ from fatigue_udfs.counting.kernel import (
     RANGE_CLASSES,
     count_block,
 )
+from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.matrix import cells_of, drain_grid, summed
 from fatigue_udfs.counting.packing import encode, end_to_end
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
@@ -35,7 +36,7 @@ class Signal(NamedTuple):
     wx: float
     wy: float
     width: float
-    gate: float
+    rule: CycleRule
     exponents: FloatArray
 
 
@@ -84,6 +85,15 @@ def _drained(grid: IntArray, low: float, high: float, width: float, origin: floa
 
 
 @compiled
+def _closed_pairs(signal: Signal, rows: slice) -> FloatArray:
+    x, y = signal.x[rows], signal.y[rows]
+    samples = np.empty(len(x))
+    for row in range(len(x)):
+        samples[row] = signal.wx * x[row] + signal.wy * y[row]
+    return close_cycles(samples)[0]
+
+
+@compiled
 def count_piece(
     signal: Signal, parts: Parts, first: int, stop: int, grid: IntArray, outside: FloatArray
 ) -> tuple[CountSummary, float]:
@@ -92,7 +102,7 @@ def count_piece(
     Beside the summary comes 0, or else a sample that no class can hold, such as a NaN. The summary
     is then void, and the grid is not left empty.
     """
-    x, y, wx, wy, width, gate, exponents = signal
+    x, y, wx, wy, width, rule, exponents = signal
     edges, closed, residuals, ends = parts
     nothing = CountSummary(
         np.zeros(len(exponents)), np.empty((0, 3), np.int64), np.empty(0), 0, no_sections()
@@ -101,27 +111,29 @@ def count_piece(
         return nothing, 0.0
     origin = _origin(signal, edges[first], edges[stop])
     for j in range(first, stop):
+        rows = slice(edges[j], edges[j + 1])
         points = count_block(
-            x[edges[j] : edges[j + 1]], y[edges[j] : edges[j + 1]], wx, wy, width, gate, origin,
-            exponents, closed[j], grid, outside,
+            x[rows], y[rows], wx, wy, width, rule.gate, origin, exponents, closed[j], grid, outside,
             residuals[ends[j] :],  # no residual is longer than its signal, so this has room
         )  # fmt: skip
         if points < 0:
             return nothing, np.inf
         ends[j + 1] = ends[j] + points
+        if rule.activation_k:  # the vectorised kernel cannot weigh a cycle by its mean
+            closed[j] = cycle_damages(_closed_pairs(signal, rows), exponents, rule)
     pairs, residual = close_cycles(residuals[ends[first] : ends[stop]])
     low, high = residual.min(), residual.max()
     if not max(-low, high) < _LARGEST_CLASS * width:
         return nothing, low if -low > high else high
     damages, matrix = (
-        cycle_damages(pairs, exponents, gate),
+        cycle_damages(pairs, exponents, rule),
         _drained(grid, low, high, width, origin),
     )
     for j in range(first, stop):
         for k in range(len(exponents)):
             damages[k] += closed[j, k]
     spilled = outside[: 2 * grid[OUTSIDE]].reshape(grid[OUTSIDE], 2)
-    cells, omitted = cells_of(np.concatenate((pairs, spilled)), width, gate)
+    cells, omitted = cells_of(np.concatenate((pairs, spilled)), width, rule.gate)
     omitted, grid[OMITTED], grid[OUTSIDE] = omitted + grid[OMITTED], 0, 0
     if len(cells):
         matrix = summed(np.concatenate((matrix, cells)))
@@ -130,7 +142,7 @@ def count_piece(
 
 @compiled
 def sections_alone(
-    parts: Parts, edges: IntArray, exponents: FloatArray, gate: float
+    parts: Parts, edges: IntArray, exponents: FloatArray, rule: CycleRule
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The damages of sections with their residuals repeated, and the outer two's residuals.
 
@@ -140,7 +152,7 @@ def sections_alone(
     first = residual = np.empty(0)
     for j in range(len(alone)):
         points = parts.residuals[parts.ends[edges[j]] : parts.ends[edges[j + 1]]]
-        repeated, residual = damage_alone(points, exponents, gate)
+        repeated, residual = damage_alone(points, exponents, rule)
         for k in range(len(exponents)):
             alone[j, k] = parts.closed[edges[j] : edges[j + 1], k].sum() + repeated[k]
         first = residual if j == 0 else first
@@ -166,7 +178,7 @@ def count_pieces(
         sections = count.sections
         if first < stop:
             alone, first_residual, last_residual = sections_alone(
-                parts, outline.sections[first : stop + 1], signal.exponents, signal.gate
+                parts, outline.sections[first : stop + 1], signal.exponents, signal.rule
             )
             sections = Sections(
                 outline.section_numbers[first], outline.section_numbers[stop - 1],

@@ -10,6 +10,7 @@ from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.damage_variance import Sections
 from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.laws import MeanTemperature
 from fatigue_udfs.counting.matrix import cells_of, empty_matrix, spectrum, summed
 from fatigue_udfs.counting.pseudo_damage import check_damage, cycle_damages
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
@@ -38,7 +39,7 @@ class ClosedSummary:
     """A summary with its residual closed for reporting.
 
     Damages are per context of the load case. Each entry of `matrix` stands for `cycle_unit`
-    cycles: 0.5 where the residual is taken as half cycles, and otherwise 1.
+    cycles: the load case's own unit, or half of it where the residual is taken as half cycles.
     """
 
     damages: FloatArray
@@ -58,7 +59,7 @@ def join(summaries: Sequence[CountSummary], case: LoadCase) -> CountSummary:
         return summaries[0]
     pairs, residual = close_cycles(np.concatenate([_NOTHING, *(s.residual for s in summaries)]))
     cells, omitted = cells_of(pairs, case.class_width, case.gate)
-    damages = cycle_damages(pairs, np.array(case.exponents), case.gate)
+    damages = cycle_damages(pairs, np.array(case.exponents), case.rule)
     return CountSummary(
         np.sum([damages, *(summary.damages for summary in summaries)], axis=0),
         summed(np.concatenate([cells, *(summary.matrix for summary in summaries)])),
@@ -72,6 +73,8 @@ def fits_case(summary: CountSummary, case: LoadCase) -> bool:
 
     They need not if the summary was counted with another class width or other exponents.
     """
+    if case.law:
+        return True
     classes, cycles = spectrum(summary.matrix)
     edges = np.array([classes - 1, classes]) * case.class_width
     with np.errstate(over="ignore"):
@@ -86,13 +89,21 @@ def close(summary: CountSummary, case: LoadCase, policy: ResidualPolicy) -> Clos
     closed = summary.matrix if weight == 1 else summary.matrix * np.array([1, 1, 2])
     matrix = summed(np.concatenate([closed, cells]))
     classes, cycles = spectrum(matrix)
-    damages = summary.damages + weight * cycle_damages(pairs, np.array(case.exponents), case.gate)
+    damages = summary.damages + weight * cycle_damages(pairs, np.array(case.exponents), case.rule)
+    cycle_unit, weighted = weight * case.cycle_unit, cycles
+    if isinstance(case.law, MeanTemperature):
+        classes, hottest = (
+            matrix[:, 0].astype(float),
+            (matrix[:, 1].astype(float) + 1) * case.class_width,
+        )
+        weighted = matrix[:, 2] * case.law.acceleration(hottest)
     with np.errstate(over="ignore"):
-        binned = weight * np.array(
-            [cycles @ (classes * case.class_width) ** m for m in case.exponents]
+        binned = cycle_unit * np.array(
+            [weighted @ (classes * case.class_width) ** m for m in case.exponents]
         )
     binned = np.maximum(binned, damages)  # ranges on class edges differ by rounding alone
     for damage, exponent in zip(binned, case.exponents, strict=True):
         check_damage(damage, exponent)
     omitted = summary.omitted_cycles + weight * omitted_pairs
-    return ClosedSummary(damages, binned, matrix, weight, weight * float(cycles.sum()), omitted)
+    total = cycle_unit * float(cycles.sum())
+    return ClosedSummary(damages, binned, matrix, cycle_unit, total, omitted)

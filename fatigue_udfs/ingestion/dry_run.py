@@ -18,6 +18,7 @@ from fatigue_udfs.ingestion.pending import Pending, pending_from
 from fatigue_udfs.ingestion.settings import RECOUNT, check_settings
 from fatigue_udfs.lake.erased import erased_hashes
 from fatigue_udfs.lake.protocol import Lake
+from fatigue_udfs.lake.runs import counting_config
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.results import Result, frame_of
@@ -94,7 +95,7 @@ def _kind(pending: Pending, settle_s: float) -> str:
 def dry_run(engine: Engine, sources: Sequence[str], lake: Lake, config: Config | None) -> DryRun:
     """Discover recordings as `ingest` does, and refuse the settings that it would refuse."""
     snapshot = Snapshot(lake)
-    config = config or snapshot.config
+    config = counting_config(snapshot.history, config)
     check_settings(snapshot, config, RECOUNT)
     with _scratch(lake) as scratch:
         night = Night(config, "dry run", {}, scratch, erased_hashes(snapshot))

@@ -20,6 +20,7 @@ from fatigue_udfs.ingestion.recording_rows import recording_row
 from fatigue_udfs.lake.erased import erased_hashes, vehicle_hash
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import Row
+from fatigue_udfs.lake.readouts import readout_vehicles
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHDRAWALS
@@ -142,7 +143,9 @@ def raw_recordings(snapshot: Snapshot, vehicle_id: str) -> list[str]:
     where = KeyFilter.of("vehicle_id", [vehicle_id])
     raw = sorted(snapshot.read(VEHICLE_RECORDINGS, ["path"], where)["path"].to_pylist())
     damage = snapshot.read(VEHICLE_DAMAGE, ["context"], where)
-    if not (raw or len(damage) or _is_barred(snapshot, vehicle_id)):
+    if not (
+        raw or len(damage) or readout_vehicles(snapshot, where) or _is_barred(snapshot, vehicle_id)
+    ):
         raise ConfigError(f'{snapshot} has no vehicle "{vehicle_id}": check the id.')
     return raw
 

@@ -19,6 +19,7 @@ from fatigue_udfs.ingestion.night import ARRIVALS_KIND, Night
 from fatigue_udfs.ingestion.parcels import ParcelFile, write_parcels
 from fatigue_udfs.ingestion.pending import Pending, pending_from
 from fatigue_udfs.ingestion.readings import Reading
+from fatigue_udfs.ingestion.readout_files import ReadoutArrivals, take_readouts
 from fatigue_udfs.ingestion.recording_rows import LedgerChanges, LedgerWriter
 from fatigue_udfs.ingestion.search import Batch
 from fatigue_udfs.planning.arrivals import Arrival
@@ -48,6 +49,7 @@ class FirstCounts:
     outvoted: list[str] = field(default_factory=list)
     largest_ranges: FloatArray | float = 0.0
     ledger: LedgerChanges = field(default_factory=LedgerChanges)
+    readouts: ReadoutArrivals = field(default_factory=ReadoutArrivals)
 
     def update(self, other: "FirstCounts") -> None:
         """Take in another task's."""
@@ -57,6 +59,7 @@ class FirstCounts:
         self.outvoted += other.outvoted
         self.largest_ranges = np.maximum(self.largest_ranges, other.largest_ranges)
         self.ledger.update(other.ledger)
+        self.readouts.update(other.readouts)
 
 
 def is_settling(recording: RecordingVersion, settle_s: float) -> bool:
@@ -77,17 +80,18 @@ def is_moved_unchanged(pending: Pending) -> bool:
     )
 
 
+def _wait(pending: Pending, night: Night) -> Verdict | None:
+    """Why the file is left for the next run, if it is."""
+    settle_s = 0 if night.rereads or pending.moved_from else night.config.settle_s
+    reason = f"it was modified in the last {settle_s:g} s. The next run takes it."
+    return Verdict(Cause.CHANGING, reason) if is_settling(pending.recording, settle_s) else None
+
+
 def _readings(night: Night, counts: Counts, pending: Sequence[Pending]) -> dict[str, Reading]:
     """By path, for the recordings that are there and have to be read."""
     due = [p for p in pending if not p.is_missing]
     due = due if night.rereads else [p for p in due if not is_moved_unchanged(p)]
-    settle_s = 0 if night.rereads else night.config.settle_s
-    reason = f"it was modified in the last {settle_s:g} s. The next run takes it."
-    waiting = {
-        p.path: Reading(p.recording, Verdict(Cause.CHANGING, reason))
-        for p in due
-        if is_settling(p.recording, settle_s) and not p.moved_from
-    }
+    waiting = {p.path: Reading(p.recording, wait) for p in due if (wait := _wait(p, night))}
     return waiting | counts.count([p.recording for p in due if p.path not in waiting])
 
 
@@ -139,8 +143,11 @@ def _without_vehicles(pending: Pending, reading: Reading | None, night: Night) -
 
 def first_counts(night: Night, counts: Counts, pending: Sequence[Pending]) -> FirstCounts:
     """Count these recordings. Their pieces and the news of them are left in files."""
-    readings, result = _readings(night, counts, pending), FirstCounts()
-    writer = LedgerWriter(night.folders, night.run_id, night.most_listed)
+    writer, result = LedgerWriter(night.folders, night.run_id, night.most_listed), FirstCounts()
+    for each in (each for each in pending if night.holds_readouts(each.path)):
+        take_readouts(each, night, writer, result.readouts, _wait(each, night))
+    pending = [each for each in pending if not night.holds_readouts(each.path)]
+    readings = _readings(night, counts, pending)
     tally, arrivals = writer.changes.tally, list[Arrival]()
     for each in (found for p in pending for found in _as_found(p, readings.get(p.path), night)):
         reading, known = readings.get(each.path), each.known

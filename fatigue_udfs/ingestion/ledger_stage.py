@@ -1,12 +1,12 @@
 """Staging the tables that are replaced by path, and saying what the tasks have noticed."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.ingestion.engine import Engine
+from fatigue_udfs.ingestion.first_counts import FirstCounts
 from fatigue_udfs.ingestion.night import Night
-from fatigue_udfs.ingestion.recording_rows import LedgerChanges
 from fatigue_udfs.ingestion.result import Tally
 from fatigue_udfs.ingestion.shared_files import join_shared_files
 from fatigue_udfs.ingestion.vehicle_entries import EntryChanges
@@ -39,19 +39,19 @@ def _warn_of_lacking(changes: Sequence[EntryChanges], config: Config) -> None:
         )
 
 
-def _stage_moved_withdrawals(transaction: Transaction, changes: Sequence[EntryChanges]) -> None:
-    if moved := {old: new for each in changes for old, new in each.moved_withdrawals.items()}:
-        rows = transaction.snapshot.read(WITHDRAWALS).to_pylist()
+def _stage_moved_withdrawals(transaction: Transaction, moved: Mapping[str, str]) -> None:
+    rows = transaction.snapshot.read(WITHDRAWALS).to_pylist() if moved else []
+    if any(row["path"] in moved for row in rows):
         renamed = (row | {"path": moved.get(row["path"], row["path"])} for row in rows)
         transaction.stage(WITHDRAWALS, WITHDRAWALS.from_rows(renamed), "all")
 
 
 def stage_ledger(
-    engine: Engine, transaction: Transaction, night: Night, ledger: LedgerChanges,
+    engine: Engine, transaction: Transaction, night: Night, first: FirstCounts,
     results: Sequence[VehicleResult],
 ) -> Tally:  # fmt: skip
-    """Stage `recordings` and `findings`. `ledger` has the rows that needed no vehicle's task."""
-    changes = [result.entries for result in results]
+    """Stage `recordings` and `findings`. `first` has the rows that needed no vehicle's task."""
+    ledger, changes = first.ledger, [result.entries for result in results]
     for each in changes:
         ledger.update(each.ledger)
     if updates := [file for each in changes for file in each.shared]:
@@ -65,7 +65,8 @@ def stage_ledger(
     transaction.stage(RECORDINGS, ledger.recordings, "all" if night.whole_lake else by_path)
     of_counts = KeyFilter.of("stage", ["count"])
     transaction.stage(FINDINGS, ledger.findings, of_counts if night.whole_lake else by_path)
-    _stage_moved_withdrawals(transaction, changes)
+    moved = {old: new for each in changes for old, new in each.moved_withdrawals.items()}
+    _stage_moved_withdrawals(transaction, moved | first.readouts.moved)
     _warn_of_lacking(changes, night.config)
     if erased := ledger.tally.numbers["wholly_erased"]:
         log.warning("%d recordings hold only erased vehicles: delete them.", erased)

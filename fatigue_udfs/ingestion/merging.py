@@ -1,7 +1,7 @@
 """Joining each vehicle's pieces in time order, and writing the tables that follow from them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -81,10 +81,23 @@ class Merger:
         summed = (SEGMENT_DAMAGE, VEHICLE_DAMAGE) if any(rule.when for rule in rules) else ()
         self._unknown_rows, self._damage = 0, {table.name: Counter[str]() for table in summed}
 
-    def add(self, vehicle_id: str, start: VehicleState, pieces: pa.Table) -> None:
-        """Merge rows of `pieces`, which are in order, onto the vehicle's state before them."""
+    def add_rows(self, table: Table, rows: pa.Table) -> None:
+        """Write rows that no piece gave."""
+        self._writers[table.name].add(rows)
+
+    def add(
+        self, vehicle_id: str, start: VehicleState, pieces: pa.Table, replaced: Collection[str] = ()
+    ) -> None:
+        """Merge rows of `pieces`, which are in order, onto the vehicle's state before them.
+
+        In the `replaced` load cases, the vehicle's readouts stand for it. They give its rows of
+        damage there, and its row of `open_counts`.
+        """
         try:
-            for table, batch in self._batches(vehicle_id, start, pieces):
+            for table, batch in self._batches(vehicle_id, start, pieces, keeps_state=not replaced):
+                if replaced and table in (*DAMAGE_TABLES, DAILY_DAMAGE, JOURNEY_DAMAGE):
+                    is_replaced = pc.is_in(batch["load_case"], pa.array(list(replaced)))
+                    batch = batch.filter(pc.invert(is_replaced))
                 self._writers[table.name].add(batch)
                 self._unknown_rows += batch["samples"].null_count if table is DAILY_DAMAGE else 0
                 for row in batch.to_pylist() if table.name in self._damage else ():
@@ -123,7 +136,9 @@ class Merger:
         timeline.events.clear()
         timeline.places.clear()
 
-    def _batches(self, vehicle_id: str, start: VehicleState, pieces: pa.Table) -> Iterator[_Rows]:
+    def _batches(
+        self, vehicle_id: str, start: VehicleState, pieces: pa.Table, *, keeps_state: bool
+    ) -> Iterator[_Rows]:
         timeline = Timeline(self._cases, self.config, start, KEPT_DAYS)
         handfuls = list(in_handfuls(pieces))
         for rows in handfuls:
@@ -134,6 +149,8 @@ class Merger:
             yield HISTOGRAMS, _with_keys(histograms, {"vehicle_id": vehicle_id})
         state, residual = timeline.state(), self.config.counting.residual
         yield from damage_batches(vehicle_id, state.totals, self._cases, residual, self.units)
+        if not keeps_state:
+            return
         self._writers[OPEN_COUNTS.name].add_rows(state_rows(vehicle_id, state))
         for day_end in (each for each in timeline.day_ends if not each.totals[None].end.own_clock):
             key = {"checkpoint": checkpoint_id(vehicle_id, day_end.totals[None].end.end_ns)}

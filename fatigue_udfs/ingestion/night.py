@@ -1,7 +1,7 @@
 """What every task of one run knows."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from fatigue_udfs.config.root import Config
@@ -12,13 +12,15 @@ from fatigue_udfs.ingestion.parcels import write_parcels
 from fatigue_udfs.lake.erased import erased_hashes
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHHELD_PIECES
+from fatigue_udfs.lake.schemas.readouts import READOUT_TABLES
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.lake.transaction import Transaction
 from fatigue_udfs.lake.withdrawals import stored_withdrawals
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.planning.withdrawals import Withdrawal
+from fatigue_udfs.recordings.paths import matches_any
 
-PIECES_KIND, ARRIVALS_KIND = "pieces", "arrivals"
+PIECES_KIND, ARRIVALS_KIND, READOUTS_KIND = "pieces", "arrivals", "readouts"
 """The parcels that go from the first counts to the vehicles' tasks."""
 
 _WRITTEN_BY_TASKS = (
@@ -28,6 +30,7 @@ _WRITTEN_BY_TASKS = (
     PIECES,
     WITHHELD_PIECES,
     *MERGED_TABLES,
+    *READOUT_TABLES,
 )
 
 
@@ -83,6 +86,15 @@ class Night:
             most_listed=most_listed,
             has_format_1=any(run["format_version"] == 1 for run in snapshot.history),
         )
+
+    def with_moved_withdrawals(self, moved: Mapping[str, str]) -> "Night":
+        """The run, with the withdrawals of these old paths under the new ones."""
+        renamed = (replace(w, path=moved.get(w.path or "", w.path)) for w in self.withdrawals)
+        return replace(self, withdrawals=list(renamed)) if moved else self
+
+    def holds_readouts(self, path: str) -> bool:
+        """Whether the settings name this file as one of readouts."""
+        return bool(self.config.readouts and matches_any(path, self.config.readouts.files))
 
     @cached_property
     def counter(self) -> PieceCounter:

@@ -26,8 +26,11 @@ from fatigue_udfs.ingestion.search import Compared
 from fatigue_udfs.ingestion.settings import RECOUNT, check_settings, warn_of_new_breakdowns
 from fatigue_udfs.ingestion.vehicle_stage import stage_vehicles, update_vehicles
 from fatigue_udfs.ingestion.vehicle_task import VehicleResult, VehicleTask
+from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.protocol import Lake
+from fatigue_udfs.lake.readouts import readout_vehicles
+from fatigue_udfs.lake.runs import counting_config
 from fatigue_udfs.lake.schemas.counts import CHANNELS
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
 from fatigue_udfs.lake.transaction import Transaction, Writer, writing
@@ -44,7 +47,7 @@ def ingest(
 ) -> IngestResult:  # fmt: skip
     """Count what is new in the sources, and update those vehicles' tables in one transaction."""
     with writing_counts(engine, lake) as writer:
-        snapshot, config = writer.snapshot, config or writer.snapshot.config
+        snapshot, config = writer.snapshot, counting_config(writer.snapshot.history, config)
         with writer.transaction("ingest", config, engine.run, sources=sources) as transaction:
             check_settings(snapshot, config, RECOUNT)
             warn_of_new_breakdowns(snapshot, config)
@@ -82,14 +85,21 @@ def count_and_merge(
     transaction.end_stage("resolve")
 
     # Plan, count again and merge, in the task that has each vehicle.
-    task = VehicleTask(night, units, {row["channel"]: row["unit"] for row in channels}, merges_all)
+    stored_units = {row["channel"]: row["unit"] for row in channels}
+    night = night.with_moved_withdrawals(first.readouts.moved)
+    task = VehicleTask(night, units, stored_units, merges_all, first.readouts.void)
+    if night.config.readouts:
+        of_void = (
+            None if night.whole_lake or merges_all else KeyFilter.of("path", task.void_readouts)
+        )
+        first.readouts.vehicle_ids |= readout_vehicles(transaction.snapshot, of_void)
     replanned = {*replanned, *everyone}
     results = update_vehicles(engine, transaction, task, counts, first, replanned)
     if results or night.afresh:
-        stage_vehicles(transaction, results, night.config, afresh=night.afresh)
+        stage_vehicles(transaction, results, task)
         if channels != stored_channels:
             transaction.stage(CHANNELS, CHANNELS.from_rows(channels), "all")
-    tally = stage_ledger(engine, transaction, night, first.ledger, results)
+    tally = stage_ledger(engine, transaction, night, first, results)
     transaction.end_stage("merge")
 
     tally.numbers.update(

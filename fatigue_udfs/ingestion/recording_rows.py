@@ -1,6 +1,6 @@
 """The rows of `recordings` and `findings`, which sum up a file's entries for all its vehicles."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,9 @@ from fatigue_udfs.planning.entries import Entry, Failure
 from fatigue_udfs.planning.verdicts import Cause, Status, Verdict
 from fatigue_udfs.recordings.findings import Finding
 
-_GRAVEST_FIRST = (Status.QUARANTINED, Status.DEFERRED, Status.COUNTED, Status.WITHDRAWN)
+_GRAVEST_FIRST = (
+    Status.QUARANTINED, Status.DEFERRED, Status.COUNTED, Status.SNIPPET, Status.WITHDRAWN
+)  # fmt: skip
 
 
 def verdict_of(entry: Entry) -> Verdict:
@@ -154,6 +156,15 @@ class LedgerWriter:
             samples = sum(e.samples for e in entries if e.facts.vehicle_id in counted_now)
             kinds = [finding["kind"] for finding in findings if warns]
             self.changes.tally.add(row if warns else row | {"warnings": []}, samples, kinds)
+
+    def add_row(self, row: Row, new_samples: int) -> None:
+        """Write the row of a file that has no entries, as one of readouts has none."""
+        self._recordings.add_rows([{**row, "run_id": self._run_id}])
+        self.changes.tally.add(row, new_samples, ())
+
+    def add_findings(self, findings: Iterable[Row]) -> None:
+        """Write findings that are of no one file."""
+        self._findings.add_rows({**each, "run_id": self._run_id} for each in findings)
 
     def close(self) -> LedgerChanges:
         """Finish the files."""

@@ -18,6 +18,8 @@ from fatigue_udfs.ingestion.search import Choice
 from fatigue_udfs.ingestion.settings import changed_settings, check_settings
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import Lake
+from fatigue_udfs.lake.readouts import readout_vehicles
+from fatigue_udfs.lake.runs import counting_config
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot, existing_lake
 
@@ -30,7 +32,8 @@ def require_vehicles(snapshot: Snapshot, vehicle_ids: Iterable[str]) -> None:
     """Refuse an id that no recording of the lake has."""
     where = KeyFilter.of("vehicle_id", vehicle_ids)
     parts = snapshot.scan(VEHICLE_RECORDINGS, ["vehicle_id"], where)
-    if unknown := where.since.keys() - {v for rows in parts for v in rows[0].unique().to_pylist()}:
+    recorded = {v for rows in parts for v in rows[0].unique().to_pylist()}
+    if unknown := where.since.keys() - recorded - readout_vehicles(snapshot, where):
         raise ConfigError(f"The lake has no vehicle {first_few(sorted(unknown))}: check the id.")
 
 
@@ -62,7 +65,7 @@ def reprocess(
     """Recount the lake's recordings, or the chosen ones. New settings recount the lake afresh."""
     choice = choice or Choice()
     with writing_counts(engine, existing_lake(lake)) as writer:
-        snapshot, config = writer.snapshot, config or writer.snapshot.config
+        snapshot, config = writer.snapshot, counting_config(writer.snapshot.history, config)
         afresh = allow_loss or bool(changed_settings(snapshot.history, config))
         if any(choice):
             check_settings(snapshot, config, "reprocess the whole lake: name no vehicle or date")

@@ -13,13 +13,17 @@ from fatigue_udfs.results import Result, frame_of
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("counted", "trimmed", "duplicates", "quarantined", "deferred", "withdrawn", "warnings")
+KINDS = (
+    "counted", "trimmed", "duplicates", "quarantined", "deferred", "withdrawn", "snippets",
+    "warnings",
+)  # fmt: skip
 """The attributes of a result that name recordings."""
 
 _IN_SUMMARY = {
     "trimmed": "counted in part",
     "duplicates": "duplicate",
     "withdrawn": "withdrawn",
+    "snippets": "triggered snippets",
     "deferred": "deferred",
     "quarantined": "quarantined",
     "warnings": "with warnings",
@@ -67,7 +71,9 @@ class IngestResult(Result):
     unreadable_folders
         How many folders could not be listed. They are among the `skipped`.
     numbers
-        How many recordings there are of each kind, from `counted` to `withdrawn`.
+        How many recordings there are of each kind, from `counted` to `snippets`.
+    snippets
+        Recordings that an event triggered. They add to no vehicle's damage.
 
     Examples
     --------
@@ -93,6 +99,7 @@ class IngestResult(Result):
     unreadable: int = 0
     unreadable_folders: int = 0
     numbers: dict[str, int] = field(default_factory=dict)
+    snippets: dict[str, str] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
         """The recordings that the run names, with the `outcome` and its `reason`."""
@@ -144,6 +151,7 @@ _BY_STATUS = {
     Status.QUARANTINED: "quarantined",
     Status.DEFERRED: "deferred",
     Status.WITHDRAWN: "withdrawn",
+    Status.SNIPPET: "snippets",
 }
 
 

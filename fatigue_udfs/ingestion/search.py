@@ -29,7 +29,8 @@ from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
 from fatigue_udfs.planning.verdicts import Cause, Status
 from fatigue_udfs.recordings.columns import DAY_NS
-from fatigue_udfs.recordings.listing import Place, Skip, is_excluded, members, walk
+from fatigue_udfs.recordings.listing import Place, Skip, members, walk
+from fatigue_udfs.recordings.paths import matches_any
 from fatigue_udfs.recordings.times import DATED_NS
 from fatigue_udfs.recordings.versions import RecordingVersion, current
 
@@ -267,7 +268,7 @@ class Search:
         return bool(known["status"] == Status.DEFERRED)
 
     def _current(self, path: str) -> RecordingVersion | None:
-        if is_excluded(path, self.night.config.exclude) and (
+        if matches_any(path, self.night.config.exclude) and (
             self.night.afresh or self.choice is None
         ):
             return None
@@ -324,6 +325,7 @@ class Search:
                 pending[each.path] = each
             if each.known and not each.recording.source:
                 is_lost = each.is_missing and each.known["status"] == Status.COUNTED
+                is_lost &= not self.night.holds_readouts(each.path)  # the lake keeps those whole
                 result.lost += [each.path] * (is_lost and len(result.lost) < 3)
                 result.lost_number += is_lost
                 result.copies += each.known["status"] == Status.DUPLICATE and not each.is_missing

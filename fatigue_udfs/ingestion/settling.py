@@ -183,17 +183,20 @@ def _keep_whole_versions(vehicle: Vehicle, plan: VehiclePlan, *, afresh: bool) -
     return bool(restored)
 
 
+_KEPT_APART = (Cause.WITHDRAWN, Cause.OTHER_UNIT, Cause.SNIPPET)
+
+
 def _decide(vehicle: Vehicle, plan: VehiclePlan) -> None:
     """Give the open entries their decisions, and let go of what nothing will ever need."""
     for path, decision in plan.decisions().items():
         if not vehicle.window.is_open(vehicle.entries[path]):
             continue
         entry = vehicle.entries[path] = replace(vehicle.entries[path], decision=decision)
-        may_count_later = decision.verdict.cause in (Cause.WITHDRAWN, Cause.OTHER_UNIT)
+        keeps_its_pieces = decision.verdict.cause in _KEPT_APART
         if entry.failure and not outlasts_a_failure(entry):
             vehicle.failures[path] = entry.failure
             del vehicle.entries[path]
-        elif path in vehicle.jobs and Withheld() in decision.withheld and not may_count_later:
+        elif path in vehicle.jobs and Withheld() in decision.withheld and not keeps_its_pieces:
             vehicle.entries[path] = replace(entry, specification=None)
             vehicle.jobs[path] = ()
 

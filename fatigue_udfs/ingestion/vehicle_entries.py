@@ -89,7 +89,7 @@ class EntryWriter:
         self._night, self._changes, self._shared = night, EntryChanges(), list[Row]()
         self._rows = FileWriter(night.folders[VEHICLE_RECORDINGS.name], VEHICLE_RECORDINGS.schema)
         self._ledger = LedgerWriter(night.folders, night.run_id, night.most_listed)
-        config, auxiliary = night.config, night.counter.plan.auxiliary
+        config, auxiliary = night.config, night.counter.plan.unjudged
         self._diagnostics = Diagnostics(config.counting, config.virtual_sensor, auxiliary)
         self._withdrawn_paths = {withdrawal.path for withdrawal in night.withdrawals}
 
@@ -181,13 +181,14 @@ class EntryWriter:
 
     def _note_lacking(self, vehicle: Vehicle) -> None:
         """Count the new recordings that lack a side channel which no partner has either."""
+        instrumented = self._night.counter.plan.instrumented
         for path in (
             arrival.path for arrival in vehicle.arrivals if vehicle.jobs.get(arrival.path)
         ):
             if (entry := vehicle.entries.get(path)) and entry.samples:
                 partners = (vehicle.entries.get(other) for other in entry.decision.partners)
                 lacks = (partner.facts.lacks for partner in partners if partner)
-                for name in set(entry.facts.lacks).intersection(*lacks):
+                for name in set(entry.facts.lacks).intersection(*lacks) - instrumented:
                     number, example = self._changes.lacking.get(name, (0, path))
                     self._changes.lacking[name] = number + 1, min(example, path)
 

@@ -25,6 +25,7 @@ from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, PLACE_
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, PIECES, SEGMENT_DAMAGE, VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHHELD_PIECES
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS, DAILY_DAMAGE, JOURNEY_DAMAGE
+from fatigue_udfs.lake.schemas.readouts import READOUT_DAMAGE, READOUT_TABLES, READOUTS
 from fatigue_udfs.lake.stored_files import StoredFile
 from fatigue_udfs.lake.transaction import Transaction
 from fatigue_udfs.planning.verdicts import GONE, Verdict
@@ -35,14 +36,18 @@ TASK_VEHICLES = 250
 _TASK_BYTES = 128 << 20
 _TASK_WORK = 40_000
 _VEHICLE_WORK = 20  # a vehicle's fixed cost, in recordings and spans
+_READOUTS_SHARE = 0.1  # of a vehicle's cost, for one that has readouts and no new recording
 
 
 def _splitters(vehicle_ids: Sequence[str], first: FirstCounts, slots: int) -> list[str]:
     """The first vehicle of each task but the first, so that the tasks have about equal work."""
-    work = list(accumulate(first.work[v] + _VEHICLE_WORK for v in vehicle_ids))
-    size_bytes = sum(file.size_bytes for file in first.files)
-    tasks = max(
-        len(vehicle_ids) // TASK_VEHICLES, work[-1] // _TASK_WORK, size_bytes // _TASK_BYTES
+    light = first.readouts.vehicle_ids - first.work.keys()
+    shares = [_READOUTS_SHARE if vehicle_id in light else 1 for vehicle_id in vehicle_ids]
+    costs = (first.work[v] + _VEHICLE_WORK * k for v, k in zip(vehicle_ids, shares, strict=True))
+    work = list(accumulate(costs))
+    size_bytes = sum(file.size_bytes for file in (*first.files, *first.readouts.files))
+    tasks = int(
+        max(sum(shares) // TASK_VEHICLES, work[-1] // _TASK_WORK, size_bytes // _TASK_BYTES)
     )
     tasks = slots * max(-(-tasks // slots), 1)
     places = {bisect_right(work, work[-1] * k / tasks) for k in range(1, tasks)}
@@ -62,6 +67,7 @@ def _stored_files(
     lake, scratch = transaction.snapshot.lake, transaction.scratch
     where = KeyFilter.of("vehicle_id", vehicle_ids)
     tables = [VEHICLE_RECORDINGS] if afresh else [VEHICLE_RECORDINGS, OPEN_COUNTS, WITHHELD_PIECES]
+    tables += [READOUTS] * (transaction.snapshot.version(READOUTS) is not None)
     files = {table.name: lake.files(table, where, scratch) for table in tables}
     if not afresh:
         keys = () if history is None or history else ("vehicle_id", "checkpoint")
@@ -107,7 +113,8 @@ def update_vehicles(
     That takes one round, unless a task asks for something that only Spark's SQL can provide.
     """
     lake, night = transaction.snapshot.lake, task.night
-    vehicle_ids, staged = sorted({*first.work, *replanned}), list(first.files)
+    vehicle_ids = sorted({*first.work, *first.readouts.vehicle_ids, *replanned})
+    staged = [*first.files, *first.readouts.files]
     is_direct = night.afresh or all(map(lake.has_plain_files, (PIECES, CHECKPOINTS)))
     history: dict[str, int | None] | None = None if is_direct else {}
     day_counts: dict[str, dict[DayCount, tuple[int, ...] | Verdict]] = defaultdict(dict)
@@ -167,9 +174,10 @@ def _warn_of_merges(results: Sequence[MergeResult], config: Config) -> None:
 
 
 def stage_vehicles(
-    transaction: Transaction, results: Sequence[VehicleResult], config: Config, *, afresh: bool
+    transaction: Transaction, results: Sequence[VehicleResult], task: VehicleTask
 ) -> None:
-    """Stage every table that is replaced by vehicle. `afresh` replaces all that there was."""
+    """Stage every table that the task wrote. A night that counts afresh replaces all their rows."""
+    config, afresh = task.night.config, task.night.afresh
     starts = MergeStarts()
     for result in results:
         starts.update(result.starts)
@@ -180,6 +188,8 @@ def stage_vehicles(
         **dict.fromkeys((table.name for table in MERGED_TABLES), updated),
         **dict.fromkeys((DAILY_DAMAGE.name, EVENTS.name, PLACE_DAMAGE.name), of_days),
         JOURNEY_DAMAGE.name: KeyFilter("vehicle_id", starts.journeys, "end_ns"),
+        READOUT_DAMAGE.name: updated,
+        READOUTS.name: KeyFilter.of("path", task.void_readouts),
         CHECKPOINTS.name: KeyFilter.of("checkpoint", starts.dropped_checkpoints),
         VEHICLE_RECORDINGS.name: KeyFilter("vehicle_id", entries, "last_ns"),
     }
@@ -190,9 +200,10 @@ def stage_vehicles(
         {**result.merged.files, **result.files, VEHICLE_RECORDINGS.name: result.entries.files}
         for result in results
     ]
-    for table in (VEHICLE_RECORDINGS, PIECES, WITHHELD_PIECES, *MERGED_TABLES):
+    for table in (VEHICLE_RECORDINGS, PIECES, WITHHELD_PIECES, *MERGED_TABLES, *READOUT_TABLES):
         files = [file for by_table in written for file in by_table[table.name]]
-        is_optional = table in (*BREAKDOWN_TABLES, WITHHELD_PIECES)
+        is_optional = table in (*BREAKDOWN_TABLES, WITHHELD_PIECES, *READOUT_TABLES)
         if files or not is_optional or transaction.snapshot.version(table) is not None:
-            transaction.stage(table, files, "all" if afresh else replaced[table.name])
+            is_whole = afresh and table is not READOUTS  # those are facts, and no counts
+            transaction.stage(table, files, "all" if is_whole else replaced[table.name])
     _warn_of_merges([result.merged for result in results], config)

@@ -14,8 +14,9 @@ from fatigue_udfs.ingestion.engine import IN_PROCESS
 from fatigue_udfs.ingestion.jobs import Job
 from fatigue_udfs.ingestion.ledger import arrival_from
 from fatigue_udfs.ingestion.merging import Merger, MergeResult
-from fatigue_udfs.ingestion.night import PIECES_KIND, Night
+from fatigue_udfs.ingestion.night import PIECES_KIND, READOUTS_KIND, Night
 from fatigue_udfs.ingestion.parcels import Parcel, RowsByVehicle
+from fatigue_udfs.ingestion.readout_share import ShareReadouts
 from fatigue_udfs.ingestion.settling import DayCount, DayCounts, Settling
 from fatigue_udfs.ingestion.vehicle_entries import EntryChanges, EntryWriter
 from fatigue_udfs.ingestion.vehicle_ledgers import (
@@ -43,6 +44,7 @@ from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, PIECES
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHHELD_PIECES
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS
+from fatigue_udfs.lake.schemas.readouts import READOUTS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
 from fatigue_udfs.lake.units import Units
 from fatigue_udfs.planning.entries import Entry
@@ -115,13 +117,15 @@ class VehicleResult:
 class VehicleTask:
     """`units` are the fleet's, and `stored_units` those that rows are labelled with.
 
-    With `merges_all`, every vehicle is merged from its first piece, since those labels change.
+    With `merges_all`, every vehicle is merged from its first piece, since those labels change. The
+    stored readouts of the `void_readouts` paths give way to new ones.
     """
 
     night: Night
     units: Units
     stored_units: Units
     merges_all: bool = False
+    void_readouts: Collection[str] = ()
 
     def __call__(self, share: Share, parcels: Iterable[Parcel]) -> Iterator[VehicleResult]:
         """Deal with the share's vehicles, given the pieces and the news of the first counts."""
@@ -146,7 +150,7 @@ class _Work:
             share.day_counts,
         )
         self._merger = Merger(night.config, task.stored_units, night.folders)
-        self._entries = EntryWriter(night)
+        self._entries, self._readouts = EntryWriter(night), ShareReadouts(night)
         self._writers = {
             table.name: FileWriter(night.folders[table.name], table.schema)
             for table in (PIECES, WITHHELD_PIECES)
@@ -164,12 +168,18 @@ class _Work:
     def vehicles(self, parcels: Iterable[Parcel]) -> list[Vehicle]:
         """The share's vehicles with their news, each knowing how much of its ledger to read."""
         vehicles = {vehicle_id: Vehicle(vehicle_id) for vehicle_id in self._share.vehicle_ids}
+        new_readouts = []
         for kind, rows in parcels:
             if kind == PIECES_KIND:
                 self._counted.add(rows)
                 continue
+            if kind == READOUTS_KIND:
+                new_readouts.append(rows)
+                continue
             for row in (row for row in rows.to_pylist() if row["vehicle_id"] in vehicles):
                 vehicles[row["vehicle_id"]].arrivals.append(arrival_from(row))
+        if self._night.config.readouts:
+            vehicles = self._with_readouts(vehicles, new_readouts)
         withdrawals = defaultdict(list)
         for withdrawal in self._night.withdrawals:
             withdrawals[withdrawal.vehicle_id].append(withdrawal)
@@ -184,17 +194,36 @@ class _Work:
         survey_ledgers(vehicles, self._share.files[VEHICLE_RECORDINGS.name])
         return list(vehicles.values())
 
+    def _with_readouts(
+        self, vehicles: Mapping[str, Vehicle], new: Sequence[pa.Table]
+    ) -> dict[str, Vehicle]:
+        """Work through the share's readouts. Return the vehicles that have recordings."""
+        share, task = self._share, self._task
+        where = KeyFilter.of("vehicle_id", vehicles)
+        stored = share.read(READOUTS, where)
+        self._readouts.load(vehicles, stored, new, task.void_readouts, task.stored_units)
+        ledgers = share.read(VEHICLE_RECORDINGS, where, ["vehicle_id"])
+        recorded = {name for rows in ledgers for name in rows["vehicle_id"].unique().to_pylist()}
+        recorded |= {name for name, vehicle in vehicles.items() if vehicle.arrivals}
+        alone = sorted(self._readouts.vehicle_ids - recorded)
+        self._updated += alone
+        self._changed += len(alone)
+        self._starts.days |= dict.fromkeys(alone)
+        self._starts.journeys |= dict.fromkeys(alone)
+        return {name: vehicle for name, vehicle in vehicles.items() if name in recorded}
+
     def _stored(self, vehicle: Vehicle) -> Mapping[str, Entry]:
         return {} if self._night.afresh else vehicle.stored
 
-    def _late(self, changes: Mapping[str, PieceChanges]) -> dict[str, int | None]:
-        if self._task.merges_all:
-            return dict.fromkeys(changes)
-        return {vehicle_id: each.late[0] for vehicle_id, each in changes.items() if each.late}
+    def _merges_afresh(self, vehicle_id: str) -> bool:
+        """Whether recordings or readouts stand for a vehicle is decided on its whole life."""
+        return self._task.merges_all or vehicle_id in self._readouts.vehicle_ids
 
     def _merge_starts(self, changes: Mapping[str, PieceChanges]) -> MergeStarts:
-        updated = [v for v, each in changes.items() if each.is_updated or self._task.merges_all]
-        return merge_starts(self._share.read, updated, self._late(changes))
+        late = {vehicle_id: each.late[0] for vehicle_id, each in changes.items() if each.late}
+        late |= dict.fromkeys(filter(self._merges_afresh, changes))
+        updated = [v for v, each in changes.items() if each.is_updated or self._merges_afresh(v)]
+        return merge_starts(self._share.read, updated, late)
 
     def update(self, group: Sequence[Vehicle]) -> None:
         """Plan these vehicles together, and then write each one's rows."""
@@ -207,7 +236,9 @@ class _Work:
             changes = {key: each for key, each in changes.items() if key not in needed}
             starts = self._merge_starts(changes)
         self._starts.update(starts)
-        self._changed += sum(each.is_updated for each in changes.values())
+        self._changed += sum(
+            each.is_updated or key in self._readouts.vehicle_ids for key, each in changes.items()
+        )
         self._remerged += sum(bool(each.late) for each in changes.values())
         states = [
             *share.read(OPEN_COUNTS, KeyFilter.of("vehicle_id", starts.open_counts)),
@@ -224,11 +255,12 @@ class _Work:
             kept, new = self._write_pieces(
                 ready[key], change, joined(stored.take(key)), joined(withheld.take(key))
             )
-            if change.is_updated or self._task.merges_all:
+            if change.is_updated or self._merges_afresh(key):
                 if starts.pieces.get(key) is not None:  # the checkpoint holds the undated ones
                     kept = rows_where(kept, np.asarray(kept["sequence"].is_null()))
                 start = state_from(r for rows in held_states.take(key) for r in rows.to_pylist())
-                self._merger.add(key, start, in_merge_order(joined([kept, new.counted])))
+                pieces = in_merge_order(joined([kept, new.counted]))
+                self._merger.add(key, start, pieces, self._readouts.won_from(key, pieces))
                 self._updated.append(key)
             self._entries.add(ready[key], {*ready[key].jobs, *change.resorted.values()}, new)
             ready[key].stored = ready[key].entries = {}
@@ -255,10 +287,14 @@ class _Work:
 
     def result(self) -> VehicleResult:
         """Finish the files."""
+        put_off = {*self._settling.postponed, *self._needed_history}
+        files, ledger = self._readouts.close(self._merger, put_off)
+        entries = self._entries.close()
+        entries.ledger.update(ledger)
         return VehicleResult(
             self._merger.close(),
-            self._entries.close(),
-            {name: writer.close() for name, writer in self._writers.items()},
+            entries,
+            files | {name: writer.close() for name, writer in self._writers.items()},
             self._replaced,
             self._starts,
             self._updated,

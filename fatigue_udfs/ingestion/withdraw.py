@@ -14,8 +14,9 @@ from fatigue_udfs.errors import ConfigError, first_few, suggestion
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.discovery import DATAFRAME, TABLE
 from fatigue_udfs.ingestion.engine import Engine
-from fatigue_udfs.ingestion.ledger import entry_from
+from fatigue_udfs.ingestion.ledger import entry_from, version_from
 from fatigue_udfs.ingestion.night import Night
+from fatigue_udfs.ingestion.pending import KNOWN_COLUMNS, Pending
 from fatigue_udfs.ingestion.pipeline import count_and_merge, writing_counts
 from fatigue_udfs.ingestion.reprocess import require_vehicles
 from fatigue_udfs.ingestion.result import IngestResult
@@ -23,7 +24,9 @@ from fatigue_udfs.ingestion.search import Compared
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.protocol import Lake
+from fatigue_udfs.lake.readouts import readout_vehicles
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHDRAWALS
+from fatigue_udfs.lake.schemas.readouts import READOUTS
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot, existing_lake
 from fatigue_udfs.lake.withdrawals import described, withdrawal_from
@@ -76,7 +79,21 @@ def _is_same(row: Row, other: Row) -> bool:
 def _vehicles_in(snapshot: Snapshot, path: str) -> list[str] | None:
     """None if the lake does not know the path."""
     rows = snapshot.read(RECORDINGS, ["vehicle_ids"], KeyFilter.of("path", [path]))
-    return rows["vehicle_ids"][0].as_py() or [] if len(rows) else None
+    if not len(rows):
+        return None
+    of_readouts = readout_vehicles(snapshot, KeyFilter.of("path", [path]))
+    return rows["vehicle_ids"][0].as_py() or sorted(of_readouts)
+
+
+def _restated(snapshot: Snapshot, night: Night, path: str | None) -> Compared:
+    """A file of readouts is in no vehicle's ledger, so its own row is written again."""
+    if not (path and night.holds_readouts(path)):
+        return Compared()
+    where = KeyFilter.of("path", [path])
+    readouts = sum(map(len, snapshot.scan(READOUTS, ["path"], where)))
+    rows = snapshot.read(RECORDINGS, list(KNOWN_COLUMNS), where).to_pylist()
+    known = (row | {"samples": readouts} for row in rows)
+    return Compared(for_the_driver=[Pending(version_from(row), row, True) for row in known])
 
 
 def _require_channel(snapshot: Snapshot, channel: str) -> None:
@@ -125,7 +142,7 @@ def _warn_of_what_stays(snapshot: Snapshot, row: Row, vehicle_ids: Sequence[str]
                 "--path.",
                 first_few(undated, 3),
             )
-        if not any(map(withdrawal.touches, named)):
+        if not any(map(withdrawal.touches, named)) and not readout_vehicles(snapshot, where):
             log.warning("The lake has no sample in that time so far. Times are in UTC.")
     if row["path"] and (
         rivals := sorted({
@@ -186,5 +203,6 @@ def withdraw(
             night = Night.of(transaction, snapshot.config, most_listed)
             night = replace(night, withdrawals=[*map(withdrawal_from, rows)])
             counts = Counts(engine, night.staged_count, night.guard)
-            result, _ = count_and_merge(engine, transaction, night, counts, Compared(), vehicle_ids)
+            due, replanned = _restated(snapshot, night, row["path"]), set(vehicle_ids)
+            result, _ = count_and_merge(engine, transaction, night, counts, due, replanned)
     return result

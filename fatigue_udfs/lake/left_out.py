@@ -26,7 +26,7 @@ def _left_out(
     defined = resolve_contexts(lake.config)
     used = {
         *channels,
-        *(c for name in contexts or () if name in defined for c in defined[name].weights),
+        *(c for name in contexts or () if name in defined for c in defined[name].channels),
     }
     rejected = [
         _in_words(each)

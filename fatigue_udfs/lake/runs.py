@@ -61,7 +61,18 @@ def changes_after(history: Sequence[Run], run_id: str | None = None) -> list[Run
 
 def config_of(run: Run) -> Config:
     """The configuration that a run used."""
-    return Config.model_validate_json(run["config"])
+    config = Config.model_validate_json(run["config"])
+    return config if run["format_version"] >= 3 else _with_rpm(config, "deg/s")
+
+
+def _with_rpm(config: Config, unit: str | None) -> Config:
+    return config.model_copy(update={"units": config.units.model_copy(update={"rpm": unit})})
+
+
+def counting_config(history: Sequence[Run], given: Config | None) -> Config:
+    """The settings to count with. Unless they say otherwise, rpm stays in the lake's unit."""
+    stored = lake_config(history)
+    return _with_rpm(given, given.units.rpm or stored.units.rpm) if given else stored
 
 
 def lake_config(history: Sequence[Run]) -> Config:

@@ -14,7 +14,7 @@ from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.withdrawals import described
 
-_STATUSES = ("counted", "duplicate", "quarantined", "deferred", "withdrawn")
+_STATUSES = ("counted", "duplicate", "quarantined", "deferred", "withdrawn", "snippet")
 
 
 def _state(snapshot: Snapshot) -> str:

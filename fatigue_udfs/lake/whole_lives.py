@@ -9,14 +9,22 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
-from fatigue_udfs.counting.matrix import empty_matrix, summed
 from fatigue_udfs.counting.summary import close
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.packing import unpack
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.lake.snapshot import Snapshot
+
+_HELD_MATRICES = 200
+
+
+def _summed(matrices: list[FloatArray]) -> FloatArray:
+    """One row for each class. A fleet's turns, in a matrix's own unit, would overflow integers."""
+    cells = pd.DataFrame(np.concatenate(matrices))
+    return cells.groupby([0, 1], as_index=False).sum().to_numpy(float)
 
 
 def whole_life_cells(
@@ -28,25 +36,27 @@ def whole_life_cells(
     """
     config = lake.config
     cases = dict(enumerate(load_cases(resolve_contexts(config))))
-    halves = {k: empty_matrix() for k, case in cases.items() if case.name in names}
+    parts = {k: [np.empty((0, 3))] for k, case in cases.items() if case.name in names}
     where = None if vehicle_id is None else KeyFilter.of("vehicle_id", [vehicle_id])
-    for rows in lake.scan(OPEN_COUNTS, ["segment", "counts"], where) if halves else ():
+    for rows in lake.scan(OPEN_COUNTS, ["segment", "counts"], where) if parts else ():
         for counts in rows["counts"].filter(rows["segment"].is_null()).to_pylist():
             summaries = unpack(counts)
-            for k in halves:
+            for k, cells in parts.items():
                 closed = close(summaries[k], cases[k], config.counting.residual)
-                cells = closed.matrix * np.array([1, 1, round(2 * closed.cycle_unit)])
-                halves[k] = summed(np.concatenate([halves[k], cells]))
-    ranges, means, half_cycles = np.concatenate([empty_matrix(), *halves.values()]).T
-    of_case = [cases[k] for k, cells in halves.items() for _ in cells]
+                cells.append(closed.matrix * np.array([1, 1, closed.cycle_unit]))
+                if len(cells) > _HELD_MATRICES:
+                    cells[:] = [_summed(cells)]
+    by_case = {k: _summed(cells) for k, cells in parts.items()}
+    ranges, means, cycles = np.concatenate([np.empty((0, 3)), *by_case.values()]).T
+    of_case = [cases[k] for k, cells in by_case.items() for _ in cells]
     widths = np.array([case.class_width for case in of_case])
     return pd.DataFrame(
         {
             "load_case": [case.name for case in of_case],
-            "range_class": ranges,
-            "mean_class": means,
+            "range_class": ranges.astype(np.int64),
+            "mean_class": means.astype(np.int64),
             "range_upper": ranges * widths,
             "mean_centre": (means + 0.5) * widths,
-            "cycles": half_cycles / 2,
+            "cycles": cycles,
         }
     )

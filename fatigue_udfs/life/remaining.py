@@ -13,6 +13,7 @@ from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.config.section import Name, Positive, Section, load_yaml
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
+from fatigue_udfs.counting.laws import Ageing, MeanTemperature
 from fatigue_udfs.counting.summary import ClosedSummary, close
 from fatigue_udfs.errors import (
     ConfigError,
@@ -23,6 +24,7 @@ from fatigue_udfs.errors import (
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.packing import unpack
 from fatigue_udfs.lake.parquet import Row
+from fatigue_udfs.lake.readouts import readout_doubts
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.life.hysteresis import damage_in_any_order
@@ -173,6 +175,11 @@ class RemainingLives(list[VehicleLife], Result):
 def _position(name: str, cases: tuple[LoadCase, ...], lake: Snapshot) -> int:
     for position, case in enumerate(cases):
         if name == case.name or name in case.contexts:
+            if isinstance(case.law, Ageing | MeanTemperature):
+                raise ConfigError(
+                    f"load_case: the damage of {name} depends on its temperature, which an S-N "
+                    "curve does not take. Read it from `vehicle_damage`."
+                )
             return position
     hint = suggestion(name, (case.name for case in cases))
     raise ConfigError(f'load_case: {lake} has no load case "{name}". {hint}')
@@ -193,7 +200,10 @@ def _bounds(
     def damage(ranges: FloatArray, means: FloatArray, *, worst: bool) -> float:
         if isinstance(part.curve, SNCurve):
             return miner_sum(ranges, means, counts, part.curve, part.mean_stress)
-        extremes = stresses.min(), stresses.max()
+        if len(stresses):
+            extremes = stresses.min(), stresses.max()
+        else:  # a counter's matrix, or a shaft's turns, come with no residual
+            extremes = (centres - ranges / 2).min(), (centres + ranges / 2).max()
         return float(counts @ damage_in_any_order(part.curve, ranges, means, extremes, worst=worst))
 
     worst = damage(step * range_classes, centres + step / 2, worst=True)
@@ -292,12 +302,15 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> RemainingLives:
     segments: dict[str, dict[str, float]] = {}
     slope = part.curve.slope if isinstance(part.curve, SNCurve) else _STRAIN_LIFE_SLOPE
     nearest = min(range(len(case.contexts)), key=lambda k: abs(case.exponents[k] - slope))
+    needs_means = part.mean_stress.method != "none" or not isinstance(part.curve, SNCurve)
+    for doubt in readout_doubts(lake, [case.contexts[nearest]], needs_means=needs_means):
+        log.warning("%s", doubt)
     uses = recent_use(lake, case.contexts[nearest])
     stored = lake.scan(OPEN_COUNTS, ["vehicle_id", "segment", "distance_km", "skipped", "counts"])
     for row in (row for rows in stored for row in rows.to_pylist()):
         vehicle, distance_km = row["vehicle_id"], _valid_km(row, case)
         count = unpack(row["counts"])[position]
-        if not len(count.residual):  # no valid sample: unknown, not unused
+        if not (len(count.residual) or len(count.matrix)):  # no valid sample: unknown, not unused
             dead += [vehicle] * (row["segment"] is None)
             continue
         summary = close(count, case, config.counting.residual)

@@ -40,7 +40,8 @@ class Doubts:
 
     `chance` is the standard error that short records add to each log design strength. In the
     `cautious` contexts, the bound is at least that of the `plain` records. The design
-    follows `tails`, and only the bound covers `possible_tails`.
+    follows `tails`, and only the bound covers `possible_tails`. `calibration` is the log margin
+    for predicting a context from a cheap tier.
     """
 
     chance: FloatArray | None = None
@@ -48,13 +49,14 @@ class Doubts:
     plain: "Bounds | None" = None
     cautious: BoolArray | None = None
     possible_tails: Mapping[int, FittedTail] = field(default_factory=dict)
+    calibration: FloatArray | None = None
 
 
 class Margins(NamedTuple):
     """Design strengths, and the log margins that are added to them in quadrature.
 
-    `sampling` is for having only so many vehicles. It would be `without_tails` if no heavy tail had
-    to be covered. `chance` and `blur` are for short records.
+    `sampling` is for having only so many vehicles, in either tier. It would be `without_tails` if
+    no heavy tail had to be covered. `chance` and `blur` are for short records.
     """
 
     designs: FloatArray
@@ -125,7 +127,13 @@ class Bounds:
         blur = np.full(len(designs), self._blur)
         sampling = np.log(np.max(bounds, axis=0) / designs)
         chance = _SKEW_ALLOWANCE * special.ndtri(confidence) * chance
-        return Margins(designs, sampling, chance, blur, np.minimum(without_tails, sampling))
+        without_tails = np.minimum(without_tails, sampling)
+        if (
+            doubts.calibration is not None
+            and (of_lines := doubts.calibration[list(contexts)]).any()
+        ):
+            sampling, without_tails = np.hypot([sampling, without_tails], of_lines)
+        return Margins(designs, sampling, chance, blur, without_tails)
 
     def _own(self) -> list[Stress]:
         """The best model's stresses, with the tails that the design follows."""

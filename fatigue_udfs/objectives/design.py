@@ -10,6 +10,7 @@ from fatigue_udfs.config.fit import Objectives
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.objectives.confidence import Bounds, Doubts, strength_of
+from fatigue_udfs.objectives.sources import calibration_columns
 from fatigue_udfs.objectives.study import Study
 from fatigue_udfs.reliability.interference import (
     check_attainable,
@@ -95,7 +96,11 @@ def drivers_of(study: Study, config: Config) -> Population:
     """The drivers behind the study's usable vehicles."""
     usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, config.severity)
     _check_enough(usable)
-    return population(usable, study.faults, study.evidence, config.severity)
+    found = population(usable, study.faults, study.evidence, config.severity)
+    widened = study.calibration.with_scatter
+    return replace(
+        found, drivers=widened(found.drivers), plain=found.plain and widened(found.plain)
+    )
 
 
 def _in_use(drivers: Drivers, study: Study, config: Config) -> Drivers:
@@ -145,15 +150,19 @@ def design(study: Study, config: Config) -> Design:
     found = drivers_of(study, config)
     drivers, models, tails, possible = _models(found, study, config)
     model, chance, plain = _with_tails(models[0], tails), found.chance, None
+    of_lines = study.calibration.margins(found.drivers, required.confidence)
     if found.plain:
         recorded = _in_use(found.plain, study, config)
-        plain = Bounds(plausible_models(recorded, settings), recorded, config, Doubts())
+        plain = Bounds(
+            plausible_models(recorded, settings), recorded, config, Doubts(calibration=of_lines)
+        )
     doubts = Doubts(
         chance["error"].where(chance["treatment"] != TOO_SHORT).fillna(0).to_numpy(),
         tails,
         plain,
         chance["treatment"].isin([CAUTIOUS_BOUND, TOO_SHORT]).to_numpy(),
         possible,
+        of_lines,
     )
     bounds, strengths = Bounds(models, drivers, config, doubts), _strengths(model, required)
     upper = bounds.upper(required.failure_probability, range(len(strengths)))
@@ -178,4 +187,5 @@ def design(study: Study, config: Config) -> Design:
         "lifetime_sigma": study.usage.sigma,
         "lifetime_correlation": study.usage.correlation,
     }
-    return Design(found, drivers, model, bounds, pd.DataFrame(columns, strengths.index))
+    lines = calibration_columns(study.calibration, pd.Series(of_lines, strengths.index))
+    return Design(found, drivers, model, bounds, pd.DataFrame(columns, strengths.index).join(lines))

@@ -1,6 +1,7 @@
 """A fit of recorded driving: its trips compared, and its segments analysed."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -124,8 +125,9 @@ def _of_cut_cycles(fleet: FleetUsage, config: Config) -> list[FitWarning]:
 
 
 def fit_driving(
-    fleet: FleetUsage, evidence: Evidence, speeds: pd.DataFrame | None, config: Config
-) -> Fit:
+    fleet: FleetUsage, evidence: Evidence, speeds: pd.DataFrame | None, config: Config,
+    doubts: Sequence[FitWarning] = (),
+) -> Fit:  # fmt: skip
     """Fit the reference trip, compare the others with it, and analyse the segments."""
     settings = config.severity
     log.info("Fitting %s vehicles", f"{len(fleet.whole.vehicles):,}")
@@ -149,7 +151,7 @@ def fit_driving(
             extrapolation_ratio=study.magnitudes.over_direct,
         )
         found = replace(found, objectives=objectives)
-        warnings += skipped + undated + _of_cut_cycles(fleet, config)
+        warnings += [*skipped, *undated, *_of_cut_cycles(fleet, config), *doubts]
         return assemble_fit(study, found, config, warnings, trips | segments, speeds)
 
 

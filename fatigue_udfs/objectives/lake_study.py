@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import DataError
+from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.runs import config_of
 from fatigue_udfs.lake.schemas.counts import (
@@ -20,11 +20,14 @@ from fatigue_udfs.lake.schemas.models import (
     VEHICLE_SEVERITY,
 )
 from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
+from fatigue_udfs.lake.schemas.readouts import READOUT_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.objectives.attributes import stored_attributes
 from fatigue_udfs.objectives.rejections import withdrawn_contexts
+from fatigue_udfs.objectives.sources import refusal_of
 from fatigue_udfs.objectives.study import Study, context_channels, on_trip, study_of_fleet
 from fatigue_udfs.recordings.alike_labels import alike_labels
+from fatigue_udfs.severity.calibration import calibrate
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
 from fatigue_udfs.severity.fleet_damage import DAMAGE_COLUMNS, FleetDamage
@@ -55,18 +58,36 @@ def lake_driving(lake: Snapshot, config: Config) -> FleetUsage:
         for warning in alike_labels(rows[column].dropna().unique() if column in rows else (), kind):
             log.warning("%s", warning)
     usage = driving(rows, config.severity, matrices, whole)
-    return replace(usage, withdrawn=withdrawn_contexts(lake))
+    usage = replace(usage, withdrawn=withdrawn_contexts(lake))
+    has_tiers = config.tiers.instrumented or config.readouts
+    return _calibrated(lake, usage, config) if has_tiers and config.tiers.calibrate else usage
 
 
-def lake_evidence(lake: Snapshot, fleet: FleetDamage, config: Config) -> Evidence:
+def _calibrated(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage:
+    readouts, least_km = lake.read(READOUT_DAMAGE).to_pandas(), config.severity.min_distance_km
+    (whole, by_segment), calibration = calibrate(
+        [usage.whole, usage.by_segment], readouts, config.tiers, least_km
+    )
+    if whole.exponents.empty:
+        raise DataError(refusal_of(calibration))
+    if calibration.lines and usage.tails:
+        raise ConfigError(
+            "A calibrated context has no cycles to fit a tail to: set `severity.extrapolation: "
+            "direct`, or fit the instrumented cars alone with `tiers.calibrate: false`."
+        )
+    return replace(usage, whole=whole, by_segment=by_segment, calibration=calibration)
+
+
+def lake_evidence(lake: Snapshot, usage: FleetUsage, config: Config) -> Evidence:
     """Those vehicles' journeys and attributes."""
-    sums = None
+    fleet, sums = usage.whole, None
     if config.severity.corrects or config.objectives.service_years:
         task = partial(journey_shares, fleet.vehicles, fleet.exponents)
         shares = reduced(
             lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
         )
         sums = joined_shares(shares, fleet.vehicles, fleet.exponents)
+        sums = sums and replace(sums, stand_ins=usage.calibration.stand_ins)
     channels = context_channels(fleet.exponents.index, lake.config)
     return Evidence(channels, sums, stored_attributes(lake))
 
@@ -119,4 +140,4 @@ class FitInput:
 def fit_input(lake: Snapshot, config: Config) -> FitInput:
     """What a fit with these settings reads of the lake."""
     fleet = lake_driving(lake.as_recorded(), config)
-    return FitInput(fleet, lake_evidence(lake.as_recorded(), fleet.whole, config))
+    return FitInput(fleet, lake_evidence(lake.as_recorded(), fleet, config))

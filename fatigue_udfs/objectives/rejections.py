@@ -24,7 +24,7 @@ def _contexts_using(channels: Collection[str], config: Config) -> list[str]:
     return [
         name
         for name, context in resolve_contexts(config).items()
-        if any(context.weights.get(channel) for channel in channels)
+        if any(channel in context.channels for channel in channels)
     ]
 
 

@@ -32,11 +32,11 @@ def _merged(stated: Section, stored: Section) -> Section:
 
 
 def laid_over(stated: Config | None, stored: Config) -> Config:
-    """The lake's settings, with each key under `severity` and `objectives` that is stated."""
+    """The lake's settings, with each stated key of `severity`, `objectives` and `tiers`."""
     if stated is None:
         return stored
     sections = {}
-    for name in ("severity", "objectives"):
+    for name in ("severity", "objectives", "tiers"):
         try:
             sections[name] = _merged(getattr(stated, name), getattr(stored, name))
         except ValidationError as error:

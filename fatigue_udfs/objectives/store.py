@@ -36,6 +36,7 @@ from fatigue_udfs.objectives.fit import Fit
 from fatigue_udfs.objectives.lake_study import lake_driving, lake_evidence
 from fatigue_udfs.objectives.rejections import rejected_rows
 from fatigue_udfs.objectives.settings import laid_over
+from fatigue_udfs.objectives.sources import source_warnings
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.segments import SPEED_COLUMNS, piece_speed_sums, speed_statistics
 
@@ -135,9 +136,9 @@ def fit_lake(
         with writer.transaction("fit", config) as transaction:
             if magnitudes is None:
                 fleet, speeds = lake_driving(snapshot, config), _speed_statistics(snapshot)
-                fit = fit_driving(
-                    fleet, lake_evidence(snapshot, fleet.whole, config), speeds, config
-                )
+                evidence = lake_evidence(snapshot, fleet, config)
+                doubts = source_warnings(snapshot, fleet.calibration, evidence, config)
+                fit = fit_driving(fleet, evidence, speeds, config, list(doubts))
                 fit = fit.in_units(context_units(snapshot.config, channel_units(snapshot)))
                 fit = replace(fit, backtest=backtest_statement(snapshot, fit.model_id))
                 distances = fleet.whole.driven_km()[""]

@@ -1,13 +1,14 @@
 """What one fit starts from: magnitudes, the doubts about them, and how the vehicles are used."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import context_exponent, load_case_name
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.severity.calibration import Calibration
 from fatigue_udfs.severity.evidence import Evidence, screened
 from fatigue_udfs.severity.magnitudes import Magnitudes
 from fatigue_udfs.severity.population import population, usable_vehicles
@@ -23,7 +24,7 @@ class Study:
     `magnitudes` has each vehicle's lifetime loads. `exponents` are Basquin's, by context, and NaN
     where they are not known. `evidence` is what else is known of the vehicles, such as their
     journeys, and `faults` are the signals that screening doubts. `usage` says how lifetime
-    distance and road mix vary between drivers.
+    distance and road mix vary between drivers. `calibration` says which magnitudes are predicted.
     """
 
     magnitudes: Magnitudes
@@ -31,6 +32,7 @@ class Study:
     evidence: Evidence
     faults: list[Fault]
     usage: Usage
+    calibration: Calibration = field(default_factory=Calibration)
 
     def among(self, vehicles: "pd.Index[str]") -> "Study":
         """The study of these vehicles alone."""
@@ -56,11 +58,7 @@ def context_channels(contexts: Iterable[str], config: Config) -> Channels:
     """Each context's channels. One that the settings do not define has its load case as one."""
     known = resolve_contexts(config)
     return {
-        name: frozenset(
-            [c for c, weight in known[name].weights.items() if weight]
-            if name in known
-            else [load_case_name(name)]
-        )
+        name: frozenset(known[name].channels if name in known else [load_case_name(name)])
         for name in contexts
     }
 
@@ -106,12 +104,30 @@ def _own_lifetime(study: Study, config: Config, years: float) -> tuple[float, Us
     return own_lifetime(rates, scores, weights, years, config.objectives.service_km)
 
 
+def _faults(
+    table: pd.DataFrame, fleet: FleetUsage, evidence: Evidence, config: Config
+) -> list[Fault]:
+    """A predicted context shows nothing of its own, and shares the faults of its predictors."""
+    stand_ins, lines = fleet.calibration.stand_ins, fleet.calibration.lines
+    derived = [context for context in table.columns if context in stand_ins]
+    faults = screened(table.drop(columns=derived), evidence, config.severity)
+    for k, fault in enumerate(faults):
+        affected = (
+            context
+            for context in derived
+            if fault.vehicle_id in lines[context].predicted
+            and not {*fault.contexts}.isdisjoint(lines[context].predictors)
+        )
+        faults[k] = fault._replace(contexts=(*fault.contexts, *affected))
+    return faults
+
+
 def study_of_fleet(fleet: FleetUsage, evidence: Evidence, config: Config) -> Study:
     """Each vehicle on its own road mix, where its faults show best."""
     required, settings = config.objectives, config.severity
     magnitudes = fleet.magnitudes(None, required.lifetime_km, settings)
-    faults = screened(magnitudes.table, evidence, settings)
-    study = Study(magnitudes, fleet.whole.exponents, evidence, faults, _stated_usage(config))
+    faults, usage = _faults(magnitudes.table, fleet, evidence, config), _stated_usage(config)
+    study = Study(magnitudes, fleet.whole.exponents, evidence, faults, usage, fleet.calibration)
     if not required.service_years:
         return study
     median_km, usage = _own_lifetime(study, config, required.service_years)

@@ -116,6 +116,22 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def _of_the_tiers(rows: pd.DataFrame) -> Iterator[str]:
+    if not (own := rows.filter(["margin_of_calibration"]).notna().any(axis="columns")).any():
+        return
+    where, rows = _where(rows, own), rows[own]
+    whole = np.log(rows["design_strength_upper"] / rows["design_strength"])
+    leads = np.median(np.log1p(rows["margin_of_calibration"]) / whole) ** 2 > 0.5
+    more, fewer = ("instrumented", "cheap") if leads else ("cheap", "instrumented")
+    yield (
+        f"In {where}, the cheap cars' magnitudes are predicted, by a calibration on "
+        f"{span(rows['calibration_vehicles'], '.0f')} instrumented cars. On held-out cars it "
+        f"correlates by {span(rows['calibration_correlation'], '.2f')}, and its error alone gives "
+        f"a margin of {span(rows['margin_of_calibration'], '.1%')}. More {more} cars would narrow "
+        f"the bound more than more {fewer} ones."
+    )
+
+
 def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
     kinds = {"vehicles": "vehicles", "distance": "distance on each", "parts": "tested parts"}
     margins = {what: rows[f"margin_with_more_{name}"].dropna() for name, what in kinds.items()}
@@ -161,4 +177,4 @@ def trust_statement(rows: pd.DataFrame, vehicles: int) -> list[str]:
             "Faulty signals were left out: see `findings`. With them, the design strengths would "
             f"change by {span(kept, '+z.0%')}."
         )
-    return [*said, *_of_chance(rows), *_of_the_tail(rows), *_next_steps(rows)]
+    return [*said, *_of_chance(rows), *_of_the_tail(rows), *_of_the_tiers(rows), *_next_steps(rows)]

@@ -12,8 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
+from fatigue_udfs.counting.adding import add_up
 from fatigue_udfs.counting.channels import Alone, CountedPieces, Cuts, count_cut
 from fatigue_udfs.counting.contexts import LoadCase, channels_of
+from fatigue_udfs.counting.laws import SECONDS
 from fatigue_udfs.jit import compiled
 from fatigue_udfs.pieces.counts_column import column_of
 from fatigue_udfs.pieces.minutes import cuts_without
@@ -135,13 +137,14 @@ def count_batch(
     `steps_km` is the distance up to each row. Returns the pieces' packed counts, what they skip,
     and for each piece that has visits, those of every load case counted alone.
     """
-    groups: dict[tuple[bytes, ...], list[int]] = defaultdict(list)
+    groups: dict[tuple[bool, bytes, bytes], list[int]] = defaultdict(list)
     for k, case in enumerate(cases):
-        left_out = own.left_out([name for name, _ in case.weights])
-        groups[tuple(rows.tobytes() for rows in left_out)].append(k)
+        dropped, unknown = own.left_out(case.channels)
+        dropped = unknown if case.adds_up else dropped  # a bridged row lasts as long as any
+        groups[case.adds_up, dropped.tobytes(), unknown.tobytes()].append(k)
     counted: dict[int, CountedPieces] = {}
     skips = Skips.none(len(cuts.pieces) - 1, len(cases))
-    for key, places in groups.items():
+    for (adds_up, *key), places in groups.items():
         dropped, unknown = (np.frombuffer(rows, np.int64) for rows in key)
         alike, kept_cuts = tuple(cases[k] for k in places), cuts
         if len(dropped):
@@ -154,6 +157,10 @@ def count_batch(
             else:
                 kept_cuts = cuts_without(cuts, steps_km, dropped, unknown)
         channels = {name: own.of(name, dropped) for name in channels_of(alike)}
-        counted.update(zip(places, count_cut(channels, alike, kept_cuts), strict=True))
+        if adds_up:
+            channels[SECONDS] = own.of(SECONDS, dropped)
+            counted |= {k: add_up(channels, cases[k], kept_cuts) for k in places}
+        else:
+            counted.update(zip(places, count_cut(channels, alike, kept_cuts), strict=True))
     in_order = [counted[k] for k in range(len(cases))]
     return column_of(in_order), skips, list(zip(*(each.visits for each in in_order), strict=True))

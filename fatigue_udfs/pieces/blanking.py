@@ -58,7 +58,7 @@ def without_channels(
     piece: Mapping[str, Any], channels: Collection[str], cases: tuple[LoadCase, ...]
 ) -> dict[str, Any]:
     """A row of pieces, with no count, histogram, event or place that uses these channels."""
-    kept = np.array([all(name not in channels for name, _ in case.weights) for case in cases])
+    kept = np.array([{*case.channels}.isdisjoint(channels) for case in cases])
     summaries = [
         summary if is_kept else empty_summary(case)
         for case, summary, is_kept in zip(cases, unpack(piece["counts"]), kept, strict=True)

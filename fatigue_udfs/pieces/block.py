@@ -10,6 +10,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.channels import Alone
 from fatigue_udfs.counting.contexts import LoadCase
+from fatigue_udfs.counting.laws import SECONDS
 from fatigue_udfs.counting.matrix import empty_matrix
 from fatigue_udfs.pieces.batch_count import OwnSamples, count_batch
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
@@ -169,7 +170,7 @@ class Block:
 
 def signal_channels(batch: Batch) -> list[str]:
     """The channels whose statistics a piece keeps."""
-    return [name for name in batch.channels if name != SPEED and name not in POSITION]
+    return [name for name in batch.channels if name not in (SPEED, SECONDS, *POSITION)]
 
 
 def _sums_between(marks: np.ndarray, edges: IntArray) -> IntArray:

@@ -179,7 +179,7 @@ class Chain:
             except DataError as error:
                 report.error = error
         if pieces and not report.error:
-            sensor, auxiliary = self._plan.config.virtual_sensor, self._plan.auxiliary
+            sensor, auxiliary = self._plan.config.virtual_sensor, self._plan.unjudged
             diagnostics = Diagnostics(link.settings, sensor, auxiliary)
             report.count_warnings = diagnostics.of_recording(pa.concat_tables(pieces))
         return report

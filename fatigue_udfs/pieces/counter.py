@@ -7,7 +7,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from fatigue_udfs.cleaning.steps import bridging_of, reach_ns
+from fatigue_udfs.cleaning.steps import joining_step_ns, reach_ns
 from fatigue_udfs.config.recording import Metadata
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
@@ -52,7 +52,7 @@ class PieceCounter:
         self.config = config
         self.cases: tuple[LoadCase, ...] = load_cases(resolve_contexts(config))
         self.plan = plan_for(config, self.cases, breakdown=True)
-        self.join_ns, self.reach_ns = bridging_of(config).longest_ns, reach_ns(self.plan)
+        self.join_ns, self.reach_ns = joining_step_ns(self.plan), reach_ns(self.plan)
 
     def count(
         self, chains: Iterable[Iterable[Link]], barred: Callable[[str], bool] | None = None,

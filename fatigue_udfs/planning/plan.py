@@ -21,10 +21,11 @@ from fatigue_udfs.planning.verdicts import GONE, Cause, Status, Verdict
 from fatigue_udfs.planning.withdrawals import Withdrawal, Withheld, cuts_for, withdrawals_by_path
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.partners import SAME_INSTANT_NS
-from fatigue_udfs.recordings.paths import natural_key
+from fatigue_udfs.recordings.paths import matches_any, natural_key
 from fatigue_udfs.survey.profiles import Profiled, between_recordings, unstated_units
 
 _PUT_BACK = "Put the raw files back and run `reprocess`."
+_SNIPPET = "an event triggered it, so it is kept apart from ordinary driving."
 
 
 def _withdrawn(cause: Cause, withdrawals: Iterable[Withdrawal]) -> Verdict:
@@ -37,6 +38,8 @@ def _refusal(facts: Facts, withdrawals: Sequence[Withdrawal], rules: Rules) -> V
     """Why the plan is made as if the file were not there, if it is."""
     if whole := [each for each in withdrawals if each.path and each.takes_all]:
         return _withdrawn(Cause.WITHDRAWN, whole)
+    if matches_any(facts.path, rules.snippets):
+        return Verdict(Cause.SNIPPET, _SNIPPET)
     for channel, unit in (facts.units or {}).items():
         if unit and unit != (fleets := rules.units.get(channel) or unit):
             reason = (

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from fatigue_udfs.cleaning.steps import bridging_of, reach_ns
+from fatigue_udfs.cleaning.steps import joining_step_ns, reach_ns
 from fatigue_udfs.planning.neighbours import Reach
 from fatigue_udfs.recordings.required_channels import Plan
 
@@ -24,6 +24,8 @@ class Rules:
         The channels whose level cleaning removes.
     units
         The fleet's unit of each channel.
+    snippets
+        Patterns of the files that an event has triggered.
     """
 
     time_origin: str = "auto"
@@ -33,6 +35,7 @@ class Rules:
     side_channels: Collection[str] = ()
     levelled: Collection[str] = ()
     units: Mapping[str, str | None] = field(default_factory=dict)
+    snippets: Collection[str] = ()
 
     @classmethod
     def of(cls, channels: Plan, units: Mapping[str, str | None]) -> "Rules":
@@ -41,11 +44,12 @@ class Rules:
         return cls(
             config.counting.time_origin,
             config.counting.max_gap_s,
-            Reach(bridging_of(config).longest_ns, reach_ns(channels), channels.has_memory),
+            Reach(joining_step_ns(channels), reach_ns(channels), channels.has_memory),
             channels.fleet_channels,
             channels.side_channels,
             channels.levelled,
             units,
+            config.snippets,
         )
 
     @property

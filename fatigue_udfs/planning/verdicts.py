@@ -11,6 +11,7 @@ class Status(StrEnum):
     DUPLICATE = "duplicate"
     QUARANTINED = "quarantined"
     DEFERRED = "deferred"
+    SNIPPET = "snippet"
     WITHDRAWN = "withdrawn"
 
 
@@ -29,6 +30,7 @@ class Cause(StrEnum):
     CHANGING = "changing"
     UNREADABLE = "unreadable"
     GONE = "gone"
+    SNIPPET = "snippet"
     WITHDRAWN = "withdrawn"
 
 
@@ -39,6 +41,7 @@ _STATUSES: dict[Cause | None, Status] = {
     **dict.fromkeys((Cause.UNUSABLE, Cause.INCOMPLETE), Status.QUARANTINED),
     **dict.fromkeys((Cause.AMBIGUOUS_CLOCK, Cause.OTHER_UNIT), Status.QUARANTINED),
     **dict.fromkeys((Cause.CHANGING, Cause.UNREADABLE, Cause.GONE), Status.DEFERRED),
+    Cause.SNIPPET: Status.SNIPPET,
     Cause.WITHDRAWN: Status.WITHDRAWN,
 }
 

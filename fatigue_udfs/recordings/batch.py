@@ -15,6 +15,9 @@ Key = TypeVar("Key")
 SPEED = "(speed)"
 """The channel of the vehicle's speed, in km/h and never negative."""
 
+ODOMETER = "(odometer)"
+"""The channel of the distance driven, in km. It becomes speed before anything else sees it."""
+
 POSITION = ("(latitude)", "(longitude)")
 """The channels of the vehicle's position, in degrees. No cleaning step or statistic takes them."""
 

@@ -9,12 +9,13 @@ from fatigue_udfs.config.recording import Columns
 from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings.archives import unpacked_path
-from fatigue_udfs.recordings.batch import POSITION, SPEED
+from fatigue_udfs.recordings.batch import ODOMETER, POSITION, SPEED
 from fatigue_udfs.recordings.channel_units import (
     ChannelSource,
     channel_source,
     find_channel,
     mixed_units,
+    odometer_source,
     position_column,
     speed_source,
     unasked_conversions,
@@ -172,8 +173,15 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
         raise catalogue.absent(names.time or "time", "which should hold the time", remedy)
 
     speed = catalogue.find_measured(names.speed, quantity="km/h")
+    if names.odometer and has_time and (odometer := catalogue.find_measured(names.odometer)):
+        feeds[ODOMETER] = odometer_source(odometer)
     if speed and has_time:
         feeds[SPEED] = speed_source(speed, config, doubts)
+    elif ODOMETER in feeds and not plan.derived:
+        pass
+    elif names.odometer and for_fleet and ODOMETER not in feeds:
+        purpose = "which should hold the odometer"
+        raise catalogue.absent(names.odometer, purpose, "set `columns.odometer`")
     elif speed_user or (
         names.speed and not speed and (for_fleet or names.speed != Columns().speed)
     ):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from fatigue_udfs.config.recording import Channel
-from fatigue_udfs.config.root import Config
+from fatigue_udfs.config.root import Config, counted_in, unit_of_law
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.errors import DataError
@@ -30,7 +30,7 @@ class ChannelSource:
 def _fixed_unit(name: str, config: Config) -> str | None:
     """The unit that the channel must be counted in, whatever its file states."""
     trained = config.virtual_sensor.inputs.get(name) if config.virtual_sensor else None
-    count_in = config.channels.get(name, Channel()).count_in
+    count_in = unit_of_law(name, config) or config.channels.get(name, Channel()).count_in
     return trained or count_in or ("N" if name in WHEEL_FORCES else None)
 
 
@@ -105,7 +105,7 @@ def channel_source(
     if named_for_it and not (target or settings.unit):
         target = with_unit(Column(column.name, column.kind)).unit
     if source and not target:
-        target = base_unit(source) or settings.unit or "a known unit"
+        target = counted_in(source, config) or settings.unit or "a known unit"
     return _converted(column, source, target, setting)
 
 
@@ -113,6 +113,21 @@ def speed_source(column: Column, config: Config, doubts: list[Finding]) -> Chann
     """How the speed in km/h comes from its column."""
     source = _source_unit(column, config.units.speed, "units.speed", doubts, strict=True)
     return _converted(column, source, "km/h", "units.speed")
+
+
+def odometer_km_per_unit(column: Column) -> float:
+    """What turns an odometer's readings into km. With no unit stated, they are in km."""
+    miles = re.search(r"(?i)(^|[\W_])(mi|miles?)\W*$", column.unit or column.name)
+    if not (scale := 1.609344 if miles else factor(column.unit or "km", "km")):
+        raise DataError(
+            f'the odometer "{column.name}" is in {column.unit}: send it in km, m or miles.'
+        )
+    return scale
+
+
+def odometer_source(column: Column) -> ChannelSource:
+    """How the distance in km comes from its column."""
+    return ChannelSource(column, odometer_km_per_unit(column), "km")
 
 
 def unasked_conversions(

@@ -11,7 +11,7 @@ from fatigue_udfs.config.cleaning import Flag, Sentinels
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import columns
 from fatigue_udfs.recordings.alike_labels import alike_labels
-from fatigue_udfs.recordings.batch import POSITION, SPEED, UNLABELLED, Batch
+from fatigue_udfs.recordings.batch import ODOMETER, POSITION, SPEED, UNLABELLED, Batch
 from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.clock.repair import ClockRepair
 from fatigue_udfs.recordings.findings import Finding
@@ -188,11 +188,12 @@ class Converter:
 
     def _read_channels(self, table: pa.RecordBatch, batch: Batch) -> None:
         cleaning, feeds = self._config.cleaning, self._layout.feeds
+        may_be_blank = {*POSITION, ODOMETER, *self._plan.on_change}  # and no load is lost
         for name, feed in feeds.items():
             column = table[feed.column.name]
             values = batch.channels[name] = columns.samples(column, feed.column.name)
-            if not (finite := np.isfinite(values)).all() and name in POSITION:
-                batch.holes[name] = ~finite  # a lost fix costs a place, and no load
+            if not (finite := np.isfinite(values)).all() and name in may_be_blank:
+                batch.holes[name] = ~finite
             elif not finite.all():
                 if self._reader.header.timed:  # a null is no loss: it was not sampled then
                     batch.holes[name] = column.is_null().to_numpy(zero_copy_only=False)

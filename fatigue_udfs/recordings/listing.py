@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from pyarrow.fs import FileType
 
 from fatigue_udfs.errors import ConfigError, SetupError
-from fatigue_udfs.recordings.archives import split_member
 from fatigue_udfs.recordings.formats.detect import is_recording
+from fatigue_udfs.recordings.paths import matches_any
 from fatigue_udfs.recordings.readers import recordings_in
 from fatigue_udfs.recordings.versions import RecordingVersion, current, whole_seconds
 from fatigue_udfs.storage.files import entries, file_info
@@ -131,12 +131,6 @@ def _walk_store(root: str) -> Entries:
             yield name, Skip.UNKNOWN
 
 
-def is_excluded(path: str, exclude: Sequence[str]) -> bool:
-    """Whether the end of the path, or of its archive's, matches one of the patterns."""
-    paths = {PurePath(path), PurePath(split_member(path)[0])} if exclude else ()
-    return any(each.match(pattern) for pattern in exclude for each in paths)
-
-
 def walk(
     place: Place, exclude: Sequence[str], puts_off: Callable[[Place], bool] = lambda _: False
 ) -> Entries:
@@ -154,7 +148,7 @@ def walk(
     else:
         listed = _walk_store(location) if is_url(location) else _walk_folder(place, puts_off)
     for path, entry in listed:
-        yield path, Skip.EXCLUDED if is_excluded(path, exclude) else entry
+        yield path, Skip.EXCLUDED if matches_any(path, exclude) else entry
 
 
 def members(file: RecordingVersion, exclude: Sequence[str]) -> Entries:
@@ -165,7 +159,7 @@ def members(file: RecordingVersion, exclude: Sequence[str]) -> Entries:
     for path in paths:
         if path == file.path:
             yield path, file
-        elif is_excluded(path, exclude):
+        elif matches_any(path, exclude):
             yield path, Skip.EXCLUDED
         else:
             yield path, current(path) or Skip.LEFT_ARCHIVE

@@ -1,11 +1,13 @@
 """What a recording's path says: its labels, and its place among its neighbours."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import PurePath
 from urllib.parse import unquote
 
+from fatigue_udfs.recordings.archives import split_member
 from fatigue_udfs.recordings.names import name_key
 
 _DATE, _TIME = r"\d{4}(?:[-_.]?\d\d){2}", r"[-_T ]?\d\d(?:[-_.:h]?\d\d){1,2}Z?"
@@ -122,3 +124,9 @@ def natural_key(path: str) -> str:
     ['run9.csv', 'run10.csv']
     """
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), path) + "\t" + path
+
+
+def matches_any(path: str, patterns: Collection[str]) -> bool:
+    """Whether the end of the path, or of its archive's, matches one of the patterns."""
+    paths = {PurePath(path), PurePath(split_member(path)[0])} if patterns else ()
+    return any(each.match(pattern) for pattern in patterns for each in paths)

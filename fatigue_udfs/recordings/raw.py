@@ -9,7 +9,7 @@ from itertools import tee
 import numpy as np
 
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.recordings.batch import EVERY_CHANNEL, SPEED, Batch
+from fatigue_udfs.recordings.batch import EVERY_CHANNEL, ODOMETER, SPEED, Batch
 from fatigue_udfs.recordings.channel_map import (
     Layout,
     counted_units,
@@ -26,6 +26,7 @@ from fatigue_udfs.recordings.readers import reader_of
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.side_channels import with_empty, with_side_channels
 from fatigue_udfs.recordings.source import FilePart
+from fatigue_udfs.recordings.sparse import with_rows_between
 from fatigue_udfs.recordings.windows import Windows, within
 
 
@@ -94,6 +95,8 @@ def raw_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
     """One file's samples. Speed and side channels that have times of their own add no rows."""
     require_one_series(reader, layout, plan.config)
     bases = {name: reader.time_base(feed.column.name) for name, feed in layout.feeds.items()}
+    if plan.on_change or ODOMETER in bases:
+        return with_rows_between(_whole(reader, layout, plan), plan, reader.notes)
     groups = _with_own_times(reader, bases, plan)
     on_rows = [name for name in bases if not any(name in group for group in groups)]
     loads = [name for name in on_rows if name != SPEED]
@@ -149,6 +152,9 @@ def from_reader(
             raise error from None
     batches, units = raw_batches(reader, layout, plan), counted_units(layout, plan)
     factors = {name: feed.factor for name, feed in layout.feeds.items()}
+    if factors.pop(ODOMETER, None):
+        factors.setdefault(SPEED, 1.0)
+    lacks = tuple(name for name in lacks if name not in plan.predictable)
     batches = (with_empty(batch, lacks) for batch in batches) if lacks else batches
     return RawRecording(batches, factors, units, [reader.notes], shortfall, lacks)
 
@@ -176,7 +182,7 @@ def open_raw(
     if len(files) == 1:
         return replace(files[0], batches=within(kept, files[0].batches))
     factors = {name: factor for file in files for name, factor in file.factors.items()}
-    lacks = tuple(sorted(plan.optional - factors.keys()))
+    lacks = tuple(sorted(plan.optional - plan.predictable - factors.keys()))
     loads, speeds, sides = [], [], []
     for file in files:
         names, source = file.factors.keys() - {SPEED}, file.batches

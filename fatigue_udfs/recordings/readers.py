@@ -43,8 +43,19 @@ def by_channel(reader: Reader, config: Config) -> Iterator[Reader]:
         ) from None
 
 
+def _require_no_readouts(reader: Reader) -> None:
+    names = {column.name.strip().lower() for column in reader.header.columns}
+    if any({f"{axis}_lower", f"{axis}_upper"} <= names for axis in ("range", "to", "level")):
+        raise DataError(
+            "it holds a counter's classes, and no signal against time: name it under "
+            "`readouts.files`, and give it to `ingest`."
+        )
+
+
 @contextmanager
 def reader_of(source: FilePart, config: Config) -> Iterator[Reader]:
     """The file's reader. Damaged content is a DataError, and a failing disk an OSError."""
-    with open_recording(source, config) as opened, by_channel(opened, config) as reader:
-        yield reader
+    with open_recording(source, config) as opened:
+        _require_no_readouts(opened)
+        with by_channel(opened, config) as reader:
+            yield reader

@@ -11,7 +11,7 @@ from fatigue_udfs.config.formula import parse_formula
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.counting.contexts import LoadCase, channels_of
 from fatigue_udfs.errors import ConfigError, first_few
-from fatigue_udfs.recordings.batch import POSITION, SPEED
+from fatigue_udfs.recordings.batch import LONGEST_HOLD_S, POSITION, SPEED
 from fatigue_udfs.recordings.names import name_key
 
 AnyStep = TypeVar("AnyStep", bound=Step)
@@ -41,14 +41,22 @@ class Plan:
 
     With `breakdown`, as in a fleet's count, it also delivers the histograms' channels and the
     position. Side channels are then `optional`: a file that lacks one is counted all the same.
+    So are the channels that only `instrumented` cars have.
+
+    `levels` are wanted channels that only a law of damage uses, such as a shaft's speed or a
+    temperature. They are auxiliary too, but every file must have them. Where some context's damage
+    `adds_up` row by row, cleaning also says how long each row lasts.
     """
 
     def __init__(
-        self, config: Config, wanted: Mapping[str, str], *, breakdown: bool = False
-    ) -> None:
-        self.config, self.wanted = config, dict(wanted)
+        self, config: Config, wanted: Mapping[str, str], *, breakdown: bool = False,
+        levels: Collection[str] = (), adds_up: bool = False,
+    ) -> None:  # fmt: skip
+        self.config, self.wanted, self.adds_up = config, dict(wanted), adds_up
         cleaning, needed = config.cleaning, dict(wanted)
+        steps: tuple[Step, ...]
         steps = (*cleaning.flags, *cleaning.sentinels, *cleaning.on_signals, *cleaning.incidents)
+        steps += cleaning.on_change
         if config.labelling and config.labelling.roughness:
             needed.setdefault(config.labelling.roughness, "`labelling`")
         sensor = config.virtual_sensor
@@ -56,16 +64,18 @@ class Plan:
             needed.setdefault(name, "the virtual sensor")
         self._speed_users: list[str] = []
         self.formulas: dict[str, str] = {}
+        mechanical = [name for name in needed if name not in levels]
         for name, user in list(needed.items()):
             self._need(needed, [name], user)
         loads = set(needed)
+        self.levels = frozenset(loads.difference(*map(self.rests_on, mechanical)))
         for rule in config.labelling.rules if config.labelling else ():
             self._need(
                 needed, parse_formula(rule.when).channels if rule.when else (), "`labelling`"
             )
         for name, widths in config.histograms.items() if breakdown else ():
             self._need(needed, widths, f"histogram {name}")
-        self.auxiliary = frozenset(needed.keys() - loads)
+        self.auxiliary = frozenset(needed.keys() - loads) | self.levels
         for name in (name for step in steps for name in step.channels):
             if not ("*" in name or self.is_speed(name) or any(_matches(name, n) for n in needed)):
                 self._need(needed, [name], "`cleaning`")
@@ -75,17 +85,41 @@ class Plan:
             if channel.from_speed_s and name in needed
         }
         made = {*self.derived, *self.formulas, *(sensor.outputs if sensor else ())}
-        self.read = {name: user for name, user in needed.items() if name not in made}
+        has_choice = sensor and not sensor.replaces_measured
+        self.predictable = frozenset(
+            (needed.keys() & sensor.outputs) - {*self.derived, *self.formulas}
+            if sensor and has_choice
+            else ()
+        )
+        """The channels that the virtual sensor gives, where a file has not measured them."""
+        unread = made - self.predictable
+        self.read = {name: user for name, user in needed.items() if name not in unread}
         self._all = list(needed)
         self._selected: dict[Step, list[str]] = {step: self._select(step) for step in steps}
         self.has_breakdown = breakdown
         self.has_position = breakdown and bool(config.columns.latitude)
         self.read |= dict.fromkeys(POSITION * self.has_position, "`columns`")
         cutting = set().union(*(self.inputs_of(n) for _, n in self.on_channels(cleaning.incidents)))
-        beside_loads = {*self.auxiliary, *POSITION} - cutting
+        beside_loads = {*self.auxiliary, *POSITION} - cutting - self.levels
         self.side_channels = frozenset(beside_loads.intersection(self.read))
-        self.optional = self.side_channels if breakdown else frozenset()
-        self.has_memory = self.has_position or bool(
+        patterns = config.tiers.instrumented if breakdown else ()
+        self.instrumented = frozenset(n for n in self.read for p in patterns if _matches(p, n))
+        self.optional = self.predictable | self.instrumented
+        self.optional |= self.side_channels if breakdown else frozenset()
+        if patterns and (not self.instrumented or self.optional >= self.read.keys()):
+            raise ConfigError(
+                "`tiers.instrumented` must name some of the contexts' channels, and leave those "
+                f"that every car has. They are {first_few(self.read, 20)}."
+            )
+        self.held_s = dict.fromkeys(
+            (self.side_channels | self.levels).intersection(self.read).difference(POSITION),
+            float(LONGEST_HOLD_S),
+        )
+        """By channel, for how long a sample keeps its value."""
+        self.on_change = {n: step.hold_s for step, n in self.on_channels(cleaning.on_change)}
+        self.held_s |= self.on_change
+        self.has_memory = self.has_position or adds_up or bool(self.on_change or self.levels)
+        self.has_memory |= bool(
             cleaning.on_signals or cleaning.incidents or config.labelling or made
         )
 
@@ -120,7 +154,8 @@ class Plan:
         """The channels whose unit matters to a number in a formula, a condition or a histogram."""
         rules = self.config.labelling.rules if self.config.labelling else ()
         texts = filter(None, [*self.formulas.values(), *(rule.when for rule in rules)])
-        return {*self.auxiliary, *(n for text in texts for n in parse_formula(text).channels)}
+        in_formulas = (name for text in texts for name in parse_formula(text).channels)
+        return {*self.auxiliary - self.levels, *in_formulas}
 
     def is_speed(self, name: str) -> bool:
         """Whether this is a name of the speed's column."""
@@ -131,7 +166,11 @@ class Plan:
         for pattern in step.channels:
             pool: Iterable[str] = self.read
             if isinstance(step, Incidents):
-                pool = self.wanted if pattern == "*" else self._all
+                pool = (
+                    [n for n in self.wanted if n not in self.levels]
+                    if pattern == "*"
+                    else self._all
+                )
             elif pattern == "*" and step in self.config.cleaning.on_signals:
                 pool = [name for name in pool if name not in self.auxiliary]
             found = [name for name in pool if _matches(pattern, name)]
@@ -171,6 +210,11 @@ class Plan:
         return {*self.read, *[SPEED] * bool(self.config.columns.speed)} - self.optional
 
     @property
+    def unjudged(self) -> frozenset[str]:
+        """The channels of which a recording need have no valid sample."""
+        return (self.auxiliary - self.levels) | self.instrumented
+
+    @property
     def levelled(self) -> set[str]:
         """The channels whose level cleaning removes."""
         return {name for _, name in self.on_channels(self.config.cleaning.drift)}
@@ -192,4 +236,6 @@ class Plan:
 def plan_for(config: Config, cases: tuple[LoadCase, ...], *, breakdown: bool = False) -> Plan:
     """The plan that delivers these load cases' channels."""
     wanted = {name: f"context {user}" for name, user in channels_of(cases).items()}
-    return Plan(config, wanted, breakdown=breakdown)
+    cycled = {name for case in cases if not case.law for name in case.channels}
+    adds_up = any(case.adds_up for case in cases)
+    return Plan(config, wanted, breakdown=breakdown, levels=wanted.keys() - cycled, adds_up=adds_up)

@@ -5,8 +5,8 @@ vehicle's damage is chance. No sum depends on the order of the rows. The rows of
 vehicles are kept as well, to show how journeys follow each other.
 """
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ _SAMPLED_VEHICLES = 300
 # halves lack the peak's damage, beside which that of the others could be lost to rounding.
 _HALVES, _COUNT, _WEIGHT, _LOGS, _SQUARES, _IDLE_KM = 0, 4, 5, 6, 7, 8
 _PEAK, _PEAK_KM, _PEAK_HALF, _PEAK_TIME, _SECOND, _DATED_KM = range(9, 15)
+_JUDGED_JOURNEYS = 10
 
 
 class Records(NamedTuple):
@@ -58,6 +59,7 @@ class JourneySums:
     """Sums of shape (vehicles, contexts, sums), and each vehicle's first and last start time.
 
     `sample` has some vehicles' dated journeys: each one's vehicle, context, time, km and log rate.
+    A context that not every journey was counted in takes the journeys of its entry in `stand_ins`.
     """
 
     vehicles: "pd.Index[str]"
@@ -65,6 +67,7 @@ class JourneySums:
     sums: FloatArray
     span_us: IntArray
     sample: FloatArray
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _scatters(self) -> dict[str, FloatArray]:
@@ -80,7 +83,7 @@ class JourneySums:
 
     def drift(self, context: str, rows: IntArray) -> float:
         """That of the vehicles at these positions, or NaN if their records are too short."""
-        scatters = self._scatters[context]
+        scatters = self._scatters[self.stand_ins.get(context, context)]
         return learn_drift(scatters[np.isin(scatters[:, 0], rows)])
 
     @property
@@ -94,6 +97,12 @@ class JourneySums:
         """Each vehicle's distance on dated journeys, in the context that was valid for longest."""
         return pd.Series(self.sums[..., _DATED_KM].max(axis=1), self.vehicles)
 
+    @property
+    def km_per_journey(self) -> "pd.Series[float]":
+        """The mean length of each vehicle's journeys; NaN if it has too few to say."""
+        counts, km = self.sums[..., _COUNT].max(axis=1), self.sums[..., [1, 3]].sum(2).max(axis=1)
+        return pd.Series(km / np.where(counts >= _JUDGED_JOURNEYS, counts, np.nan), self.vehicles)
+
     def updated(
         self, later: "JourneySums", taken: Collection[str], vehicles: "pd.Index[str]"
     ) -> "JourneySums | None":
@@ -105,10 +114,12 @@ class JourneySums:
             sample = source.sample[rows[source.sample[:, 0].astype(int)]]
             sample[:, 0] = places[sample[:, 0].astype(int)]
             shares.append(Share(places[rows], source.sums[rows], source.span_us[rows], sample))
-        return joined_shares(shares, vehicles, self.exponents)
+        joined = joined_shares(shares, vehicles, self.exponents)
+        return joined and replace(joined, stand_ins=self.stand_ins)
 
     def records(self, context: str, rows: IntArray, without_peak: BoolArray | bool) -> Records:
         """The records of the vehicles at these positions, less the peak journey of some."""
+        context = self.stand_ins.get(context, context)
         exponent = self.exponents[context]
         own = self.sums[rows, self.exponents.index.get_loc(context)].T.copy()
         with np.errstate(divide="ignore", invalid="ignore"):

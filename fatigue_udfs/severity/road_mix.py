@@ -9,6 +9,7 @@ import pandas as pd
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.fit import Severity
 from fatigue_udfs.errors import ConfigError, first_few, suggestion
+from fatigue_udfs.severity.calibration import Calibration
 from fatigue_udfs.severity.extrapolation import FleetTails
 from fatigue_udfs.severity.fleet_damage import FleetDamage
 from fatigue_udfs.severity.magnitudes import Magnitudes, usable
@@ -32,13 +33,15 @@ def _by_vehicle(table: pd.DataFrame) -> pd.DataFrame:
 class FleetUsage:
     """What a fleet did: by segment, over each vehicle's whole life, and in its spectra's tails.
 
-    `withdrawn` has, by vehicle, the contexts whose channel a user has taken out.
+    `withdrawn` has, by vehicle, the contexts whose channel a user has taken out. `calibration`
+    says which damages are predicted from a cheap tier.
     """
 
     by_segment: FleetDamage
     whole: FleetDamage
     tails: FleetTails | None = None
     withdrawn: Mapping[str, Collection[str]] = field(default_factory=dict)
+    calibration: Calibration = field(default_factory=Calibration)
 
     def _extrapolated(self, shares: pd.DataFrame, lifetime_km: float) -> FleetDamage | None:
         """`shares` has a row per vehicle and a column per segment."""

@@ -16,7 +16,7 @@ from fatigue_udfs.cleaning.virtual_sensor import (
     require_rate,
     sensed_stretches,
 )
-from fatigue_udfs.config.recording import ContextSettings
+from fatigue_udfs.config.contexts import ContextSettings
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.errors import ConfigError, DataError, first_few
@@ -122,7 +122,8 @@ def train_sensor(
     """A ridge regression to the contexts' channels from the inputs, `reach_s` either side."""
     config = config.model_copy(update={"virtual_sensor": None, "labelling": None})
     inputs = list(dict.fromkeys(inputs))
-    channels = {name for context in resolve_contexts(config).values() for name in context.weights}
+    contexts = (context for context in resolve_contexts(config).values() if not context.law)
+    channels = {name for context in contexts for name in context.weights}
     if not (outputs := sorted(channels - {*inputs})):
         raise ConfigError("Every channel of the contexts is an input: there is nothing to predict.")
     plan = Plan(config, dict.fromkeys([*inputs, *outputs], "training"))
@@ -155,7 +156,9 @@ def magnitude_errors(
 ) -> dict[str, dict[str, Any]]:
     """By context, the relative error in magnitude on each run, their mean and the worst."""
     contexts = {
-        name: ContextSettings(**vars(context)) for name, context in resolve_contexts(config).items()
+        name: ContextSettings(weights=dict(own.weights), exponent=own.exponent, gate=own.gate)
+        for name, own in resolve_contexts(config).items()
+        if not own.law
     }
     errors: dict[str, list[float]] = {name: [] for name in contexts}
     for path in paths:
@@ -163,7 +166,7 @@ def magnitude_errors(
             count_files(
                 [path], config.model_copy(update={"contexts": contexts, "virtual_sensor": s}), ()
             )["contexts"]
-            for s in (None, sensor)
+            for s in (None, sensor.model_copy(update={"replaces_measured": True}))
         )
         for name, found in errors.items():
             if measured[name]["magnitude"] and sensed[name]["magnitude"] is not None:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.config.section import checked_slope
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
+from fatigue_udfs.counting.laws import Ageing
 from fatigue_udfs.counting.summary import CountSummary, close
 from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.pieces.chain import Chain, Link, Report
@@ -37,10 +38,14 @@ def with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> 
     """A context for each load case at each exponent; with no exponent, the contexts given."""
     return {
         f"b{m:g}_{case.name}": Context(
-            dict(case.weights), checked_slope(m) if m > 0 else m, case.class_width, case.gate
+            dict(case.weights),
+            checked_slope(m) if m > 0 else m,
+            case.class_width,
+            case.gate,
+            case.law,
         )
         for case in load_cases(contexts)
-        for m in exponents
+        for m in (exponents and [1] if isinstance(case.law, Ageing) else exponents)
     } or contexts
 
 

@@ -2,19 +2,23 @@
 
 import csv
 import logging
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import product
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv as pa_csv
 import pyarrow.parquet as pq
 
+from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.progress import with_progress
 from fatigue_udfs.simulation.car import wheel_forces
+from fatigue_udfs.simulation.controller import Controller
 from fatigue_udfs.simulation.driving import ENVIRONMENTS, RATE_HZ, Driver, draw_route, drive
 from fatigue_udfs.simulation.network import Defect, Network, draw_network
 
@@ -29,6 +33,7 @@ POPULATIONS = {
 
 ROAD_MIX = {"city": 0.27, "country": 0.33, "highway": 0.30, "rough": 0.10}
 TRUTH_FILE, DEFECTS_FILE = "_drivers.csv", "_defects.csv"
+READOUTS_FILE = "readouts.csv"
 
 _NOISE_N = 3.0
 FIRST_DAY = datetime(2025, 3, 3, 7, 30, tzinfo=UTC)
@@ -127,20 +132,20 @@ def simulate_fleet(
     seed: int = 0,
     *,
     shared_roads: bool = False,
+    production_cars: int = 0,
 ) -> list[Path]:
     """Write `out/<date>/<vehicle>.parquet` and the drivers' true habits; return the days' folders.
 
     The folder must be empty, or hold only files that this simulation writes. With `shared_roads`,
-    all drive one network, whose planted defects are written too.
+    all drive one network, whose planted defects are written too. With `production_cars`, so many
+    more cars send only their counters, and every car's are in `out/<date>/readouts.csv`.
     """
-    fleet = draw_vehicles(vehicles, seed)
+    fleet = draw_vehicles(vehicles + production_cars, seed)
     starts = [FIRST_DAY + timedelta(days=day) for day in range(days)]
     folders = [out / f"{start:%Y-%m-%d}" for start in starts]
-    paths = {
-        folders[day] / f"{fleet[k].vehicle_id}.parquet": (day, k)
-        for day, k in product(range(days), range(vehicles))
-    }
-    ours = {*paths, *folders, out / TRUTH_FILE, out / DEFECTS_FILE}
+    paths = [folder / f"{car.vehicle_id}.parquet" for folder in folders for car in fleet[:vehicles]]
+    readouts = [folder / READOUTS_FILE for folder in folders]
+    ours = {*paths, *folders, *readouts, out / TRUTH_FILE, out / DEFECTS_FILE}
     if other := next((path for path in out.rglob("*") if path not in ours), None):
         raise ConfigError(f"{out} already holds {other.name}: simulate into an empty folder.")
     for folder in folders:
@@ -151,12 +156,26 @@ def simulate_fleet(
         with (out / DEFECTS_FILE).open("w", newline="") as file:
             csv.writer(file).writerows([Defect._fields, *network.defects])
 
-    def write(path: Path) -> None:
-        day, k = paths[path]
-        rng = np.random.default_rng([seed, day, k + 1])
-        write_recording(simulate_day(fleet[k], starts[day], km_per_day, rng, network), path)
+    controllers = [Controller(vehicle.vehicle_id) for vehicle in fleet]
 
-    log.info("Simulating %d vehicles for %d days", vehicles, days)
+    def drive_day(day: int, k: int) -> None:
+        rng = np.random.default_rng([seed, day, k + 1])
+        table = simulate_day(fleet[k], starts[day], km_per_day, rng, network)
+        if k < vehicles:
+            write_recording(table, folders[day] / f"{fleet[k].vehicle_id}.parquet")
+        if production_cars:
+            distance_km = table["speed"].to_numpy().sum(dtype=float) / RATE_HZ / 3600
+            controllers[k].add({name: table[name].to_numpy() for name in WHEEL_FORCES}, distance_km)
+
+    def drive_all(pool: ThreadPoolExecutor) -> Iterator[None]:
+        for day, path in enumerate(readouts):
+            yield from pool.map(partial(drive_day, day), range(len(fleet)))
+            if production_cars:
+                evening = starts[day] + timedelta(hours=12)
+                rows = [row for each in controllers for row in each.readout(evening)]
+                pa_csv.write_csv(pa.Table.from_pylist(rows), path)
+
+    log.info("Simulating %d vehicles for %d days", len(fleet), days)
     with ThreadPoolExecutor(4) as pool:
-        list(with_progress(pool.map(write, paths), len(paths), "recordings"))
+        list(with_progress(drive_all(pool), days * len(fleet), "days of driving"))
     return folders

@@ -12,6 +12,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.cleaning.faults import mark_stuck
+from fatigue_udfs.config.root import unit_of_law
 from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION_LIMITS_DEG, SPEED, Batch
 from fatigue_udfs.recordings.channel_units import position_column
 from fatigue_udfs.recordings.findings import Finding
@@ -24,6 +25,7 @@ _CODES = re.compile(r"9{3,}(\.9+)?|3276[678]|6553[456]|(1|3\.4\d*|9\.9\d*)e\+[12
 # How far beyond the range of the other samples a value must lie, in that range's widths.
 _FAR_CODE, _FAR_REPEATED, _FAR = 0.3, 1.0, 3.0
 _FASTEST_KMH, _LEAP_KMH, _LEAP_BACK_NS = 260.0, 60.0, 10 * 10**9
+_KELVINS = (230.0, 480.0)
 _STALE_KMH = 45.0  # in a second, which is more than tyres can give
 
 
@@ -205,12 +207,24 @@ def _clipped(signal: Signal, extreme: float, repeats: int) -> Iterator[Finding]:
         )
 
 
+def _in_kelvins(signal: Signal, plan: Plan) -> Iterator[Finding]:
+    if unit_of_law(signal.name, plan.config) == "°C":
+        yield Finding(
+            "unit",
+            f'"{signal.name}" is counted in °C, and never falls under {signal.scan.low:.0f}. If '
+            "it is in kelvins, count a channel with a `formula` that takes 273.15 from it.",
+        )
+
+
 def load_faults(signal: Signal, batch: Batch, plan: Plan) -> Iterator[Finding]:
     """A stuck or clipped load, and false values. In an auxiliary channel, sentinels alone."""
     if plan.is_speed(signal.name):  # counted as a channel, though it is no load
         return
     scan, is_load = signal.scan, signal.name not in plan.auxiliary
-    yield from _stuck(signal, batch, plan) if is_load else ()
+    if is_load and signal.name not in plan.on_change:
+        yield from _stuck(signal, batch, plan)
+    if _KELVINS[0] < scan.low <= scan.high < _KELVINS[1] and signal.name in plan.levels:
+        yield from _in_kelvins(signal, plan)
     if scan.samples >= _FEWEST_SAMPLES and scan.changes:
         for extreme, repeats in ((scan.low, scan.at_low), (scan.high, scan.at_high)):
             if is_load or (extreme and _is_code(extreme / signal.factor)):

@@ -15,6 +15,7 @@ from fatigue_udfs.recordings.gaps import stretch_edges
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.survey.faults import Signal, load_faults, position_faults, speed_at, speed_faults
 from fatigue_udfs.survey.profiles import MARKS, Level, Profile, joined_profiles
+from fatigue_udfs.survey.sampling import SLOW_SAMPLING, slow_sampling
 from fatigue_udfs.survey.scan import marks, row_weights, scan
 from fatigue_udfs.survey.spans import Span, merge_spans
 
@@ -88,6 +89,8 @@ class Surveyor:
             faults = speed_faults(signal, self._plan)
         else:
             faults = load_faults(signal, batch, self._plan)
+            if (batch.vehicle_id, signal.name, SLOW_SAMPLING) not in self._findings:
+                self._note(batch.vehicle_id, signal.name, slow_sampling(signal, self._plan))
         return self._note(batch.vehicle_id, signal.name, faults)
 
     def _examine(self, batch: Batch) -> None:
@@ -117,7 +120,7 @@ class Surveyor:
                 self._survey.checksum += _salt(vehicle_id, name) * signal.scan.checksum
             found, faults = signal.scan, self._faults(signal, batch)
             is_load = name != SPEED and name not in plan.side_channels
-            if is_load and driving and not faults:
+            if is_load and driving and not faults and name not in plan.levels:
                 std = (found.squares / found.samples) ** 0.5
                 levels.append(Level(name, found.samples, found.mean, std))
             if is_load and not hashes and found.changes:

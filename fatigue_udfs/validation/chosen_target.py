@@ -19,6 +19,7 @@ from fatigue_udfs.validation.lake_targets import (
 )
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 from fatigue_udfs.validation.plans.targets_table import write_targets
+from fatigue_udfs.validation.spectra.from_lake import at_percentile
 from fatigue_udfs.validation.targets import Target, read_targets
 
 
@@ -38,7 +39,7 @@ def _of_plan(plan: ReliabilityPlan | StrPath, config: Config, bound: bool) -> Ta
 def chosen_target(
     fleet: LakeView | None, config: Config | None, *, plan: ReliabilityPlan | StrPath | None,
     mission: str | None, vehicle_id: str | None, bound: bool, contexts: str | Sequence[str],
-    parts: int | None, confidence: float | None,
+    parts: int | None, confidence: float | None, percentile: float | None = None,
 ) -> Target:  # fmt: skip
     """The target that the arguments of `Fleet.target` name. One from a plan needs no fleet."""
     lake = fleet.snapshot if fleet else None
@@ -53,6 +54,10 @@ def chosen_target(
             "Give one target: --lake for its objectives, --lake with --mission or --vehicle, or "
             "--targets with a CSV file."
         )
+    if percentile is not None:
+        if not lake or bound or plan or mission or vehicle_id:
+            raise ConfigError("A percentile is one of a lake's drivers: give no other target.")
+        target = at_percentile(target, lake, percentile)
     # What a vehicle lacks is no context of its target, so it is told before contexts are chosen.
     left_out = note_left_out(lake) if lake and vehicle_id else ()
     sample = with_flags(target.claim.sample, parts=parts, confidence=confidence)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.query import sums
+from fatigue_udfs.lake.readouts import without_means
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
@@ -74,6 +75,7 @@ def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, Fleet
     cases = {c: case.name for case in load_cases(known) for c in case.contexts if c in wanted}
     cells, loads = whole_life_cells(lake, set(cases.values())), {}
     driven = sums(lake, VEHICLE_DAMAGE, ["context"], ["distance_km"], {"context": list(cases)})
+    unplaced = without_means(lake)
     for context, name in cases.items():
         own = cells[cells["load_case"] == name]
         if own.empty:
@@ -87,6 +89,8 @@ def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, Fleet
             mean_by_damage(ranges, means, cycles, known[context].exponent),
             RangeSpectrum.of(ranges, cycles / km) if km else None,
         )
+        if context in unplaced:
+            loads[context] = replace(loads[context], lowest=None, highest=None, mean=None)
     return loads
 
 

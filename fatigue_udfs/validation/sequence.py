@@ -7,13 +7,13 @@ import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.four_point import close_cycles
-from fatigue_udfs.counting.pseudo_damage import sum_of_powers
+from fatigue_udfs.counting.laws import CycleRule, Law
+from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 
 
-def _damage(pairs: FloatArray, exponent: float, gate: float) -> float:
-    ranges = np.abs(pairs[:, 0] - pairs[:, 1])
-    return sum_of_powers(ranges[ranges >= gate], exponent)
+def _damage(pairs: FloatArray, exponent: float, rule: CycleRule) -> float:
+    return float(cycle_damages(pairs, np.array([exponent], float), rule)[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,20 @@ class OpenCount:
     residual: FloatArray
     exponent: float
     gate: float = 0.0
+    law: Law | None = None
 
     @classmethod
-    def of(cls, signal: FloatArray, exponent: float, gate: float = 0.0) -> "OpenCount":
+    def of(
+        cls, signal: FloatArray, exponent: float, gate: float = 0.0, law: Law | None = None
+    ) -> "OpenCount":
         """The count of a short signal."""
         pairs, residual = close_cycles(signal)
-        return cls(_damage(pairs, exponent, gate), residual, exponent, gate)
+        return cls(_damage(pairs, exponent, CycleRule.of(gate, law)), residual, exponent, gate, law)
 
     def open_damage(self, policy: ResidualPolicy = "repeat") -> float:
         """The residual's damage. Under `repeat`, it is what closes between two repetitions."""
         pairs, weight = residual_cycles(self.residual, policy)
-        return weight * _damage(pairs, self.exponent, self.gate)
+        return weight * _damage(pairs, self.exponent, CycleRule.of(self.gate, self.law))
 
 
 class Sequencer:
@@ -57,6 +60,6 @@ class Sequencer:
         order = which.tolist()
         for k, row in enumerate(self._counts):
             residuals = np.concatenate([np.empty(0), *(row[e].residual for e in order)])
-            joint = OpenCount.of(residuals, row[0].exponent, row[0].gate)
+            joint = OpenCount.of(residuals, row[0].exponent, row[0].gate, row[0].law)
             totals[k] += joint.closed_damage + joint.open_damage(policy)
         return np.asarray(totals)

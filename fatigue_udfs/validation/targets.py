@@ -19,6 +19,7 @@ from fatigue_udfs.counting.contexts import (
     load_case_name,
     load_cases,
 )
+from fatigue_udfs.counting.laws import Ageing
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.spreadsheets import read_sheet
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fatigue_udfs.lake.snapshot import LakeView
+    from fatigue_udfs.validation.rigs.benches import BenchTests
     from fatigue_udfs.validation.rigs.equivalents import Equivalents
     from fatigue_udfs.validation.rigs.result import RigProgramme
     from fatigue_udfs.validation.schedules.result import Schedule
@@ -160,6 +162,28 @@ class Target(Result):
         from fatigue_udfs.validation.rigs.settings import rig_settings
 
         return plan_rig(self, rig_settings(settings), self.config)
+
+    def bench(
+        self, *, cycles: float | None = None, load: float | None = None,
+        chamber_c: float | None = None,
+    ) -> "BenchTests":  # fmt: skip
+        """The turns at one torque, or a chamber's hours or cycles, that do this damage.
+
+        By default a shaft makes a lifetime's turns, at their equivalent torque. A chamber holds
+        the reference temperature, or swings over the fleet's largest range.
+
+        Parameters
+        ----------
+        cycles
+            The turns, or the thermal cycles.
+        load
+            Or the torque, or the chamber's swing in kelvins.
+        chamber_c
+            The temperature that the chamber holds, or the highest of its swing.
+        """
+        from fatigue_udfs.validation.rigs.benches import bench_tests
+
+        return bench_tests(self, cycles, load, chamber_c)
 
     def spectrum(self, *, blocks: int = 8, omit: float = 0.0) -> "LoadSpectrum":
         """The lifetime's cycles that do this damage, in the shape of drivers of like severity.
@@ -317,7 +341,12 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
     units = {c: rows[c][found] for c, found in filled("unit").items() if c in target.magnitudes}
     with suppress(ConfigError):  # a table of damages needs no channels
         contexts = contexts_of(target, config)
-        by_channel = {channel: units[c] for c in units for channel in contexts[c].weights}
+        by_channel = {
+            channel: units[c]
+            for c in units
+            for channel in contexts[c].weights
+            if not isinstance(contexts[c].law, Ageing)
+        }
         target = replace(target, units=by_channel)
     return target
 
@@ -330,7 +359,7 @@ def comparable_config(stored: Config | None, own: Config | None, whose: str) -> 
         return own.model_copy(update={"contexts": stored.contexts, "counting": stored.counting})
     own = own.model_copy(update={"contexts": own.contexts or stored.contexts})
     theirs, ours = (
-        {name: (c.weights, c.exponent, c.gate) for name, c in resolve_contexts(config).items()}
+        {name: replace(c, class_width=None) for name, c in resolve_contexts(config).items()}
         for config in (stored, own)
     )
     if different := [name for name in theirs if ours.get(name, theirs[name]) != theirs[name]]:

@@ -87,7 +87,7 @@ def test_unknown_speed_makes_up_no_distance(count):
     frame.loc[[5, 6, *range(100, 200)], "speed"] = np.nan
     result = count(frame)
     assert result["distance_km"] == pytest.approx(4.99)
-    assert "speed is unknown in 100 of 600 rows" in result["warnings"][-1]
+    assert "speed is unknown in 100 of 600 rows" in " ".join(result["warnings"])
 
 
 def test_an_incident_is_cut_out_of_every_channel_with_its_margin(count):

@@ -56,8 +56,8 @@ def test_a_stored_configuration_holds_the_sensor_itself(trained, tmp_path):
 
 
 def test_a_sensor_predicts_nothing_from_bad_input(cli, trained, tmp_path):
-    run(9).assign(b=np.nan).to_parquet(tmp_path / "dead.parquet")
-    run(9, rate_hz=200).to_parquet(tmp_path / "fast.parquet")
+    run(9).assign(b=np.nan).drop(columns="f").to_parquet(tmp_path / "dead.parquet")
+    run(9, rate_hz=200).drop(columns="f").to_parquet(tmp_path / "fast.parquet")
     config = ("--config", tmp_path / "c.yaml", "--json")
     assert damage(cli("count", tmp_path / "dead.parquet", *config).json, "f") is None
     assert "is for 100 Hz" in cli("count", tmp_path / "fast.parquet", *config).err
@@ -123,3 +123,21 @@ def test_ingest_stores_the_finding_for_the_vehicle_that_left_the_range(cli, trai
     assert "outside the range" in cli("ingest", tmp_path / "day.csv", *flags).err
     found = read(tmp_path / "lake", "findings").query("kind == 'sensor_range'")
     assert found.vehicle_id.tolist() == ["hard"]
+
+
+def test_a_measured_channel_is_never_replaced_by_a_predicted_one(cli, trained, tmp_path):
+    rows = run(9)
+    rows.assign(f=3 * rows.f).to_parquet(file := tmp_path / "measured.parquet")
+    found = damage(cli("count", file, "--config", tmp_path / "c.yaml", "--json").json, "f")
+    assert found == pytest.approx(naive_damage(3 * rows.f, 4))
+
+
+def test_a_sensor_that_is_far_off_on_held_out_runs_is_advised_against(cli, trained, tmp_path):
+    run(1).to_parquet(training := tmp_path / "training.parquet")
+    run(9).assign(f=lambda rows: 3 * rows.f).to_parquet(other := tmp_path / "other.parquet")
+    said = cli(
+        "train-sensor", training, "--hold-out", other, "--input", "a", "--input", "b",
+        "--config", tmp_path / "c.yaml", "--out", tmp_path / "again.json",
+    ).err  # fmt: skip
+    assert "cannot support b4_f (-67%)" in said
+    assert "do not design on this sensor" in said

@@ -27,7 +27,7 @@ BEFORE, PLACES = Config.model_validate(PLAIN), Config.model_validate(PLAIN | ASK
 BRAKING = Config.model_validate(PLAIN | ASKED | {"histograms": {"braking": {"brake": 1}}})
 LOADS = pd.DataFrame({
     "time": START_S + K / 10, "speed": 72.0,
-    "x": np.random.default_rng(0).integers(-20, 21, len(K)) + 99.0 * (K == 450),
+    "x": np.random.default_rng(0).normal(18 * np.sin(K / 4)).round() + 99.0 * (K == 450),
 })  # fmt: skip
 FIXES = pd.DataFrame({"time": START_S - 2.75 + K[:95], "lat": 45 + 2e-4 * K[:95], "lon": -30.0})
 LAT = FIXES["lat"].to_numpy()[3 + K // 10]

@@ -94,6 +94,7 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
             rows = tables[name]
             stated = next(own for own in ("unit", "units", "test_forces") if own in rows)
             assert "m/s²" in str(list(rows[stated])) or name in (
+                "readout_damage",
                 "checkpoints",
                 "place_damage",
                 "withheld_pieces",

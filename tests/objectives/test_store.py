@@ -85,7 +85,7 @@ def read(lake, name):
 def test_every_column_of_every_table_is_filled_for_one_model(lake):
     (model_id,) = set(read(lake, "objectives")["model_id"])
     of_journeys_or_faults = (
-        "severity_(lower|upper)|chance_share|_for_cov|more_dist|unscreened|^tail|drift"
+        "severity_(lower|upper)|chance_share|_for_cov|more_dist|unscreened|^tail|drift|calibrat"
     )
     of_cohorts_or_faults = ("cohort_objectives", "rejected_signals")
     for table in (table for table in MODEL_TABLES if table.name not in of_cohorts_or_faults):

@@ -93,4 +93,5 @@ def test_a_loggers_own_unfinalised_file(count, public_data):
         contexts=contexts(*(f"Acceleration{axis}" for axis in expected)),
     )
     assert {axis: damage(result, f"Acceleration{axis}") for axis in expected} == expected
-    assert (result["samples"], result["findings"]) == (1669, [])
+    assert result["samples"] == 1669
+    assert {finding["kind"] for finding in result["findings"]} == {"slow_sampling"}  # at 10 Hz

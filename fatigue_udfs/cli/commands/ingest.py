@@ -30,6 +30,7 @@ _LABELS = {
     "trimmed": "Counted in part",
     "duplicates": "Duplicate",
     "withdrawn": "Withdrawn",
+    "snippets": "Snippet",
     "deferred": "Deferred",
     "quarantined": "Quarantined",
 }

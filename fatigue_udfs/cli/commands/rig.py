@@ -41,6 +41,21 @@ def _show_equivalents(target: "Target", settings: "RigSettings", as_json: bool) 
     print_next(next_step(result.evidence, "without --each, `rig` serves several contexts at once."))
 
 
+def _show_benches(
+    target: "Target", settings: "RigSettings", chamber_c: float | None, as_json: bool
+) -> None:
+    cycles, load = next(iter(settings.cycles), None), next(iter(settings.range), None)
+    result = target.bench(cycles=cycles, load=load, chamber_c=chamber_c)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    print(f"Bench and chamber tests for {described(target)}, each context alone:\n")
+    print_table(["context", "test"], ((test.context, test.instruction) for test in result.tests))
+    print()
+    print_evidence(result.evidence)
+    print_next(next_step(result.evidence, "`spectrum` gives a shaft's duty cycle, class by class."))
+
+
 def _print_programme(programme: "RigProgramme") -> None:
     from fatigue_udfs.validation.plans.result import rounded_up
 
@@ -97,6 +112,9 @@ def command(
     mission: MissionOption = None,
     vehicle: VehicleOption = None,
     bound: BoundOption = False,
+    percentile: Annotated[
+        float | None, typer.Option(help="Aim at the driver at this percentile, such as 99.")
+    ] = None,
     context: ContextOption = None,
     parts: PartsOption = None,
     confidence: ConfidenceOption = None,
@@ -126,6 +144,9 @@ def command(
     max_load_rate: Annotated[
         float | None, typer.Option(help="Limit on load per second, which slows the large blocks.")
     ] = None,
+    chamber_c: Annotated[
+        float | None, typer.Option(help="A climatic chamber's temperature, or its highest, in °C.")
+    ] = None,
     points_per_cycle: Annotated[int, typer.Option(help="Samples; a multiple of 4.")] = 32,
     drive: Annotated[
         list[Path] | None,
@@ -139,10 +160,13 @@ def command(
 ) -> None:
     """Find sine blocks for a test rig that do a target's damage, and write their drive.
 
+    For gears and bearings it gives turns at one torque, and for temperatures a chamber's test.
+
     Example: fleet-fatigue rig --lake demo/lake --targets demo/targets.csv --drive strut.rsp
     """
     from fatigue_udfs.validation import RigSettings
     from fatigue_udfs.validation.flags import with_flags
+    from fatigue_udfs.validation.rigs.benches import bench_contexts
 
     settings = with_flags(
         RigSettings(),
@@ -172,7 +196,13 @@ def command(
         contexts=context or (),
         parts=parts,
         confidence=confidence,
+        percentile=percentile,
     )
+    if bench_contexts(target).keys() == target.magnitudes.keys():
+        if drive or frequency_hz or len(settings.cycles + settings.range) > 1:
+            raise ConfigError("A bench or a chamber takes one --cycles or --range, and no drive.")
+        _show_benches(target, settings, chamber_c, as_json)
+        return
     if each:
         _show_equivalents(target, settings, as_json)
         return

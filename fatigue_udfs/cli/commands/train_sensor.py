@@ -41,13 +41,18 @@ def command(
         raise ConfigError("Every run is held out: leave some to train on.")
     sensor = train_sensor(training, inputs, settings, reach)
     errors = magnitude_errors(held_out, sensor, settings) if held_out else {}
+    means = {name: row["mean_error"] for name, row in errors.items() if row["errors"]}
+    sensor = sensor.model_copy(update={"held_out_errors": means})
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(sensor.model_dump_json() + "\n", encoding="utf-8")
     if not held_out:
         print("Warning: its error is unknown, as no run was given to --hold-out.", file=sys.stderr)
+    if sensor.unsupported:
+        print(f"Warning: {sensor.refusal}", file=sys.stderr)
     if as_json:
+        runs = {"trained_on": training, "held_out": held_out}
         print_json(
-            {"sensor": str(out), "trained_on": training, "held_out": held_out, "contexts": errors}
+            {"sensor": str(out), **runs, "contexts": errors, "unsupported": sensor.unsupported}
         )
         return
     print(f"Wrote {out}.")
@@ -63,4 +68,10 @@ def command(
                 for name, row in errors.items()
             ),
         )
-    print_next("name it under `virtual_sensor` in the configuration.")
+    if sensor.unsupported or not held_out:
+        print_next(
+            "do not design on this sensor. Count the cheap signals as contexts of their own, and "
+            "list the measured channels under `tiers.instrumented`: `fit` then calibrates them."
+        )
+    else:
+        print_next("name it under `virtual_sensor` in the configuration.")

@@ -6,6 +6,7 @@ from fatigue_udfs.lake.schemas.ledger import LEDGER_TABLES
 from fatigue_udfs.lake.schemas.models import BACKTESTS, MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
 from fatigue_udfs.lake.schemas.plans import TEST_TABLES
+from fatigue_udfs.lake.schemas.readouts import READOUT_TABLES
 from fatigue_udfs.lake.schemas.runs import RUN_TABLES
 from fatigue_udfs.lake.schemas.schedules import SCHEDULE_TABLES
 
@@ -17,6 +18,7 @@ TABLES = {
         *LEDGER_TABLES,
         *PERIOD_TABLES,
         *BREAKDOWN_TABLES,
+        *READOUT_TABLES,
         *MODEL_TABLES,
         BACKTESTS,
         *SCHEDULE_TABLES,

@@ -101,6 +101,12 @@ OBJECTIVES = table(
     column("strength_degrees_of_freedom", FLOAT64, "Of the measured scatter; null if assumed"),
     column("margin_of_scatter", FLOAT64, "Bound over design less 1, from that measurement alone"),
     column("margin_with_more_parts", FLOAT64, "The whole margin with 4 times the tested parts"),
+    column("calibrated_on", STRING, "The cheap contexts that predict it; null if all measure it"),
+    column("calibration_vehicles", FLOAT64, "Vehicles that have both tiers"),
+    column(
+        "calibration_correlation", FLOAT64, "Of predictions with measurements, on held-out cars"
+    ),
+    column("margin_of_calibration", FLOAT64, "Bound over design less 1, from that error alone"),
 )
 
 SEVERE_MISSIONS = table(

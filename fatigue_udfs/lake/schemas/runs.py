@@ -63,7 +63,7 @@ FINDINGS = table(
     "findings",
     "a doubt about a recording or a vehicle",
     VEHICLE,
-    column("path", STRING, "The recording; null if the doubt is about the vehicle"),
+    column("path", STRING, "The recording, or readouts of VEHICLE; null for the vehicle itself"),
     column("kind", STRING, "sentinel, stuck, conflict, wrong_gain and so on"),
     column("message", STRING, "What was found, and what to do"),
     column("stage", STRING, "count or fit: the one that found it, and replaces it when run again"),

@@ -12,6 +12,7 @@ from fatigue_udfs.arrays import FloatArray, IntArray, Samples
 from fatigue_udfs.counting.channels import Alone
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.damage_variance import damage_alone
+from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.jit import compiled
 
 NO_PLACE = 0
@@ -39,13 +40,13 @@ def route_of(latitudes: Samples, longitudes: Samples, seconds: IntArray, resolut
 
 @compiled
 def _gained_by_joining(
-    before: FloatArray, after: FloatArray, exponents: FloatArray, gate: float
+    before: FloatArray, after: FloatArray, exponents: FloatArray, rule: CycleRule
 ) -> tuple[FloatArray, FloatArray]:
     """The damage that two padded residuals do together and not apart, and their joint residual."""
     before, after = before[~np.isnan(before)], after[~np.isnan(after)]
-    joint, residual = damage_alone(np.concatenate((before, after)), exponents, gate)
+    joint, residual = damage_alone(np.concatenate((before, after)), exponents, rule)
     for own in (before, after):
-        joint -= damage_alone(own, exponents, gate)[0]
+        joint -= damage_alone(own, exponents, rule)[0]
     return joint, residual
 
 
@@ -106,7 +107,7 @@ class Visits:
         ends = zip(cases, columns_of(cases), self.last, later.first, strict=True)
         for case, at, before, after in ends:
             gained, residual = _gained_by_joining(
-                before, after, np.array(case.exponents), case.gate
+                before, after, np.array(case.exponents), case.rule
             )
             shared[at + 1 : at + 1 + len(gained)] += gained
             residuals.append(residual)

@@ -57,7 +57,7 @@ _Row = tuple[int, list[str]]
 
 
 def _known_names(config: Config) -> frozenset[str]:
-    channels = (name for context in resolve_contexts(config).values() for name in context.weights)
+    channels = (name for context in resolve_contexts(config).values() for name in context.channels)
     aliases = (name for channel in config.channels.values() for name in channel.aliases)
     roles = (config.columns.time or "time", config.columns.speed or "speed")
     return frozenset(map(name_key, [*roles, *_USUAL_NAMES, *channels, *aliases]))

@@ -33,5 +33,6 @@ def require_no_matrix(lines: Sequence[str], delimiter: str, width: int) -> None:
     if is_sparse and _rises_evenly([row[0] for row in rows[top + 1 :]]):
         raise DataError(
             "it is a matrix, with classes along its top and its side, and no signal against time: "
-            "give the recording that it was counted from. If it is one, set `text.header_line`."
+            "give the recording that it was counted from, or list a counter's readouts as the "
+            "manual's page on production cars shows. If it is a recording, set `text.header_line`."
         )

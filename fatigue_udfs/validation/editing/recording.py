@@ -10,7 +10,7 @@ from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import Context, channels_of, load_cases
 from fatigue_udfs.counting.residual import ResidualPolicy
-from fatigue_udfs.errors import DataError, first_few
+from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.recordings.auto_contexts import own_contexts
 from fatigue_udfs.recordings.batch import SPEED, Batch, concat_batches
 from fatigue_udfs.recordings.channel_map import Layout, counted_units, match_layout
@@ -55,6 +55,11 @@ def _contexts(
         names = {speed.name.strip(), split_unit(speed.name)[0]}
         fallback = {name: c for name, c in fallback.items() if not names & {*c.weights}} or fallback
     contexts = resolve_contexts(config, fallback)
+    if others := [name for name, context in contexts.items() if context.law]:
+        raise ConfigError(
+            f"An edit keeps cycles, and would lose the turns or hours of {first_few(others)}: "
+            "give it a configuration without those contexts."
+        )
     return with_exponents(contexts, exponents), config
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from fatigue_udfs.results import Result, frame_of, plain_dict
 from fatigue_udfs.validation.evidence import Evidence, evidence_of
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
+from fatigue_udfs.validation.rigs.benches import require_sine_loads
 from fatigue_udfs.validation.rigs.programmes import Equivalent, equivalent_loads
 from fatigue_udfs.validation.targets import Target, aimed_at, units_by_context
 
@@ -44,6 +45,7 @@ class Equivalents(Result):
 
 def equivalents_of(target: Target, cycles: float | None, load_range: float | None) -> Equivalents:
     """The loads, with what a pass would show and a warning of ranges beyond the fleet's."""
+    require_sine_loads(target)
     loads = equivalent_loads(target, cycles=cycles, load_range=load_range)
     ranges = {load.context: load.range for load in loads}
     warnings = tuple(beyond_the_fleet(ranges, target.fleet, "Give more cycles, or a lower range."))

@@ -13,6 +13,7 @@ from fatigue_udfs.counting.contexts import Context
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.validation.evidence import evidence_of
 from fatigue_udfs.validation.fleet_loads import outside_basquin
+from fatigue_udfs.validation.rigs.benches import require_sine_loads
 from fatigue_udfs.validation.rigs.block_search import Goal, fit_blocks
 from fatigue_udfs.validation.rigs.limits import (
     fleet_faults,
@@ -213,6 +214,7 @@ def plan_rig(
     10.0
     """
     config = comparable_config(target.lake_config, config, "the target's lake")
+    require_sine_loads(replace(target, _config=config))
     settings, contexts = settings or RigSettings(), contexts_of(target, config)
     axes = axes_of(contexts)
     if len(axes.names) > 2:

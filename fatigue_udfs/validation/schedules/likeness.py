@@ -13,6 +13,7 @@ from scipy import optimize
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.validation.fleet_loads import below_zero, beyond_the_fleet, unlike_means
+from fatigue_udfs.validation.rigs.benches import parked_allowances
 from fatigue_udfs.validation.schedules.result import Schedule
 from fatigue_udfs.validation.schedules.settings import ScheduleSettings
 from fatigue_udfs.validation.schedules.spectrum import ComparedSpectrum, lap_spectrum
@@ -29,9 +30,11 @@ def range_rules(
     beyond, shape, rows = settings.max_damage_beyond, settings.max_shape_gap, []
     if beyond is None and shape is None:
         return np.zeros((0, len(tracks)))
-    if not all(track.spectra for track in tracks):
+    if any(track.spectra is None for track in tracks):
         raise ConfigError("A limit on ranges needs the tracks' recordings, and not their damages.")
     for context, own in zip(target.magnitudes, shares, strict=True):
+        if context not in (tracks[0].spectra or ()):  # its damage is not that of its ranges
+            continue
         load, exponent = target.fleet.get(context), target.exponents[context]
         if not load or (shape is not None and not load.per_km):
             raise ConfigError(
@@ -97,9 +100,16 @@ def unlike_service(
 ) -> Iterator[str]:  # fmt: skip
     """Warnings of each way in which the driven tracks load a part as service does not."""
     yield from _of_ranges(spectra, target, settings)
+    if aged := parked_allowances(target):
+        yield (
+            f"In {first_few(aged)}, the tracks stand for the hours of driving alone. `rig` gives "
+            "a chamber's hours, with those for parking."
+        )
     laps = {row.track: row.repetitions for row in schedule.tracks}
     driven, means = [track for track in tracks if laps[track.name] and track.means], {}
-    for context in target.magnitudes:
+    for context in driven[0].means if driven else ():
+        if context not in target.magnitudes:
+            continue
         if any(damages := [laps[track.name] * track.damages[context] for track in driven]):
             means[context] = float(np.average([t.means[context] for t in driven], weights=damages))
     yield from unlike_means(means, target.fleet, "Check the test car's payload and its sensors.")

@@ -81,7 +81,7 @@ def _track(path: str, config: Config, contexts: Mapping[str, Context], target: T
     cases = load_cases(contexts)
     merged, timed = _merged(path, config, cases, target)
     counts = {
-        context: OpenCount(float(damage), summary.residual, exponent, case.gate)
+        context: OpenCount(float(damage), summary.residual, exponent, case.gate, case.law)
         for case, summary in zip(cases, merged.summaries, strict=True)
         for context, exponent, damage in zip(
             case.contexts, case.exponents, summary.damages, strict=True
@@ -91,6 +91,8 @@ def _track(path: str, config: Config, contexts: Mapping[str, Context], target: T
     spectra: dict[str, tuple[float, RangeSpectrum]] = {}
     means, lowest = {}, {}
     for case, summary in zip(cases, merged.summaries, strict=True):
+        if case.law:  # its damage does not follow from its ranges
+            continue
         classes, mean_classes, cycles = summary.matrix.T.astype(float)
         closed = RangeSpectrum.of(classes * case.class_width, cycles)
         spectra |= dict.fromkeys(case.contexts, (case.class_width, closed))

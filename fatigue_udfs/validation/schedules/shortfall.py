@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from fatigue_udfs.validation.rigs.benches import bench_contexts
 from fatigue_udfs.validation.rigs.programmes import DEFAULT_CYCLES
 from fatigue_udfs.validation.schedules.advice import short_of_target
 from fatigue_udfs.validation.schedules.result import ContextGap, Shortfall
@@ -13,7 +14,8 @@ def shortfalls(
     gaps: Sequence[ContextGap], target: Target, units: Mapping[str, str | None]
 ) -> Iterator[Shortfall]:
     """Each short context's missing damage, at a range that the fleet has seen if that is known."""
-    for gap in short_of_target(gaps):
+    for_a_bench = bench_contexts(target)
+    for gap in (gap for gap in short_of_target(gaps) if gap.context not in for_a_bench):
         power, load = gap.exponent, target.fleet.get(gap.context)
         magnitude = gap.target_magnitude * (1 - (1 + gap.gap) ** power) ** (1 / power)
         least = math.ceil((magnitude / load.largest_range) ** power) if load else 0

@@ -106,7 +106,7 @@ def compare_spectra(
     if not all(track.spectra for track in tracks):
         return {}
     by_name, compared = {track.name: track for track in tracks}, {}
-    for gap in schedule.contexts:
+    for gap in (gap for gap in schedule.contexts if gap.context in (tracks[0].spectra or ())):
         own, load = (
             _spectrum(by_name, schedule, gap.context, residual),
             target.fleet.get(gap.context),

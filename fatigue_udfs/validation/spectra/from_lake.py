@@ -1,15 +1,17 @@
 """The whole of `Target.spectrum`: from a lake's drivers and a target to a lifetime spectrum."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
+from fatigue_udfs.counting.laws import Ageing, MeanTemperature
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.query import sums
+from fatigue_udfs.lake.readouts import readout_doubts
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
@@ -62,6 +64,16 @@ def _recorded(lake: Snapshot, case: LoadCase, factors: "pd.Series[float]") -> pd
     return pd.concat(parts, ignore_index=True).query("range > 0 and cycles > 0")
 
 
+def _duty_cycle(recorded: pd.DataFrame, magnitudes: Mapping[float, float]) -> Lifetime:
+    """The recorded turns by class, repeated until they reach the magnitude at every exponent."""
+    cells = recorded.groupby(["range", "mean"], as_index=False)[["cycles"]].sum()
+    repetitions = max(
+        1 / float((cells["cycles"] * (cells["range"] / magnitude) ** exponent).sum())
+        for exponent, magnitude in magnitudes.items()
+    )
+    return Lifetime(cells.assign(cycles=cells["cycles"] * repetitions), True, 0.0)
+
+
 def _doubts(case: LoadCase, recorded: pd.DataFrame, lifetime: Lifetime) -> Iterator[str]:
     cells, has_tail, bending = lifetime
     if recorded["range"].max() < _FEWEST_CLASSES * case.class_width:
@@ -86,18 +98,28 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
     if not (2 <= blocks <= _MOST_BLOCKS and 0 <= omit < 1):
         raise ConfigError(f"Give 2 to {_MOST_BLOCKS} blocks, and omit a share from 0 to below 1.")
     case, fitted = _load_case(target, lake), stored_magnitudes(lake)
+    if isinstance(case.law, Ageing | MeanTemperature):
+        raise ConfigError(
+            f"The damage of {case.name} depends on its temperature, and not on ranges alone: "
+            "`rig` gives its test in a chamber."
+        )
     wanted = {c: m for c, m in target.magnitudes.items() if c in fitted}
     driven = sums(
         lake, VEHICLE_DAMAGE, ["vehicle_id"], ["distance_km"], {"context": list(wanted)[:1]}
     )
     km = driven["distance_km"][driven["distance_km"] > 0]
     factors = nearest_drivers(fitted[fitted.index.isin(km.index)], wanted)[:_MOST_DRIVERS]
+    if case.law:  # a drive has a highest torque, so a severe driver differs in the turns
+        factors[:] = 1.0
     if factors.empty or (recorded := _recorded(lake, case, factors)).empty:
         raise DataError(f"{lake} has no fitted driver with cycles in {case.name}: run `fit`.")
     objective, recorded_km = current_objectives(lake)[next(iter(wanted))], km[factors.index].sum()
     lifetime_km = target.lifetime_km or objective["lifetime_km"]
     by_exponent = {target.exponents[context]: size for context, size in wanted.items()}
-    lifetime = over_a_lifetime(recorded, lifetime_km / recorded_km, by_exponent)
+    if case.law:
+        lifetime = _duty_cycle(recorded, by_exponent)
+    else:
+        lifetime = over_a_lifetime(recorded, lifetime_km / recorded_km, by_exponent)
     cells = lifetime.cells
     least = omit * cells["range"].max()
     small = cells[cells["range"] < least]
@@ -108,6 +130,7 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
         blocks_of(cells, blocks, least, by_exponent),
         list(_doubts(case, recorded, lifetime)),
     )
+    warnings += readout_doubts(lake, list(wanted)[:1], needs_means=True)
     if len(levels) < blocks:
         warnings.append(f"Only {len(levels)} of the {blocks} levels have any cycle.")
     for warning in warnings:
@@ -116,5 +139,5 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
         case.name, target.name, objective["unit"], lifetime_km, target.model_id,
         objective["failure_probability"], wanted, {c: target.exponents[c] for c in wanted},
         len(factors), float(recorded_km), cells, levels, least, lost, tuple(warnings),
-        target.left_out,
+        target.left_out, of_turns=bool(case.law),
     )  # fmt: skip

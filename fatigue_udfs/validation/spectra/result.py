@@ -38,6 +38,7 @@ class LoadSpectrum(Result):
     `cells` has them all, by `range`, `mean` and `cycles`, and `blocks` as a few levels. Both have
     the `magnitudes` of the contexts. The blocks lack the ranges under `omitted_below`, whose share
     of each context's damage is `omitted_damage`, and make up for that. `risk` is the model's.
+    In a shaft's duty cycle `of_turns`, a cycle is a turn and its range is the torque.
     """
 
     load_case: str
@@ -56,6 +57,13 @@ class LoadSpectrum(Result):
     omitted_damage: Mapping[str, float]
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]
+    of_turns: bool = False
+
+    @property
+    def equivalent_loads(self) -> dict[str, float]:
+        """By context, the one range, or torque, that does the same damage in as many cycles."""
+        cycles = self.cells["cycles"].sum()
+        return {c: m / cycles ** (1 / self.exponents[c]) for c, m in self.magnitudes.items()}
 
     @property
     def cumulative(self) -> pd.DataFrame:
@@ -84,7 +92,8 @@ class LoadSpectrum(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """What `spectrum --json` prints."""
-        names = ("magnitudes", "omitted_damage", "blocks", "cumulative", "warnings", "left_out")
+        names = ["magnitudes", "equivalent_loads", "omitted_damage", "blocks", "cumulative"]
+        names += ["of_turns", "warnings", "left_out"]
         return plain_dict(**self._facts(), **{name: getattr(self, name) for name in names})
 
     def plot(self) -> "Chart":
@@ -95,9 +104,16 @@ class LoadSpectrum(Result):
     def summary(self) -> list[str]:
         """What it is, in sentences."""
         lost = ", ".join(f"{share:.1%} in {c}" for c, share in self.omitted_damage.items())
+        meaning = "a range is twice an amplitude"
+        if self.of_turns:
+            torques = ", ".join(f"{size:,.4g} in {c}" for c, size in self.equivalent_loads.items())
+            meaning = (
+                "each cycle is a turn, whose range is its torque. Over all "
+                f"{self.cells['cycles'].sum():,.0f} turns, the equivalent torque is {torques}"
+            )
         return [
             f"{self.load_case} over {self.lifetime_km:,.0f} km, for {self.customer}. Loads are in "
-            f"{self.unit or 'the unit of the recordings'}, and a range is twice an amplitude.",
+            f"{self.unit or 'the unit of the recordings'}, and {meaning}.",
             f"The shape is that of the {self.drivers:,} drivers nearest in severity, who recorded "
             f"{self.recorded_km:,.0f} km.",
             *[
@@ -150,6 +166,8 @@ class LoadSpectrum(Result):
 
     def write_drive(self, path: StrPath, frequency_hz: float = 5.0) -> None:
         """Write the blocks' cycles in a mixed order, as .csv, or as .rsp or .drv for RPC III."""
+        if self.of_turns:
+            raise ConfigError("A duty cycle of turns has no drive: give the bench its workbook.")
         if (cycles := self.blocks["cycles"].sum()) > _MOST_DRIVE_CYCLES:
             raise ConfigError(
                 f"The blocks have {cycles:,} cycles, and a drive holds {_MOST_DRIVE_CYCLES:,}: "
