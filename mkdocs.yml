@@ -23,6 +23,6 @@ nav:
   - Running a lake: [operations.md, platforms.md]
   - Objectives: [severity.md, objectives.md, bound.md, real-fleets.md, report.md, explore.md, queries.md]
   - Tests: [sign-off.md, test-plans.md, schedules.md, spectra.md, editing.md]
-  - Design and service: [life.md, rbdo.md, failures.md]
+  - Design and service: [hot-spots.md, life.md, rbdo.md, failures.md]
   - Reference: [configuration.md, tables.md, api.md, methods.md, benchmarks.md]
   - Changing it: [CONTRIBUTING.md, architecture.md]

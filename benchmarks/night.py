@@ -21,6 +21,9 @@ from fleets import DAY_ROWS, START_US, timed, timed_ingest
 from load import RATE_HZ, dirty_load
 from usual_script import CLEANING
 
+from fatigue_udfs import Fleet
+from fatigue_udfs.counting.contexts import WHEEL_FORCES
+
 MINUTE_ROWS, TARGET = 60 * RATE_HZ, 5
 LOAD_ROWS = 4_000_000
 BREAKDOWNS = {
@@ -34,7 +37,7 @@ BREAKDOWNS = {
         "plane": {"plane": 250},
     },
 }
-BREAKDOWN_COST = 0.25
+BREAKDOWN_COST, REVERSAL_COST = 0.25, 0.2
 
 
 @cache
@@ -78,9 +81,18 @@ def last_days_damage(table):
     return frame.set_index(["vehicle_id", "context"])["pseudo_damage"].sort_index()
 
 
-def cost_of_breakdowns(before, tonight, out, turns):
-    """The share by which events, places, two formulas and four histograms lengthen the night."""
-    kinds = {"plain": {}, "breakdowns": BREAKDOWNS}
+def suggested_gates(before, out, channels):
+    """Those that keep about 5% of the rows, for so many of the twelve channels."""
+    (config := Path(out, "gates.json")).write_text(json.dumps({"cleaning": CLEANING}))
+    timed_ingest(sorted(before.iterdir())[:5], f"{out}/gates", "--config", config)
+    names = WHEEL_FORCES[:: len(WHEEL_FORCES) // channels]
+    suggested = Fleet(f"{out}/gates").suggest_gates(names, row_share=0.05)
+    return {"reversals": {"gates": suggested["gates"]}}
+
+
+def cost_of(more, before, tonight, out, turns):
+    """The share by which more settings lengthen the night."""
+    kinds = {"plain": {}, "more": more}
     for name, settings in kinds.items():
         (config := Path(out, name)).write_text(json.dumps({"cleaning": CLEANING} | settings))
         timed_ingest([before], f"{config}-lake", "--config", config)
@@ -93,7 +105,7 @@ def cost_of_breakdowns(before, tonight, out, turns):
     plain, broken_down = map(np.array, seconds.values())
     cost, pairs = broken_down.mean() / plain.mean() - 1, broken_down / plain - 1
     print(
-        f"Means: {plain.mean():.1f} s, and {broken_down.mean():.1f} s with breakdowns: "
+        f"Means: {plain.mean():.1f} s, and {broken_down.mean():.1f} s with them: "
         f"{cost:+.0%} (single turns: {pairs.min():+.0%} to {pairs.max():+.0%})."
     )
     return cost
@@ -105,13 +117,17 @@ def main():
     parser.add_argument("--vehicles", type=int, default=200)
     parser.add_argument("--minutes", type=int, default=9, help="of driving a day")
     parser.add_argument("--breakdowns", action="store_true", help="time their cost instead")
-    parser.add_argument("--turns", type=int, default=8, help="of each kind, for --breakdowns")
+    parser.add_argument("--reversals", type=int, help="time their cost for so many channels")
+    parser.add_argument("--turns", type=int, default=8, help="of each kind, for those two")
     options = parser.parse_args()
     before, tonight = write_nights(options.data.absolute(), options.vehicles, options.minutes)
     files = sorted(tonight.rglob("*.parquet"))
     with tempfile.TemporaryDirectory(dir=options.data.absolute()) as out:
         if options.breakdowns:
-            return int(cost_of_breakdowns(before, tonight, out, options.turns) > BREAKDOWN_COST)
+            return int(cost_of(BREAKDOWNS, before, tonight, out, options.turns) > BREAKDOWN_COST)
+        if options.reversals:
+            gates = suggested_gates(before, out, options.reversals)
+            return int(cost_of(gates, before, tonight, out, options.turns) > REVERSAL_COST)
         (config := Path(out, "fleet.yaml")).write_text(json.dumps({"cleaning": CLEANING}))
         timed_ingest([before], f"{out}/before", "--config", config)
         lakes = [shutil.copytree(f"{out}/before", f"{out}/lake-{turn}") for turn in range(3)]

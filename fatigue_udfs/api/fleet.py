@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fatigue_udfs.api.opening import Settings, settings_of, with_strength
-from fatigue_udfs.api.upkeep import FleetUpkeep
+from fatigue_udfs.api.opening import Settings, settings_of, with_recounts, with_strength
+from fatigue_udfs.api.reversals import FleetParts
 from fatigue_udfs.config.section import load_yaml
 from fatigue_udfs.errors import ConfigError
 from fatigue_udfs.lake.snapshot import AsOf
@@ -17,6 +17,7 @@ from fatigue_udfs.progress import messages_shown
 from fatigue_udfs.storage.locations import StrPath
 
 if TYPE_CHECKING:
+    from fatigue_udfs.counting.contexts import Context
     from fatigue_udfs.explore.answers import Events, Histogram
     from fatigue_udfs.explore.places import RankedPlaces
     from fatigue_udfs.life import FieldResult, Part
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from fatigue_udfs.validation.spectra.result import LoadSpectrum
 
 
-class Fleet(FleetUpkeep):
+class Fleet(FleetParts):
     """A fleet's lake: its nightly job, its tables, and all that follows from them.
 
     `fleet[name]` is a table as it was recorded. Every other answer goes without the signals that
@@ -59,16 +60,19 @@ class Fleet(FleetUpkeep):
     def fit(
         self, config: Settings = None, *, magnitudes: pd.DataFrame | StrPath | None = None,
         strength: "StrengthFit | StrPath | None" = None,
+        contexts: "Mapping[str, Context] | None" = None,
     ) -> "Fit":  # fmt: skip
         """Fit driver severity, and store the objectives. `config` is laid over the lake's.
 
         `magnitudes`, with a row for each driver and a column for each context, replaces the
         lake's driving. `strength`, from `life.fit_strength` or its file, replaces the assumed one.
+        More `contexts` are counted from the reversals, as `reversals.contexts` are.
         """
         from fatigue_udfs.objectives import fit_lake
         from fatigue_udfs.severity.magnitudes import read_magnitudes
 
         settings = with_strength(settings_of(config), strength)
+        settings = with_recounts(settings, contexts) if contexts else settings
         with messages_shown():
             if magnitudes is None:
                 return fit_lake(self, settings)

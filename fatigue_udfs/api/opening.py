@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
@@ -18,8 +18,10 @@ from fatigue_udfs.storage.locations import StrPath
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+    from fatigue_udfs.counting.contexts import Context
     from fatigue_udfs.ingestion.engine import Engine
     from fatigue_udfs.life.strength import StrengthFit
+    from fatigue_udfs.reversals.histories import RunTasks
 
 Settings = Config | StrPath | None
 """A configuration, the path of its YAML file, or None for the default that applies."""
@@ -34,6 +36,15 @@ def _session(spark: "SparkSession | bool | None") -> "SparkSession":
     from fatigue_udfs.fleet.session import spark_session
 
     return spark_session() if spark is None or isinstance(spark, bool) else spark
+
+
+def spark_tasks(spark: "SparkSession | bool | None") -> "RunTasks | None":
+    """What runs tasks on the session's executors; None with no session."""
+    if not spark:
+        return None
+    from fatigue_udfs.fleet.engine import SparkEngine
+
+    return SparkEngine(_session(spark)).run
 
 
 def any_lake(name: str, spark: "SparkSession | bool | None") -> Lake:
@@ -99,3 +110,17 @@ def with_strength(
         "strength_distribution": "lognormal",
     }
     return settings.model_copy(update={"objectives": settings.objectives.model_copy(update=keys)})
+
+
+def with_recounts(settings: Config | None, contexts: "Mapping[str, Context]") -> Config:
+    """The settings of a fit, with these contexts to be counted from the reversals."""
+    from fatigue_udfs.config.breakdown import ReversalSettings
+
+    if timed := [name for name, context in contexts.items() if context.law]:
+        raise ConfigError(f"{timed[0]} needs every sample, and reversals hold only turning points.")
+    given = {
+        name: {"weights": dict(own.weights), "exponent": own.exponent, "gate": own.gate}
+        for name, own in contexts.items()
+    }
+    reversals = ReversalSettings.model_validate({"contexts": given})
+    return (settings or Config()).model_copy(update={"reversals": reversals})

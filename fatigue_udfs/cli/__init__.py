@@ -38,7 +38,7 @@ _COMMANDS = {
         "edit",
         "sign-off",
     ),
-    "Design studies": ("strength", "remaining", "life", "rbdo"),
+    "Design studies": ("reversals", "hot-spots", "strength", "remaining", "life", "rbdo"),
     "Back from the field": ("failures",),
 }
 """By heading in the help, in the order of use."""

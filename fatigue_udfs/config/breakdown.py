@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from fatigue_udfs.config.contexts import ContextSettings
 from fatigue_udfs.config.section import Name, Positive, Section, Slope
 
 ClassWidths = Annotated[dict[Name, Positive], Field(min_length=1, max_length=2)]
@@ -23,6 +24,23 @@ class Places(Section):
 
     resolution: Annotated[int, Field(ge=3, le=11)] = 9
     min_vehicles: Annotated[int, Field(ge=1)] = 5
+
+
+class ReversalSettings(Section):
+    """The channels whose reversals are kept, each with its gate.
+
+    `contexts` are not counted at ingestion: `fit` counts them from the reversals.
+    """
+
+    gates: Annotated[dict[Name, Positive], Field(max_length=24)] = Field(default_factory=dict)
+    contexts: dict[Name, ContextSettings] = Field(default_factory=dict)
+
+    @field_validator("contexts")
+    @classmethod
+    def _of_cycles(cls, contexts: dict[str, ContextSettings]) -> dict[str, ContextSettings]:
+        if any(law for own in contexts.values() for _, law in own.laws()):
+            raise ValueError("reversals give plain rainflow cycles, and no turns or temperatures.")
+        return contexts
 
 
 class Rose(Section):

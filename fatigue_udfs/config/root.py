@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from fatigue_udfs.config.breakdown import ClassWidths, Events, Places, Rose
+from fatigue_udfs.config.breakdown import ClassWidths, Events, Places, ReversalSettings, Rose
 from fatigue_udfs.config.can import Can
 from fatigue_udfs.config.cleaning import Cleaning
 from fatigue_udfs.config.contexts import ContextSettings
@@ -88,6 +88,8 @@ class Config(Section):
         How many of the largest cycles are kept.
     places
         The size and privacy of map cells.
+    reversals
+        The channels whose turning points are kept, for contexts that are chosen later.
     severity
         The model of drivers.
     objectives
@@ -122,8 +124,14 @@ class Config(Section):
     histograms: dict[Name, ClassWidths] = Field(default_factory=dict)
     events: Events | None = None
     places: Places = Places()
+    reversals: ReversalSettings = ReversalSettings()
     severity: Severity = Severity()
     objectives: Objectives = Objectives()
+
+    @property
+    def gates(self) -> dict[str, float]:
+        """By channel, the gate of its reversals. It is empty if none are kept."""
+        return self.reversals.gates
 
     @model_validator(mode="before")
     @classmethod
@@ -198,6 +206,19 @@ def resolve_contexts(
     }
 
 
+def recounted_contexts(config: Config) -> dict[str, Context]:
+    """The contexts that are counted from the reversals."""
+    return {
+        name: Context(own.weights, own.exponent, own.class_width, own.gate or 0.0)
+        for name, own in config.reversals.contexts.items()
+    }
+
+
+def all_contexts(config: Config) -> dict[str, Context]:
+    """Every context that can have an objective: those counted, and those recounted."""
+    return resolve_contexts(config) | recounted_contexts(config)
+
+
 def unit_of_law(channel: str, config: Config) -> str | None:
     """The unit in which a context's law takes this channel, if one does."""
     for own in (config.contexts or {}).values():
@@ -236,6 +257,7 @@ def _is_used(channel: str, config: Config) -> bool:
     named = [
         *(context.channels for context in resolve_contexts(config).values()),
         *config.histograms.values(),
+        config.gates,
         *(parse_formula(text).channels for text in texts if text),
         config.virtual_sensor.inputs if config.virtual_sensor else (),
         [config.labelling.roughness] if config.labelling else (),
@@ -275,6 +297,7 @@ def counting_differences(old: Config, new: Config) -> list[str]:
         for section in ("labelling", "virtual_sensor", "snippets")
         if getattr(old, section) != getattr(new, section)
     ]
+    changes += ["reversals.gates differs"] * bool(old.gates and old.gates != new.gates)
     changes += ["readouts differs"] * bool(old.readouts and old.readouts != new.readouts)
     was, now = resolve_contexts(old), resolve_contexts(new)
     changes += [f"context {name} differs" for name in was | now if was.get(name) != now.get(name)]

@@ -25,7 +25,8 @@ class MergeStarts:
     """The stored states that the merge carries on from, and the stored rows that it replaces.
 
     `pieces`, `days` and `journeys` give by vehicle the time from which stored pieces are read
-    again, and from which stored periods end and are replaced. A time of None means all of them.
+    again, and from which stored periods end and are replaced. `reversals` gives that from which
+    the stored ones had settled. A time of None means all of them.
     """
 
     open_counts: list[str] = field(default_factory=list)
@@ -34,12 +35,14 @@ class MergeStarts:
     pieces: dict[str, int | None] = field(default_factory=dict)
     days: dict[str, int | None] = field(default_factory=dict)
     journeys: dict[str, int | None] = field(default_factory=dict)
+    reversals: dict[str, int | None] = field(default_factory=dict)
 
     def update(self, other: "MergeStarts") -> None:
         """Take in what other vehicles' merges replace."""
         self.dropped_checkpoints += other.dropped_checkpoints
         self.days |= other.days
         self.journeys |= other.journeys
+        self.reversals |= other.reversals
 
 
 def merge_starts(
@@ -65,12 +68,14 @@ def merge_starts(
             starts.checkpoints += [] if end_ns is None else [checkpoint_id(vehicle_id, end_ns)]
             starts.pieces[vehicle_id] = None if end_ns is None else end_ns + 1
             starts.days[vehicle_id] = starts.journeys[vehicle_id] = end_ns
+            starts.reversals[vehicle_id] = starts.pieces[vehicle_id]
         else:
             valid = ends
             if life:
                 starts.open_counts.append(vehicle_id)
                 starts.days[vehicle_id] = None if life["own_clock"] else life["end_ns"]
                 starts.journeys |= {} if life["own_clock"] else {vehicle_id: life["end_ns"]}
+                starts.reversals |= {} if life["own_clock"] else {vehicle_id: life["end_ns"] + 1}
         dropped = set(ends) - set(valid[-KEPT_DAYS:])
         starts.dropped_checkpoints += [checkpoint_id(vehicle_id, end) for end in dropped]
     return starts

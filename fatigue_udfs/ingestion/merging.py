@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,7 +14,14 @@ from fatigue_udfs.errors import DataError
 from fatigue_udfs.ingestion.checkpoints import KEPT_DAYS, checkpoint_id
 from fatigue_udfs.lake.codec import damage_batches, pieces_to_merge, state_rows
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row, to_batches
-from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, HISTOGRAMS, PLACE_DAMAGE
+from fatigue_udfs.lake.schemas.breakdown import (
+    BREAKDOWN_TABLES,
+    EVENTS,
+    HISTOGRAMS,
+    PLACE_DAMAGE,
+    REVERSAL_COVERAGE,
+    REVERSALS,
+)
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
     DAMAGE_TABLES,
@@ -28,8 +36,9 @@ from fatigue_udfs.lake.schemas.periods import (
     PERIOD_TABLES,
 )
 from fatigue_udfs.lake.units import Units
-from fatigue_udfs.pieces.periods import Timeline, VehicleState
+from fatigue_udfs.pieces.periods import KeptRows, Timeline, VehicleState
 from fatigue_udfs.pieces.totals import in_handfuls
+from fatigue_udfs.recordings.times import DATED_NS
 
 MERGED_TABLES = (OPEN_COUNTS, *DAMAGE_TABLES, *PERIOD_TABLES, *BREAKDOWN_TABLES)
 
@@ -59,6 +68,34 @@ def _place_batch(places: pa.Table, keys: Row, unit_of: Units) -> pa.RecordBatch:
     cases = pc.index_in(places["load_case"], pa.array(list(unit_of)))
     places = places.append_column("unit", pa.array(unit_of.values(), pa.string()).take(cases))
     return _with_keys(places, keys)
+
+
+def _reversal_rows(vehicle_id: str, kept: KeptRows) -> pa.Table:
+    time_ns, loads, size = kept.rows.time_ns, kept.rows.loads, len(kept.rows)
+    edges = pa.array(np.arange(size + 1, dtype=np.int32) * loads.shape[1])
+    is_undated = (time_ns < DATED_NS) | bool(kept.path)
+    columns = {
+        "vehicle_id": pa.repeat(vehicle_id, size),
+        "time": pa.array(time_ns // 1000, pa.timestamp("us", "UTC"), mask=is_undated),
+        "time_ns": time_ns,
+        "path": pa.repeat(pa.scalar(kept.path, pa.string()), size),
+        "loads": pa.ListArray.from_arrays(edges, loads.ravel()),
+        "settled_ns": pa.nulls(size, pa.int64()) if kept.settled_ns is None else kept.settled_ns,
+    }
+    return pa.table(columns, schema=REVERSALS.schema)
+
+
+def _coverage_row(vehicle_id: str, state: VehicleState, config: Config) -> Iterator[Row]:
+    if state.breakdown and (coverage := state.breakdown.coverage).samples:
+        since_ns = coverage.since_ns or 0
+        yield {
+            "vehicle_id": vehicle_id,
+            "channels": sorted(config.gates),
+            "samples": coverage.samples,
+            "distance_km": coverage.distance_km,
+            "since": since_ns // 1000 if since_ns >= DATED_NS else None,
+            "is_whole": coverage.samples == state.totals[None].samples,
+        }
 
 
 class Merger:
@@ -133,6 +170,8 @@ class Merger:
         for keys, places in timeline.places:
             keys |= {"vehicle_id": vehicle_id}
             yield PLACE_DAMAGE, _place_batch(places, keys, self._unit_of)
+        yield from ((REVERSALS, _reversal_rows(vehicle_id, kept)) for kept in timeline.reversals)
+        timeline.reversals.clear()
         timeline.events.clear()
         timeline.places.clear()
 
@@ -149,6 +188,9 @@ class Merger:
             yield HISTOGRAMS, _with_keys(histograms, {"vehicle_id": vehicle_id})
         state, residual = timeline.state(), self.config.counting.residual
         yield from damage_batches(vehicle_id, state.totals, self._cases, residual, self.units)
+        self._writers[REVERSAL_COVERAGE.name].add_rows(
+            _coverage_row(vehicle_id, state, self.config)
+        )
         if not keeps_state:
             return
         self._writers[OPEN_COUNTS.name].add_rows(state_rows(vehicle_id, state))

@@ -175,7 +175,8 @@ def _blanked(pieces: pa.Table, channels: Sequence[set[str]], counter: PieceCount
     rows = []
     for row, names in zip(pieces.to_pylist(), channels, strict=True):
         row["counts"] = current_counts(row["counts"])
-        rows.append(without_channels(row, resting_on(names, counter.plan), counter.cases))
+        blank = resting_on(names, counter.plan)
+        rows.append(without_channels(row, blank, counter.cases, counter.config.gates))
     return pa.Table.from_batches(to_batches(rows, PIECES.schema), PIECES.schema)
 
 

@@ -21,7 +21,7 @@ from fatigue_udfs.ingestion.settling import DayCount
 from fatigue_udfs.ingestion.vehicle_task import Share, VehicleResult, VehicleTask
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.protocol import Replaced
-from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, PLACE_DAMAGE
+from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES, EVENTS, PLACE_DAMAGE, REVERSALS
 from fatigue_udfs.lake.schemas.counts import OPEN_COUNTS, PIECES, SEGMENT_DAMAGE, VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS, WITHHELD_PIECES
 from fatigue_udfs.lake.schemas.periods import CHECKPOINTS, DAILY_DAMAGE, JOURNEY_DAMAGE
@@ -188,6 +188,7 @@ def stage_vehicles(
         **dict.fromkeys((table.name for table in MERGED_TABLES), updated),
         **dict.fromkeys((DAILY_DAMAGE.name, EVENTS.name, PLACE_DAMAGE.name), of_days),
         JOURNEY_DAMAGE.name: KeyFilter("vehicle_id", starts.journeys, "end_ns"),
+        REVERSALS.name: KeyFilter("vehicle_id", starts.reversals, "settled_ns"),
         READOUT_DAMAGE.name: updated,
         READOUTS.name: KeyFilter.of("path", task.void_readouts),
         CHECKPOINTS.name: KeyFilter.of("checkpoint", starts.dropped_checkpoints),

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 
-from fatigue_udfs.config.root import resolve_contexts
+from fatigue_udfs.config.root import all_contexts
 from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
 from fatigue_udfs.lake.screen import Rejection
@@ -23,7 +23,7 @@ def _left_out(
     lake: Snapshot, contexts: Collection[str] | None, channels: Collection[str]
 ) -> tuple[list[str], list[str]]:
     """The rejections and the withdrawals that concern these contexts or channels, in words."""
-    defined = resolve_contexts(lake.config)
+    defined = all_contexts(lake.config)
     used = {
         *channels,
         *(c for name in contexts or () if name in defined for c in defined[name].channels),

@@ -103,6 +103,16 @@ def to_batches(rows: Iterable[Row], schema: pa.Schema) -> Iterator[pa.RecordBatc
         yield pa.record_batch(columns, schema=schema)
 
 
+def _encodings(schema: pa.Schema) -> dict[str, Any]:
+    """Samples never repeat, so for their table a dictionary would only cost time."""
+    if not any(field.type == pa.list_(pa.float32()) for field in schema):
+        return {}
+    return {
+        "use_dictionary": [field.name for field in schema if field.type == pa.string()],
+        "column_encoding": {f.name: "DELTA_BINARY_PACKED" for f in schema if f.type == pa.int64()},
+    }
+
+
 class FileWriter:
     """Writes rows to new files in an existing folder, a row group at a time."""
 
@@ -167,7 +177,7 @@ class FileWriter:
         self._stream = store.open_output_stream(path, compression=None)
         self._writer = pq.ParquetWriter(
             self._stream, self._schema, compression="zstd", store_schema=False,
-            write_page_checksum=True,
+            write_page_checksum=True, **_encodings(self._schema),
         )  # fmt: skip
         return self._writer
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fatigue_udfs.config.root import Config, configured_unit, resolve_contexts
+from fatigue_udfs.config.root import Config, all_contexts, configured_unit, resolve_contexts
 from fatigue_udfs.counting.contexts import channels_of, load_cases
 from fatigue_udfs.lake.schemas.counts import CHANNELS
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -24,5 +24,5 @@ def channel_units(snapshot: Snapshot) -> dict[str, str | None]:
 
 def context_units(config: Config, channels: Units) -> dict[str, str | None]:
     """Each context's unit, which is the one that its channels share."""
-    cases = load_cases(resolve_contexts(config))
+    cases = load_cases(all_contexts(config))
     return {context: case.unit(channels) for case in cases for context in case.contexts}

@@ -55,16 +55,32 @@ class SNCurve(Section):
         return np.where(stress < self.endurance_limit_mpa, 0.0, damage)
 
 
+def _fkm_ranges(ranges: FloatArray, means: FloatArray, sensitivity: float) -> FloatArray:
+    """The Haigh line's slope is 0 in pure compression, M up to R = 0, M / 3 up to 0.5, then 0."""
+    amplitudes = ranges / 2
+    steep, gentle = (
+        np.clip(means, -amplitudes, amplitudes),
+        np.clip(means, amplitudes, 3 * amplitudes),
+    )
+    beyond_pulsating = (amplitudes + sensitivity / 3 * gentle) / (1 + sensitivity / 3)
+    return np.asarray(
+        2 * (beyond_pulsating - amplitudes) * (1 + sensitivity)
+        + 2 * (amplitudes + sensitivity * steep)
+    )
+
+
 class MeanStress(Section):
     """A mean-stress correction.
 
     Attributes
     ----------
     method
-        "none", "goodman", "gerber" or "walker".
+        "none", "goodman", "gerber", "walker" or "fkm".
     ultimate_mpa
-        The tensile strength, which every method but "none" needs. A cycle whose mean reaches it
-        is an error.
+        The tensile strength, which "goodman", "gerber" and "walker" need. A cycle whose mean
+        reaches it is an error.
+    sensitivity
+        The mean-stress sensitivity M of the FKM guideline, which credits a compressive mean.
     gamma
         Walker's exponent.
     compression_credit
@@ -76,16 +92,19 @@ class MeanStress(Section):
     False
     """
 
-    method: Literal["none", "goodman", "gerber", "walker"] = "none"
+    method: Literal["none", "goodman", "gerber", "walker", "fkm"] = "none"
     ultimate_mpa: Positive | None = None
     gamma: Annotated[float, Field(gt=0, le=1)] | None = None
     compression_credit: bool = False
+    sensitivity: Annotated[float, Field(ge=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.ultimate_mpa and "method" not in self.model_fields_set:
-            raise ValueError("give a `method`: goodman, gerber, walker or none.")
-        if self.method != "none" and not self.ultimate_mpa:
+            raise ValueError("give a `method`: goodman, gerber, walker, fkm or none.")
+        if (self.method == "fkm") != (self.sensitivity is not None):
+            raise ValueError("fkm, and no other method, takes a `sensitivity`, such as 0.3.")
+        if self.method not in ("none", "fkm") and not self.ultimate_mpa:
             raise ValueError(f"{self.method} needs `ultimate_mpa`.")
         if (self.method == "walker") != (self.gamma is not None):
             raise ValueError("walker, and no other method, takes `gamma` (0.5 is the SWT rule).")
@@ -104,6 +123,8 @@ class MeanStress(Section):
                 f"of {ultimate:g} MPa, so the part breaks at once. Check the load's unit, the "
                 "stress per load and `mean_stress.ultimate_mpa`."
             )
+        if self.sensitivity is not None:
+            return _fkm_ranges(ranges, means, self.sensitivity)
         if not self.compression_credit:
             means = np.maximum(means, 0)
         if self.gamma:

@@ -4,11 +4,12 @@ It fits a model of how severe drivers are, to their damage or their lifetime mag
 each context's design strength and test load from that model. It does not use Spark.
 """
 
+from fatigue_udfs.lake.models import stored_model
 from fatigue_udfs.objectives.attributes import store_attributes
 from fatigue_udfs.objectives.driving_fit import fit_damage
 from fatigue_udfs.objectives.fit import Fit, fit_magnitudes
 from fatigue_udfs.objectives.parts import part_risk, part_strengths
-from fatigue_udfs.objectives.store import fit_lake, stored_model
+from fatigue_udfs.objectives.store import fit_lake
 
 __all__ = [
     "Fit",

@@ -18,11 +18,12 @@ from scipy import special
 from fatigue_udfs.counting.contexts import load_case_name
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.lake.left_out import note_left_out
+from fatigue_udfs.lake.models import stored_model
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.schemas.models import OBJECTIVES, VEHICLE_SEVERITY
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.objectives.attributes import stored_attributes
-from fatigue_udfs.objectives.store import stored_magnitudes, stored_model
+from fatigue_udfs.objectives.store import stored_magnitudes
 from fatigue_udfs.results import Result, plain_dict
 from fatigue_udfs.severity.drivers import effective_size
 from fatigue_udfs.severity.market import attribute as values_of

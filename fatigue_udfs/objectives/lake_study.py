@@ -7,8 +7,8 @@ from functools import partial
 
 import pandas as pd
 
-from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.config.root import Config, all_contexts, recounted_contexts
+from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.runs import config_of
 from fatigue_udfs.lake.schemas.counts import (
@@ -27,6 +27,8 @@ from fatigue_udfs.objectives.rejections import withdrawn_contexts
 from fatigue_udfs.objectives.sources import refusal_of
 from fatigue_udfs.objectives.study import Study, context_channels, on_trip, study_of_fleet
 from fatigue_udfs.recordings.alike_labels import alike_labels
+from fatigue_udfs.reversals.histories import FleetReversals
+from fatigue_udfs.reversals.recount import Sums, most_alike, recount
 from fatigue_udfs.severity.calibration import calibrate
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.severity.extrapolation import MATRIX_COLUMNS
@@ -59,8 +61,40 @@ def lake_driving(lake: Snapshot, config: Config) -> FleetUsage:
             log.warning("%s", warning)
     usage = driving(rows, config.severity, matrices, whole)
     usage = replace(usage, withdrawn=withdrawn_contexts(lake))
+    if config.reversals.contexts:
+        usage = _with_recounts(lake, usage, config)
     has_tiers = config.tiers.instrumented or config.readouts
     return _calibrated(lake, usage, config) if has_tiers and config.tiers.calibrate else usage
+
+
+def recounted_damage(rows: pd.DataFrame, vehicles: "pd.Index[str]") -> FleetDamage:
+    """Rows of a recount as the whole lives of these vehicles. One with no reversals has none."""
+    damage = FleetDamage.of(rows)
+    index = pd.MultiIndex.from_product([vehicles, [""]], names=damage.damage.index.names)
+    return FleetDamage(
+        damage.damage.reindex(index), damage.distance_km.reindex(index), damage.exponents
+    )
+
+
+def _with_recounts(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage:
+    """With the contexts that are counted from the reversals. They have no segments or journeys."""
+    contexts, whole, settings = recounted_contexts(config), usage.whole, config.severity
+    if twice := whole.exponents.index.intersection(list(contexts)).tolist():
+        raise ConfigError(f"The lake counts {first_few(twice)} already: choose another name.")
+    if settings.trip or usage.tails:
+        raise ConfigError(
+            "Contexts from the reversals have no segments or matrices: fit them with no "
+            "`severity.trip`, and with `severity.extrapolation: direct`."
+        )
+    (reversals := FleetReversals(lake)).warn_of_missing_driving()
+    more = recounted_damage(recount(reversals, contexts), whole.vehicles)
+    whole = FleetDamage(
+        whole.damage.join(more.damage).sort_index(axis="columns"),
+        whole.distance_km.join(more.distance_km).sort_index(axis="columns"),
+        pd.concat([whole.exponents, more.exponents]).sort_index(),
+    )
+    alike = most_alike(reversals, Sums.of(contexts, reversals))
+    return replace(usage, whole=whole, stand_ins=dict(zip(contexts, alike, strict=False)))
 
 
 def _calibrated(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage:
@@ -82,13 +116,16 @@ def lake_evidence(lake: Snapshot, usage: FleetUsage, config: Config) -> Evidence
     """Those vehicles' journeys and attributes."""
     fleet, sums = usage.whole, None
     if config.severity.corrects or config.objectives.service_years:
-        task = partial(journey_shares, fleet.vehicles, fleet.exponents)
+        counted = all_contexts(config)
+        taken = {name: counted[name].exponent for name in usage.stand_ins.values()}
+        exponents = pd.Series(dict(fleet.exponents) | taken, dtype=float)
+        task = partial(journey_shares, fleet.vehicles, exponents)
         shares = reduced(
             lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
         )
-        sums = joined_shares(shares, fleet.vehicles, fleet.exponents)
-        sums = sums and replace(sums, stand_ins=usage.calibration.stand_ins)
-    channels = context_channels(fleet.exponents.index, lake.config)
+        sums = joined_shares(shares, fleet.vehicles, exponents)
+        sums = sums and replace(sums, stand_ins={**usage.stand_ins, **usage.calibration.stand_ins})
+    channels = context_channels(fleet.exponents.index, config)
     return Evidence(channels, sums, stored_attributes(lake))
 
 

@@ -32,7 +32,10 @@ def _merged(stated: Section, stored: Section) -> Section:
 
 
 def laid_over(stated: Config | None, stored: Config) -> Config:
-    """The lake's settings, with each stated key of `severity`, `objectives` and `tiers`."""
+    """The lake's settings, with each stated key of `severity`, `objectives` and `tiers`.
+
+    Stated `reversals.contexts` replace the lake's too.
+    """
     if stated is None:
         return stored
     sections = {}
@@ -45,4 +48,8 @@ def laid_over(stated: Config | None, stored: Config) -> Config:
                 f"{name}: {problem} The keys that you do not state come from the lake's settings: "
                 "state the one that is in the way too."
             ) from None
+    if "contexts" in stated.reversals.model_fields_set:
+        sections["reversals"] = stored.reversals.model_copy(
+            update={"contexts": stated.reversals.contexts}
+        )
     return stored.model_copy(update=sections)

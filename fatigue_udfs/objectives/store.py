@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
+from fatigue_udfs.lake.models import stored_model
 from fatigue_udfs.lake.protocol import CATALOG, Lake
 from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
@@ -26,7 +26,7 @@ from fatigue_udfs.lake.schemas.models import (
     VEHICLE_SEVERITY,
 )
 from fatigue_udfs.lake.schemas.runs import FINDINGS
-from fatigue_udfs.lake.snapshot import AnyLake, LakeView, Snapshot, existing_lake, snapshot_of
+from fatigue_udfs.lake.snapshot import AnyLake, LakeView, Snapshot, existing_lake
 from fatigue_udfs.lake.transaction import Transaction, writing
 from fatigue_udfs.lake.units import channel_units, context_units
 from fatigue_udfs.objectives.campaign import fit_campaign
@@ -37,7 +37,6 @@ from fatigue_udfs.objectives.lake_study import lake_driving, lake_evidence
 from fatigue_udfs.objectives.rejections import rejected_rows
 from fatigue_udfs.objectives.settings import laid_over
 from fatigue_udfs.objectives.sources import source_warnings
-from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.segments import SPEED_COLUMNS, piece_speed_sums, speed_statistics
 
 
@@ -139,7 +138,7 @@ def fit_lake(
                 evidence = lake_evidence(snapshot, fleet, config)
                 doubts = source_warnings(snapshot, fleet.calibration, evidence, config)
                 fit = fit_driving(fleet, evidence, speeds, config, list(doubts))
-                fit = fit.in_units(context_units(snapshot.config, channel_units(snapshot)))
+                fit = fit.in_units(context_units(config, channel_units(snapshot)))
                 fit = replace(fit, backtest=backtest_statement(snapshot, fit.model_id))
                 distances = fleet.whole.driven_km()[""]
                 transaction.stage(REJECTED_SIGNALS, rejected_rows(fit, snapshot.config), "all")
@@ -150,36 +149,6 @@ def fit_lake(
             _stage(transaction, fit, distances)
             transaction.run["vehicles"] = len(fit.vehicles)
     return fit
-
-
-def stored_model(lake: AnyLake, model_id: str | None = None) -> SeverityModel:
-    """The lake's current model, or an earlier one.
-
-    Parameters
-    ----------
-    lake
-        A path, a URL or an opened lake.
-    model_id
-        An earlier model. The default is the current one.
-
-    Returns
-    -------
-    SeverityModel
-        The model, as `fit` left it.
-
-    Examples
-    --------
-    >>> len(stored_model("demo/lake").contexts)
-    26
-    """
-    opened = snapshot_of(lake)
-    models = {row["model_id"]: row["model"] for row in opened.read(MODELS).to_pylist()}
-    current = opened.read(OBJECTIVES, ["model_id"])["model_id"].to_pylist()
-    if not current:
-        raise DataError(f"{opened} holds no model yet: run `fleet-fatigue fit` first.")
-    if model_id and model_id not in models:
-        raise ConfigError(f"{opened} has no model {model_id}. It has {first_few(models)}.")
-    return SeverityModel.from_dict(json.loads(models[model_id or current[0]]))
 
 
 def stored_magnitudes(lake: Snapshot) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from fatigue_udfs.config.root import Config, resolve_contexts
+from fatigue_udfs.config.root import Config, all_contexts
 from fatigue_udfs.counting.contexts import context_exponent, load_case_name
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.severity.calibration import Calibration
@@ -56,7 +56,7 @@ class Study:
 
 def context_channels(contexts: Iterable[str], config: Config) -> Channels:
     """Each context's channels. One that the settings do not define has its load case as one."""
-    known = resolve_contexts(config)
+    known = all_contexts(config)
     return {
         name: frozenset(known[name].channels if name in known else [load_case_name(name)])
         for name in contexts
@@ -65,7 +65,7 @@ def context_channels(contexts: Iterable[str], config: Config) -> Channels:
 
 def context_exponents(contexts: Iterable[str], config: Config) -> "pd.Series[float]":
     """From the settings, or else from a name such as `b4_FX_f45`; NaN if neither says."""
-    known = resolve_contexts(config)
+    known = all_contexts(config)
     return pd.Series({name: context_exponent(name, known) for name in contexts}, dtype=float)
 
 

@@ -2,21 +2,57 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Literal, Self
+from functools import cached_property, lru_cache, partial
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
+from scipy import special
+from scipy.interpolate import PchipInterpolator
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.config.section import Positive, Section
+from fatigue_udfs.config.section import Name, Positive, Section, from_file_folder
+from fatigue_udfs.errors import ConfigError, suggestion
+from fatigue_udfs.lake.protocol import CATALOG
 from fatigue_udfs.optimisation.correlation import Correlation, normal_factor
 from fatigue_udfs.reliability.strength import Strength
+from fatigue_udfs.storage.locations import is_url
 
 Function = Callable[[FloatArray], FloatArray]
 """From points of shape (points, variables), in the variables' units, to one value each."""
 
 _in_means = lru_cache(256)(Strength)
+
+
+class FleetLaw(Section):
+    """The lifetime magnitude of a lake's drivers in a context, by the current or a named model."""
+
+    lake: Name
+    context: Name
+    model_id: Name | None = None
+
+    @field_validator("lake")
+    @classmethod
+    def _from_the_file(cls, lake: str) -> str:
+        return lake if is_url(lake) or lake.startswith(CATALOG) else str(from_file_folder(lake))
+
+    @cached_property
+    def _log_quantiles(self) -> PchipInterpolator:
+        from fatigue_udfs.lake.models import stored_model
+
+        model = stored_model(self.lake, self.model_id)
+        if self.context not in model.contexts:
+            hint = suggestion(self.context, model.contexts)
+            raise ConfigError(f'The model of {self.lake} has no context "{self.context}". {hint}')
+        deviations, stress = np.linspace(-5, 7.5, 126), model.marginal(self.context)
+        quantiles = np.maximum([stress.quantile(float(p)) for p in special.ndtr(deviations)], 1e-30)
+        return PchipInterpolator(deviations, np.log(quantiles))
+
+    def at(self, deviations: FloatArray) -> FloatArray:
+        """The magnitudes with the probabilities of so many standard normal deviations."""
+        curve = self._log_quantiles
+        within = np.clip(deviations, curve.x[0], curve.x[-1])
+        return np.asarray(np.exp(curve(within) + curve(within, 1) * (deviations - within)))
 
 
 class Variable(Section):
@@ -34,6 +70,8 @@ class Variable(Section):
         "normal", "lognormal" or "weibull".
     bounds
         These make the mean a design variable.
+    fleet
+        In place of all these, a `lake` and a `context`, whose drivers' magnitude the variable is.
 
     Examples
     --------
@@ -46,6 +84,20 @@ class Variable(Section):
     cov: Positive | None = None
     distribution: Literal["normal", "lognormal", "weibull"] = "normal"
     bounds: tuple[float, float] | None = None
+    fleet: FleetLaw | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_fleets_moments(cls, values: Any) -> Any:
+        if not (isinstance(values, Mapping) and values.get("fleet")):
+            return values
+        if any(values.get(key) for key in ("cov", "bounds")) or ("mean" in values) != (
+            "std" in values
+        ):
+            raise ValueError("a variable from the `fleet` takes no other key.")
+        law = FleetLaw.model_validate(values["fleet"])
+        magnitudes = law.at(special.ndtri((np.arange(2000) + 0.5) / 2000))
+        return {"fleet": law, "mean": float(magnitudes.mean()), "std": float(magnitudes.std())}
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -64,6 +116,8 @@ class Variable(Section):
 
     def at(self, mean: float, deviations: FloatArray) -> FloatArray:
         """The values with the probabilities of so many standard normal deviations."""
+        if self.fleet:
+            return self.fleet.at(deviations)
         std = self.std or (self.cov or 0.0) * mean
         if self.distribution == "normal":
             return mean + std * deviations

@@ -41,8 +41,9 @@ def _visits(visits: Visits, kept: BoolArray, cases: tuple[LoadCase, ...]) -> Vis
 
 
 def _breakdown(
-    breakdown: Breakdown, channels: Collection[str], kept: BoolArray, cases: tuple[LoadCase, ...]
-) -> Breakdown:
+    breakdown: Breakdown, channels: Collection[str], kept: BoolArray, cases: tuple[LoadCase, ...],
+    gates: Mapping[str, float],
+) -> Breakdown:  # fmt: skip
     return Breakdown(
         {
             key: histogram
@@ -51,13 +52,15 @@ def _breakdown(
         },
         breakdown.traces and _traces(breakdown.traces, kept),
         breakdown.visits and _visits(breakdown.visits, kept, cases),
+        None if breakdown.reversals is None else breakdown.reversals.without(channels, gates),
     )
 
 
 def without_channels(
-    piece: Mapping[str, Any], channels: Collection[str], cases: tuple[LoadCase, ...]
-) -> dict[str, Any]:
-    """A row of pieces, with no count, histogram, event or place that uses these channels."""
+    piece: Mapping[str, Any], channels: Collection[str], cases: tuple[LoadCase, ...],
+    gates: Mapping[str, float],
+) -> dict[str, Any]:  # fmt: skip
+    """A row of pieces, with no count, histogram, event, place or reversal of these channels."""
     kept = np.array([{*case.channels}.isdisjoint(channels) for case in cases])
     summaries = [
         summary if is_kept else empty_summary(case)
@@ -79,5 +82,7 @@ def without_channels(
         "counts": pack(summaries),
         "skipped": [skipped[name] for name in sorted(skipped)] or None,
         "signals": [each for each in piece["signals"] if each["channel"] not in channels],
-        "breakdown": pack_breakdown(breakdown and _breakdown(breakdown, channels, kept, cases)),
+        "breakdown": pack_breakdown(
+            breakdown and _breakdown(breakdown, channels, kept, cases, gates)
+        ),
     }

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.joining import PERIOD, case_arrays, period_damages
 from fatigue_udfs.counting.residual import policy_number
 from fatigue_udfs.pieces.breakdown.packing import piece_breakdown
+from fatigue_udfs.pieces.breakdown.reversals import Coverage, OpenReversals, Reversals
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker
 from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
 from fatigue_udfs.pieces.data_loss import Skipped
@@ -44,6 +45,14 @@ class VehicleState:
     day: Period | None = None
     journey: Period | None = None
     breakdown: VehicleBreakdown | None = None
+
+
+class KeptRows(NamedTuple):
+    """Reversals with their `settled_ns`, or with the `path` of a recording on its own clock."""
+
+    rows: Reversals
+    settled_ns: IntArray | None
+    path: str | None
 
 
 class _Division:
@@ -112,8 +121,8 @@ class Timeline:
 
     The step between two pieces goes to the earlier one's day, so days' distances add up to the
     vehicle's. All driving with no date is one period with no day, ahead of the others. Take the
-    finished rows out of `days`, `journeys`, `events` and `places` as they come. `day_ends` has the
-    state at the end of each of the last `kept_days` days but the open one.
+    finished rows out of `days`, `journeys`, `events`, `places` and `reversals` as they come.
+    `day_ends` has the state at the end of each of the last `kept_days` days but the open one.
     """
 
     def __init__(
@@ -128,6 +137,7 @@ class Timeline:
         self.journeys: list[pa.Table] = []
         self.events: list[dict[str, Any]] = []
         self.places: list[tuple[dict[str, Any], pa.Table]] = []
+        self.reversals: list[KeptRows] = []
 
     def _into_days(self, pieces: NextPieces) -> _Division:
         zone = self._settings.day_timezone
@@ -199,15 +209,35 @@ class Timeline:
             if breakdown and days.begins[row] and days.numbers[row]:
                 self._breakdown = breakdown
                 self._end_day_of_breakdown(whole_days, int(days.numbers[row]) - 1)
-                breakdown = VehicleBreakdown(breakdown.segments)
+                breakdown = VehicleBreakdown(breakdown.segments, coverage=breakdown.coverage)
             if breakdown or piece["breakdown"]:
+                of_piece = piece_breakdown(piece["breakdown"]) or Breakdown()
                 self._breakdown = (breakdown or VehicleBreakdown()).then(
                     self._breaker,
-                    piece_breakdown(piece["breakdown"]) or Breakdown(),
+                    of_piece,
                     pieces.segment_names[pieces.segments[row]],
                     piece["path"],
                     abuts=bool(pieces.abuts[row]),
                 )
+                if of_piece.reversals is not None:
+                    self._slice(of_piece.reversals, pieces, row, piece["path"])
+
+    def _slice(self, reversals: Reversals, pieces: NextPieces, row: int, path: str) -> None:
+        """Let a piece's reversals stand that are still turning points beside its neighbours'."""
+        assert self._breakdown
+        gates, before = self._breaker.config.gates, self._breakdown.coverage
+        if pieces.own_clock[row]:
+            self.reversals.append(KeptRows(reversals.sliced(gates), None, path))
+            still_open, since_ns = None, None
+        else:
+            earlier = self._breakdown.open_reversals or OpenReversals.before_any_row(len(gates))
+            kept, still_open = earlier.then(reversals, gates)
+            self.reversals.append(KeptRows(kept, kept.time_ns, None))
+            since_ns = before.since_ns or int(pieces.start_ns[row])
+        km = np.nan_to_num(pieces.extents.distance_km[row] + pieces.steps.distance_km[row])
+        samples = before.samples + int(pieces.extents.samples[row])
+        coverage = Coverage(samples, before.distance_km + float(km), since_ns)
+        self._breakdown = replace(self._breakdown, open_reversals=still_open, coverage=coverage)
 
     def _end_day_of_breakdown(self, whole_days: Periods, day: int) -> None:
         assert self._breakdown
@@ -215,6 +245,11 @@ class Timeline:
         first, last = map(date_of, day_numbers(ends_ns, self._settings.day_timezone).tolist())
         keys = {"day": first and last, "end_ns": None if ends_ns[1] == NO_TIME else int(ends_ns[1])}
         self.events += [row | keys for row in self._breakdown.event_rows(self._breaker)]
+        if self._breakdown.open_reversals:
+            last_rows = self._breakdown.open_reversals.unwritten
+            self.reversals.append(
+                KeptRows(last_rows, np.full(len(last_rows), ends_ns[1] + 1), None)
+            )
         if places := pa.table(self._breakdown.place_columns(self._breaker)):
             self.places.append((keys, places))
 

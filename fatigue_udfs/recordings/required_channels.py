@@ -64,6 +64,8 @@ class Plan:
             needed.setdefault(name, "the virtual sensor")
         self._speed_users: list[str] = []
         self.formulas: dict[str, str] = {}
+        for name in config.gates if breakdown else ():
+            needed.setdefault(name, "`reversals`")
         mechanical = [name for name in needed if name not in levels]
         for name, user in list(needed.items()):
             self._need(needed, [name], user)

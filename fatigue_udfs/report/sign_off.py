@@ -21,7 +21,7 @@ from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import percent_down
 from fatigue_udfs.validation.plans.histogram_usage import uses_histograms
 from fatigue_udfs.validation.plans.result import Shown, rounded_up
-from fatigue_udfs.validation.plans.sign_off import SignOff
+from fatigue_udfs.validation.plans.sign_off import SignOff, part_spots
 from fatigue_udfs.validation.plans.study import PlanStudy
 
 _MOST_RUNS = 10
@@ -241,6 +241,18 @@ def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> Listing:
     return listing("", reading, ["Mode", "Objective", at, "Confidence in it", "Verdict"], rows)
 
 
+def _hot_spots(lake: Snapshot, found: SignOff) -> list[_Step]:
+    if not (spots := part_spots(lake, found.part)):
+        return []
+    names = ("spot", "node", "failure_probability_upper", "driven_by", "test_ratio", "verdict")
+    headers = ["Spot", "Node", "Fails, at most", "Driven by", "Test over need", "Verdict"]
+    table = listing("", "", headers, ([spot[name] for name in names] for spot in spots))
+    untested = [] if spots[0]["test"] else ["No test has been counted at these spots."]
+    return [
+        _Step("Spots", spots[0]["run_id"], "hot_spots", [spots[0]["summary"]], [table], untested)
+    ]
+
+
 def _verdict(found: SignOff) -> _Step:
     listings = [_shown("", found.shown, found)] if found.shown else []
     if found.shown_now:
@@ -276,5 +288,5 @@ def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
     check_page_path(path)
     opened = snapshot_of(lake)
     steps = [_data(opened, found), _model(opened, found), _objective(found)]
-    steps += [_test(opened, found), _result(found), _verdict(found)]
+    steps += [_test(opened, found), _result(found), *_hot_spots(opened, found), _verdict(found)]
     return write_page("sign_off.html", path, lake=str(opened), found=found, steps=steps)

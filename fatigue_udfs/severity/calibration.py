@@ -164,6 +164,8 @@ def _refusal(line: Line | None, tiers: Tiers) -> str | None:
 
 def _filled(fleet: FleetDamage, context: str, line: Line) -> FleetDamage:
     """The damage with the line's values for its predicted vehicles, over the cheap distance."""
+    if context not in fleet.exponents.index:  # a recounted context has no segments
+        return fleet
     rows = fleet.damage.index.isin(line.predicted, level="vehicle_id")
     used = list(line.predictors)
     km = fleet.distance_km.loc[rows, used]
@@ -228,6 +230,6 @@ def calibrate(
             lines[context] = replace(best, predicted=lacking)
             tables = [_filled(table, context, lines[context]) for table in tables]
     kept = whole.exponents.index.difference(list(refused), sort=False)
-    tables = [FleetDamage(t.damage[kept], t.distance_km[kept], t.exponents[kept]) for t in tables]
+    tables = [table.only(kept) for table in tables]
     lines = {context: line for context, line in lines.items() if context in kept}
     return tables, Calibration(lines, refused, counters.unlike)

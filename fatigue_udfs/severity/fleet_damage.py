@@ -82,6 +82,11 @@ class FleetDamage:
         """Every segment, sorted."""
         return sorted(self.damage.index.unique("segment"))
 
+    def only(self, contexts: Collection[str]) -> "FleetDamage":
+        """The damage in those of these contexts that it has."""
+        kept = [name for name in self.exponents.index if name in contexts]
+        return FleetDamage(self.damage[kept], self.distance_km[kept], self.exponents[kept])
+
     def without(self, vehicle_ids: list[str]) -> "FleetDamage":
         """The damage of the other vehicles."""
         if not vehicle_ids:

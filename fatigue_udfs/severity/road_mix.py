@@ -34,7 +34,8 @@ class FleetUsage:
     """What a fleet did: by segment, over each vehicle's whole life, and in its spectra's tails.
 
     `withdrawn` has, by vehicle, the contexts whose channel a user has taken out. `calibration`
-    says which damages are predicted from a cheap tier.
+    says which damages are predicted from a cheap tier. `stand_ins` has, for a context with no
+    journeys, the one whose journeys it takes.
     """
 
     by_segment: FleetDamage
@@ -42,6 +43,7 @@ class FleetUsage:
     tails: FleetTails | None = None
     withdrawn: Mapping[str, Collection[str]] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
 
     def _extrapolated(self, shares: pd.DataFrame, lifetime_km: float) -> FleetDamage | None:
         """`shares` has a row per vehicle and a column per segment."""
@@ -122,7 +124,7 @@ class FleetUsage:
             trip_km = self._trip_km(shares)
         else:
             direct, per_km = self._own_mix(lifetime_km)
-        roots = 1 / self.whole.exponents
+        roots = 1 / self.whole.exponents[per_km.columns]
         table = (per_km.where(measured >= least) * lifetime_km) ** roots
         found = usable(table, left_out, zeros=settings.screens, withdrawn=self.withdrawn)
         ratios = (per_km / direct).loc[found.table.index].median() ** roots

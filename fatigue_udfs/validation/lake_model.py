@@ -37,11 +37,15 @@ def lake_settings(lake: Snapshot) -> Config:
     """The settings that define the lake's contexts: those of its count, or else of its fit.
 
     `lake.config` differs after a first count that failed: it has that count's, for the retry.
+    It also lacks the contexts that the fit counted from the reversals.
     """
     done = [run for run in lake.history if run["status"] == "succeeded"]
     fits = [run for run in done if run["command"] == "fit"]
     counted = any(run["command"] in COUNTING_COMMANDS for run in done)
-    return config_of(fits[-1]) if fits and not counted else lake.config
+    if not fits:
+        return lake.config
+    fitted = config_of(fits[-1])
+    return lake.config.model_copy(update={"reversals": fitted.reversals}) if counted else fitted
 
 
 def current_model_id(lake: Snapshot) -> str | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.config.root import Config, configured_unit, resolve_contexts
+from fatigue_udfs.config.root import Config, all_contexts, configured_unit, resolve_contexts
 from fatigue_udfs.counting.contexts import (
     Context,
     channels_of,
@@ -294,7 +294,7 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
     ['b4_FZ_f135', 'b4_FZ_f45']
     """
     config = config or Config()
-    sheet, known = read_sheet(path, _FORM), resolve_contexts(config)
+    sheet, known = read_sheet(path, _FORM), all_contexts(config)
     names, powers = sheet.column("context"), sheet.column("exponent")
     values = sheet.column("target_magnitude", "validation_magnitude", "magnitude", "pseudo_damage")
     if not names or not values:
@@ -355,6 +355,7 @@ def comparable_config(stored: Config | None, own: Config | None, whose: str) -> 
     """The settings to count a test's loads with: a lake's, or the user's own with its contexts."""
     if stored is None or own is None:
         return stored or own or Config()
+    own = own.model_copy(update={"reversals": stored.reversals})
     if not own.contexts and "counting" not in own.model_fields_set:
         return own.model_copy(update={"contexts": stored.contexts, "counting": stored.counting})
     own = own.model_copy(update={"contexts": own.contexts or stored.contexts})
@@ -372,7 +373,7 @@ def comparable_config(stored: Config | None, own: Config | None, whose: str) -> 
 
 def contexts_of(target: Target, config: Config) -> dict[str, Context]:
     """How to count the target's contexts. With none configured, `b4_c` is channel `c`."""
-    known, contexts = resolve_contexts(config), {}
+    known, contexts = all_contexts(config), {}
     signals = {load_case_name(name): context for name, context in known.items()}
     for name in target.magnitudes:
         exponent, signal = target.exponents[name], load_case_name(name)

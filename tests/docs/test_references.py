@@ -38,7 +38,8 @@ def defaults(section, prefix=""):
         if not isinstance(default, Section):
             yield prefix + name, "required" if field.is_required() else plain(default)
         for inner, suffix in sections_in(field.annotation):
-            if inner is not VirtualSensor:  # a file that `train-sensor` writes
+            # A sensor is a file that `train-sensor` writes, and contexts' keys are listed once.
+            if inner is not VirtualSensor and prefix != "reversals.":
                 yield from defaults(inner, f"{prefix}{name}{suffix}.")
 
 

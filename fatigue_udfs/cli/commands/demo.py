@@ -26,6 +26,8 @@ cleaning:
   stuck: {duration_s: 2}
   spikes: {height: 30000}
 events: {per_day: 3}
+reversals:
+  gates: {fx_fl: 1200, fy_fl: 900, fz_fl: 1400}
 histograms:
   load_by_speed: {fz_fl: 500, speed: 20}
 severity:
@@ -172,6 +174,16 @@ def _plan_the_proof(out: Path, lake: str) -> None:
     print_point(f"A pass of either shows the objective's upper bound at {study.confidence:.0%}.")
 
 
+def _print_hot_spots(out: Path, lake: str) -> None:
+    from fatigue_udfs.api.fleet import Fleet
+    from fatigue_udfs.simulation.bracket import write_bracket
+
+    found = Fleet(lake).hot_spots(write_bracket(out))
+    print(f"\nThe hot spots of a bracket with {len(found.nodes):,} nodes")
+    for sentence in found.summary:
+        print_point(sentence)
+
+
 def command(
     out: Annotated[Path, typer.Option(help="Folder to write to.", file_okay=False)] = Path("demo"),
 ) -> None:
@@ -210,6 +222,7 @@ def command(
         store_attributes(lake, read_attributes(out / "vehicles.csv"))
         _print_findings(fit := fit_lake(lake), results)
         _print_objectives(fit, fleet, config)
+        _print_hot_spots(out, lake)
         _plan_the_proof(out, lake)
         report = write_report(lake, out / "report.html")
     print_next(f"open {report}, which has all 26 contexts and how far to trust them.")

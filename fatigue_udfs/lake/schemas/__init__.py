@@ -2,6 +2,7 @@
 
 from fatigue_udfs.lake.schemas.breakdown import BREAKDOWN_TABLES
 from fatigue_udfs.lake.schemas.counts import COUNT_TABLES
+from fatigue_udfs.lake.schemas.hot_spots import HOT_SPOTS
 from fatigue_udfs.lake.schemas.ledger import LEDGER_TABLES
 from fatigue_udfs.lake.schemas.models import BACKTESTS, MODEL_TABLES
 from fatigue_udfs.lake.schemas.periods import PERIOD_TABLES
@@ -23,5 +24,6 @@ TABLES = {
         BACKTESTS,
         *SCHEDULE_TABLES,
         *TEST_TABLES,
+        HOT_SPOTS,
     )
 }

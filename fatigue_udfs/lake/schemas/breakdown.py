@@ -1,6 +1,9 @@
 """The tables that say where, when and how damage was done. Each is empty unless configured."""
 
+import pyarrow as pa
+
 from fatigue_udfs.lake.schemas.columns import (
+    BOOL,
     CONTEXT,
     DAMAGE,
     DAY,
@@ -71,4 +74,28 @@ PLACE_DAMAGE = table(
     _DAY_END,
 )
 
-BREAKDOWN_TABLES = (HISTOGRAMS, EVENTS, PLACE_DAMAGE)
+REVERSALS = table(
+    "reversals",
+    "a sample at which a large cycle turns",
+    VEHICLE,
+    column("time", TIME, "Its time; null if it has no date", "UTC"),
+    column("time_ns", INT64, "The same on the recording's clock", "ns"),
+    column("path", STRING, "The recording, if its time counts from its own start"),
+    column(
+        "loads", pa.list_(pa.float32()), "The gated channels, in order of name", "the channel's"
+    ),
+    column("settled_ns", INT64, "Its time, or just after its day's end if it was open then", "ns"),
+)
+
+REVERSAL_COVERAGE = table(
+    "reversal_coverage",
+    "the part of a vehicle's driving that has reversals",
+    VEHICLE,
+    column("channels", pa.list_(STRING), "The channels in `loads`"),
+    column("samples", INT64, "Samples that were sliced"),
+    column("distance_km", FLOAT64, "Their distance", "km"),
+    column("since", TIME, "The first of them that has a date", "UTC"),
+    column("is_whole", BOOL, "Whether that is all of the vehicle's recordings"),
+)
+
+BREAKDOWN_TABLES = (HISTOGRAMS, EVENTS, PLACE_DAMAGE, REVERSALS, REVERSAL_COVERAGE)

@@ -1,4 +1,4 @@
-"""The bytes of a `breakdown` column: histograms, traces and visits.
+"""The bytes of a `breakdown` column: histograms, traces, visits and reversals.
 
 Two little-endian int64 give the unpacked sizes of a JSON tree and of the whole, and a Zstandard
 frame follows. Unpacked, the tree comes first. Each array in it is `[dtype, shape]`, and the arrays'
@@ -9,18 +9,20 @@ import json
 import struct
 from collections.abc import Mapping
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.pieces.breakdown.events import Traces
 from fatigue_udfs.pieces.breakdown.histograms import Histogram
+from fatigue_udfs.pieces.breakdown.reversals import Coverage, OpenReversals, Reversals
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown
 from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
 from fatigue_udfs.pieces.breakdown.visits import Visits
 
 _SIZES = struct.Struct("<qq")
+Part = TypeVar("Part")
 
 
 def pack_breakdown(breakdown: Breakdown | VehicleBreakdown | None) -> bytes | None:
@@ -31,7 +33,7 @@ def pack_breakdown(breakdown: Breakdown | VehicleBreakdown | None) -> bytes | No
 
     def described(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            kind = "<i8" if value.dtype.kind == "i" else "<f8"
+            kind = "<i8" if value.dtype.kind == "i" else "<f4" if value.itemsize == 4 else "<f8"
             arrays.append(np.asarray(value, kind).tobytes())
             return [kind, value.shape]
         value = vars(value) if is_dataclass(value) else value
@@ -55,11 +57,15 @@ class _Reader:
             self._at += arrays[name].nbytes
         return arrays
 
+    def optional(self, kind: type[Part], fields: Mapping[str, Any] | None) -> Part | None:
+        return kind(**self._arrays(fields)) if fields else None
+
     def breakdown(self, tree: Mapping[str, Any]) -> Breakdown:
         return Breakdown(
             {key: Histogram(**self._arrays(own)) for key, own in tree["histograms"].items()},
             tree["traces"] and Traces(**self._arrays(tree["traces"])),
             tree["visits"] and Visits(**self._arrays(tree["visits"])),
+            self.optional(Reversals, tree.get("reversals")),
         )
 
 
@@ -75,5 +81,9 @@ def vehicle_breakdown(packed: bytes | None) -> VehicleBreakdown | None:
     reader = _Reader(packed)
     segments = {name: reader.breakdown(own) for name, own in reader.tree["segments"].items()}
     return VehicleBreakdown(
-        segments, reader.breakdown(reader.tree["day"]), tuple(reader.tree["paths"])
+        segments,
+        reader.breakdown(reader.tree["day"]),
+        tuple(reader.tree["paths"]),
+        reader.optional(OpenReversals, reader.tree.get("open_reversals")),
+        Coverage(**reader.tree.get("coverage", {})),
     )

@@ -1,4 +1,4 @@
-"""The histograms, events and visits of a stretch of driving: a batch, a piece, a day or a life."""
+"""The histograms, events, visits and reversals of a stretch of driving, such as a piece."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.pieces.batch_count import OwnSamples
 from fatigue_udfs.pieces.breakdown.events import SOURCE, Traces, candidates, second_extremes
 from fatigue_udfs.pieces.breakdown.histograms import Histogram, histogram_of
+from fatigue_udfs.pieces.breakdown.reversals import Reversals
 from fatigue_udfs.pieces.breakdown.visits import Route, Visits, route_of
 from fatigue_udfs.pieces.statistics import steps_to_km
 from fatigue_udfs.recordings.batch import POSITION, SPEED, Batch
@@ -31,6 +32,7 @@ class Breakdown:
     histograms: Mapping[str, Histogram] = field(default_factory=dict)
     traces: Traces | None = None
     visits: Visits | None = None
+    reversals: Reversals | None = None
 
     def with_step(self, duration_ns: int, distance_km: float) -> "Breakdown":
         """With the driving up to the next sample."""
@@ -49,7 +51,7 @@ class Breaker:
 
     def __bool__(self) -> bool:
         config = self.config
-        return bool(config.histograms or config.events or config.columns.latitude)
+        return bool(config.histograms or config.events or config.columns.latitude or config.gates)
 
     @property
     def _most_cycles(self) -> int:
@@ -70,7 +72,10 @@ class Breaker:
         visits = later.visits or (earlier.visits and earlier.visits.ended())
         if earlier.visits and later.visits:
             visits = earlier.visits.then(later.visits, self.cases, abuts=abuts)
-        return Breakdown(histograms, traces, visits)
+        reversals = later.reversals
+        if earlier.reversals is not None and reversals is not None:
+            reversals = earlier.reversals.then(reversals)
+        return Breakdown(histograms, traces, visits, reversals)
 
     def _histograms(
         self, batch: Batch, speed: FloatArray, onward_km: FloatArray
@@ -93,6 +98,10 @@ class Breaker:
         self, batch: Batch, own: OwnSamples, route: Route | None, counted: Sequence[Alone]
     ) -> Breakdown:
         """The breakdown of cleaned rows with no gap. The visits of their route are `counted`."""
+        gates = self.config.gates
+        reversals = Reversals.of(batch, gates) if gates else None
+        if not (self.config.histograms or self.config.events or route):
+            return Breakdown(reversals=reversals)
         time_ns, nothing = batch.time_ns, np.broadcast_to(np.nan, len(batch))
         speed = np.asarray(batch.channels.get(SPEED, nothing), float)
         onward_km = np.zeros(len(batch))
@@ -102,13 +111,13 @@ class Breaker:
             speed = np.where(batch.cleaned[SPEED, "unknown"], np.nan, speed)
         histograms = self._histograms(batch, speed, onward_km)
         if not (self.config.events or route):
-            return Breakdown(histograms)
+            return Breakdown(histograms, reversals=reversals)
         signals = [_Known.of(case, own) for case in self.cases]
         visits = _visits(signals, route, counted, onward_km) if route else None
         if not self.config.events:
-            return Breakdown(histograms, None, visits)
+            return Breakdown(histograms, None, visits, reversals)
         fields = [speed, *(batch.channels.get(name, nothing) for name in POSITION)]
-        return Breakdown(histograms, self._traces(signals, time_ns, fields), visits)
+        return Breakdown(histograms, self._traces(signals, time_ns, fields), visits, reversals)
 
     def _traces(
         self, signals: Sequence["_Known"], time_ns: IntArray, fields: Sequence[Samples]

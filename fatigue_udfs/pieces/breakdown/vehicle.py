@@ -16,6 +16,7 @@ from fatigue_udfs.pieces.breakdown.events import (
     TIME_US,
     VALUE,
 )
+from fatigue_udfs.pieces.breakdown.reversals import Coverage, OpenReversals
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown, Breaker, histogram_key
 from fatigue_udfs.pieces.breakdown.visits import NO_PLACE, columns_of
 from fatigue_udfs.recordings.times import DATED_NS
@@ -28,18 +29,23 @@ def source_number(path: str) -> int:
 
 @dataclass(frozen=True, eq=False)
 class VehicleBreakdown:
-    """`segments` hold histograms, and `day` the open day's traces and visits, from `paths`."""
+    """`segments` hold histograms, and `day` the open day's traces and visits, from `paths`.
+
+    `open_reversals` are the open day's too, and `coverage` is that of all the reversals so far.
+    """
 
     segments: Mapping[str, Breakdown] = field(default_factory=dict)
     day: Breakdown = field(default_factory=Breakdown)
     paths: tuple[str, ...] = ()
+    open_reversals: OpenReversals | None = None
+    coverage: Coverage = field(default_factory=Coverage)
 
     def with_step(self, segment: str, duration_ns: int, distance_km: float) -> "VehicleBreakdown":
         """With the driving from the last sample, which was on this segment, to the next."""
         segments = dict(self.segments)
         if segment in segments:
             segments[segment] = segments[segment].with_step(duration_ns, distance_km)
-        return VehicleBreakdown(segments, self.day.with_step(duration_ns, distance_km), self.paths)
+        return replace(self, segments=segments, day=self.day.with_step(duration_ns, distance_km))
 
     def then(
         self, breaker: Breaker, own: Breakdown, segment: str, path: str, *, abuts: bool
@@ -49,14 +55,15 @@ class VehicleBreakdown:
         histograms = breaker.joined(before, Breakdown(own.histograms), abuts=abuts)
         traces = own.traces and own.traces.from_source(source_number(path))
         day = breaker.joined(self.day, Breakdown({}, traces, own.visits), abuts=abuts)
-        return VehicleBreakdown({**self.segments, segment: histograms}, day, (*self.paths, path))
+        segments = {**self.segments, segment: histograms}
+        return replace(self, segments=segments, day=day, paths=(*self.paths, path))
 
     def compact(self) -> "VehicleBreakdown":
-        """The same in as few rows, and with as few paths, as it needs."""
+        """Compact the day's visits, and drop the paths that no event refers to."""
         used = self.day.traces.sources() if self.day.traces else set()
         day = replace(self.day, visits=self.day.visits and self.day.visits.compact())
         paths = sorted(path for path in set(self.paths) if source_number(path) in used)
-        return VehicleBreakdown(self.segments, day, tuple(paths))
+        return replace(self, day=day, paths=tuple(paths))
 
     def histogram_parts(self, breaker: Breaker) -> Iterator[pa.Table]:
         """The rows of `histograms`, less the vehicle. They are many, so they are made by column."""

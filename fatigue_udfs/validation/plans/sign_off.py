@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
+from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.runs import changes_after
+from fatigue_udfs.lake.schemas.hot_spots import HOT_SPOTS
 from fatigue_udfs.lake.schemas.plans import TEST_PLANS, TEST_RESULTS
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.results import Result, frame_of, plain_dict
@@ -142,12 +144,26 @@ def _change_of_usage(
     return False, "The study gives its own usage, so fleet data cannot outdate it."
 
 
+def part_spots(lake: Snapshot, part: str) -> list[Row]:
+    """The stored hot spots of the part with this name, the worst first."""
+    return list(
+        lake.read(HOT_SPOTS, where=KeyFilter.of("part", [part])).sort_by("spot").to_pylist()
+    )
+
+
 def _cautions(lake: Snapshot, row: Row, others: list[Row]) -> list[str]:
     found = []
     if failed := [other["result_id"] for other in others if not other["meets_objective"]]:
         found.append(f"Other results of this part do not show the objective: {first_few(failed)}.")
     if (latest := stored_rows(lake, TEST_PLANS, row["part"])[-1]["plan_id"]) != row["plan_id"]:
         found.append(f"The part has a later plan: see `sign-off --plan {latest}`.")
+    missed = [spot for spot in part_spots(lake, row["part"]) if spot["verdict"] == "under-tested"]
+    if missed:
+        nodes = first_few(f"{spot['node']} ({spot['test_ratio']:.0%})" for spot in missed)
+        found.append(
+            f"The {missed[0]['test']} gives too little load at nodes {nodes}, so a pass of it "
+            "proves nothing of those hot spots. `hot-spots` suggests contexts that close the gap."
+        )
     if row["basis"] and not json.loads(row["study"]).get("bound"):
         found.append(
             "The plan takes the fleet's point estimate as exact. `test-plan --bound` allows for "

@@ -10,12 +10,13 @@ from fatigue_udfs.config.root import resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.counting.laws import Ageing, MeanTemperature
 from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.lake.models import stored_model
 from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.readouts import readout_doubts
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
-from fatigue_udfs.objectives.store import stored_magnitudes, stored_model
+from fatigue_udfs.objectives.store import stored_magnitudes
 from fatigue_udfs.validation.lake_model import current_objectives
 from fatigue_udfs.validation.spectra.blocks import blocks_of
 from fatigue_udfs.validation.spectra.result import LoadSpectrum
