@@ -16,8 +16,8 @@ def checkout(demo, tmp_path, monkeypatch):
     shutil.copytree(demo / "lake", tmp_path / "demo/lake")
     for name in ("landing", "tracks"):
         (tmp_path / "demo" / name).symlink_to(demo.absolute() / name)
-    for name in ("fleet.yaml", "targets.csv", "vehicles.csv"):
-        shutil.copy(demo / name, tmp_path / "demo")
+    for path in (*demo.glob("*.yaml"), *demo.glob("*.csv"), *demo.glob("*.parquet")):
+        shutil.copy(path, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return tmp_path
