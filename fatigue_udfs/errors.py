@@ -72,6 +72,20 @@ def first_few(names: Iterable[str], limit: int = 5) -> str:
     return f"{shown} and {more} more" if more else shown
 
 
+def which_contexts(chosen: Iterable[str], total: int) -> str:
+    """Some of a fit's contexts, for a message: one or two by their codes, and more by their number.
+
+    >>> which_contexts("ab", 26), which_contexts("abc", 26), which_contexts("abc", 3)
+    ('a and b', '3 of the 26 contexts, such as a', 'every context')
+    """
+    codes = list(chosen)
+    if len(codes) <= 2:
+        return " and ".join(codes)
+    if len(codes) == total:
+        return "every context"
+    return f"{len(codes)} of the {total} contexts, such as {codes[0]}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about a name that is not among those known."""
     names = list(known)

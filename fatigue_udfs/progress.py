@@ -16,22 +16,29 @@ _LONGEST_SILENCE_S = 60.0
 
 
 class _ToStandardError(logging.Handler):
+    def __init__(self, reword: Callable[[str], str]) -> None:
+        super().__init__()
+        self._reword = reword
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            message = f"Warning: {self._reword(message)}"
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
-def messages_shown(*, always: bool = False) -> Iterator[None]:
+def messages_shown(*, always: bool = False, reword: Callable[[str], str] = str) -> Iterator[None]:
     """Print progress and warnings to standard error, which a notebook shows under the cell.
 
     A program that has set up logging, or a level for ours, keeps its own way, unless `always`.
+    `reword` is applied to each warning.
     """
     ours = logging.getLogger("fatigue_udfs")
     if not always and (ours.hasHandlers() or ours.level):
         yield
         return
-    handler, level = _ToStandardError(), ours.level
+    handler, level = _ToStandardError(reword), ours.level
     ours.addHandler(handler)
     ours.setLevel(logging.INFO)
     try:

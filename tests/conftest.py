@@ -168,3 +168,6 @@ def whole(fleet, tmp_path_factory):
 @pytest.fixture
 def copy_of_whole(whole, tmp_path):
     return shutil.copytree(whole, tmp_path / "lake")
+
+
+pytest_plugins = ["tests.browser"]

@@ -52,7 +52,7 @@ class Fleet(FleetParts):
     --------
     >>> fleet = Fleet("demo/lake")
     >>> len(fleet["objectives"]), fleet.status()["vehicles"]
-    (26, 44)
+    (26, 324)
     >>> fleet.target(bound=True, contexts="b4_FZ_f45").rig(cycles=100_000).cycles
     100000
     """
@@ -203,12 +203,12 @@ class Fleet(FleetParts):
 
         return replace(verdict, page=write_sign_off(self, verdict, page))
 
-    def place(
+    def how_severe(
         self, sources: StrPath | Sequence[StrPath] = (), *, schedules: str | Sequence[str] = (),
         vehicles: str | Sequence[str] = (), repeats: float | None = None,
         model_id: str | None = None, config: Settings = None,
     ) -> "Placements":  # fmt: skip
-        """Place recordings, a CSV of magnitudes, stored schedules or vehicles among the drivers.
+        """Compare recordings, a CSV of magnitudes, schedules or vehicles with the drivers.
 
         Recordings are repeated over the lifetime, or `repeats` times.
         """

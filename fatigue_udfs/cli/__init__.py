@@ -12,6 +12,7 @@ import typer
 from fatigue_udfs import __version__
 from fatigue_udfs.cli import commands
 from fatigue_udfs.cli.arguments import IS_PROGRAM, Group, with_local_paths
+from fatigue_udfs.cli.output import CONTEXT_NAMES, named
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
 from fatigue_udfs.progress import messages_shown
 
@@ -34,7 +35,7 @@ _COMMANDS = {
         "spectrum",
         "rig",
         "schedule",
-        "place",
+        "how-severe",
         "edit",
         "sign-off",
     ),
@@ -42,6 +43,8 @@ _COMMANDS = {
     "Back from the field": ("failures",),
 }
 """By heading in the help, in the order of use."""
+_OLD_NAMES = {"how-severe": "place"}
+"""Released names that still work, and that the help does not show."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -74,7 +77,10 @@ def _app() -> typer.Typer:
     for panel, names in _COMMANDS.items():
         for name in names:
             module = import_module(f"{commands.__name__}.{name.replace('-', '_')}")
-            app.command(name, rich_help_panel=panel)(with_local_paths(module.command))
+            command = with_local_paths(module.command)
+            app.command(name, rich_help_panel=panel)(command)
+            if name in _OLD_NAMES:
+                app.command(_OLD_NAMES[name], hidden=True)(command)
     return app
 
 
@@ -93,8 +99,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake gets a message and an exit status, not a stack trace."""
     _allow_any_text(is_program=arguments is None)
     IS_PROGRAM.set(arguments is None)
+    CONTEXT_NAMES.set(dict)
     try:
-        with messages_shown(always=True):
+        with messages_shown(always=True, reword=named):
             _app()(arguments, prog_name="fleet-fatigue")
     except SystemExit as ended:
         if ended.code:  # Databricks takes any SystemExit for a failure, even 0

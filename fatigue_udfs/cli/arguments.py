@@ -20,7 +20,8 @@ class Group(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         """Write each heading, and each command's first sentence."""
-        width, commands = max(map(len, self.commands)), self.commands.items()
+        width = max(map(len, self.commands))
+        commands = [pair for pair in self.commands.items() if not pair[1].hidden]
         for heading, own in groupby(commands, lambda pair: vars(pair[1])["rich_help_panel"]):
             with formatter.section(heading):
                 formatter.write_dl([(n.ljust(width), c.get_short_help_str(200)) for n, c in own])

@@ -1,12 +1,16 @@
 """Options that several commands share."""
 
+from contextlib import suppress
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fatigue_udfs.cli.arguments import IS_PROGRAM
+from fatigue_udfs.cli.output import CONTEXT_NAMES
+from fatigue_udfs.errors import FleetFatigueError
 
 if TYPE_CHECKING:
     from fatigue_udfs.api.fleet import Fleet
@@ -63,15 +67,25 @@ def optional_config(path: Path | None) -> "Config | None":
 
 def config_or_defaults(path: Path | None) -> "Config":
     """The file's configuration, or with no file the default one."""
-    from fatigue_udfs.config.root import Config
+    from fatigue_udfs.config.root import Config, context_names
 
-    return optional_config(path) or Config()
+    config = optional_config(path) or Config()
+    CONTEXT_NAMES.set(lambda: context_names(config))
+    return config
 
 
 def fleet_at(lake: str) -> "Fleet":
     """The lake's fleet. Spark starts only if a table needs it."""
     from fatigue_udfs.api.fleet import Fleet
+    from fatigue_udfs.config.root import context_names
 
+    @cache
+    def names() -> dict[str, str]:
+        with suppress(FleetFatigueError):  # a fit of magnitudes may create the lake
+            return context_names(Fleet(lake).config)
+        return {}
+
+    CONTEXT_NAMES.set(names)
     return Fleet(lake)
 
 

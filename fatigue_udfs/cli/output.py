@@ -3,7 +3,8 @@
 import json
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,21 @@ from fatigue_udfs.results import plain
 
 if TYPE_CHECKING:
     from fatigue_udfs.config.breakdown import Rose
+
+
+CONTEXT_NAMES: ContextVar[Callable[[], Mapping[str, str]]] = ContextVar(
+    "context_names", default=dict
+)
+"""Gives the contexts' names in words, once a command has opened its lake or its settings."""
+
+
+def named(text: str) -> str:
+    """The text, with the names in words of the contexts that it mentions."""
+    if not (names := CONTEXT_NAMES.get()()):
+        return text
+    from fatigue_udfs.counting.context_names import with_names
+
+    return with_names(text, names)
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -29,13 +45,21 @@ def _cell(value: Any) -> str:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers are rounded and set to the right. No cell is cut short or read as markup."""
+    """Numbers are rounded and set to the right. No cell is cut short or read as markup.
+
+    A table of contexts ends with their names in words.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
 
     rows = list(rows)
+    if "context" in headers and (names := CONTEXT_NAMES.get()()):
+        in_words = [names.get(row[headers.index("context")]) for row in rows]
+        if any(in_words):
+            headers = [*headers, "load"]
+            rows = [(*row, name) for row, name in zip(rows, in_words, strict=True)]
     table = Table(
         *(
             Column(
@@ -55,7 +79,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def print_point(text: str) -> None:
     """One point of a list, wrapped."""
-    line = _cell(text)
+    line = _cell(named(text))
     print(
         textwrap.fill(
             line, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False

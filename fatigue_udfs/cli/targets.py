@@ -10,7 +10,7 @@ from fatigue_udfs.cli.output import print_table
 
 if TYPE_CHECKING:
     from fatigue_udfs.validation import Target
-    from fatigue_udfs.validation.evidence import Evidence
+    from fatigue_udfs.validation.evidence import PassEvidence
 
 TargetsOption = Annotated[
     Path | None,
@@ -29,10 +29,14 @@ ContextOption = Annotated[
     list[str] | None, typer.Option("--context", help="Only this context or pattern; repeatable.")
 ]
 PartsOption = Annotated[
-    int | None, typer.Option("--parts", help="Parts that will be tested; the plan's, or 6.")
+    int | None, typer.Option("--parts", help="Parts to test. Default: the test plan's, else 6.")
 ]
 ConfidenceOption = Annotated[
-    float | None, typer.Option("--confidence", help="Wanted of their pass; the plan's, or 0.9.")
+    float | None,
+    typer.Option(
+        "--confidence",
+        help="Confidence that a passed test must give. Default: the test plan's, else 0.9.",
+    ),
 ]
 
 
@@ -52,7 +56,7 @@ def described(target: "Target") -> str:
     return target.name
 
 
-def print_evidence(evidence: "Evidence") -> None:
+def print_evidence(evidence: "PassEvidence") -> None:
     """What the sample's pass would show, and what that of other numbers of parts would."""
     from fatigue_udfs.validation.evidence import percent_down
 
@@ -69,7 +73,7 @@ def print_evidence(evidence: "Evidence") -> None:
     print_table(["parts", *(f"{r.parts:,}" for r in rows)], (x for x in lines if len(x) > 1))
 
 
-def next_step(evidence: "Evidence | None", usual: str) -> str:
+def next_step(evidence: "PassEvidence | None", usual: str) -> str:
     """The usual step, with a warning in front if a pass of this test would prove too little."""
     if not evidence or evidence.plan_id or evidence.shows_objective:
         return usual

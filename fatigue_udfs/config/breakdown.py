@@ -13,17 +13,20 @@ ClassWidths = Annotated[dict[Name, Positive], Field(min_length=1, max_length=2)]
 """A histogram: one or two channels, each with the width of its classes."""
 
 
-class Events(Section):
+class EventSettings(Section):
     """How many of each load case's largest cycles are kept, for each vehicle and day."""
 
     per_day: Annotated[int, Field(ge=1, le=100)] = 3
+    """Largest cycles kept for each vehicle, day and load case."""
 
 
 class Places(Section):
     """The H3 resolution of cells, and how many vehicles must have driven one for it to be shown."""
 
     resolution: Annotated[int, Field(ge=3, le=11)] = 9
+    """Resolution of the H3 cells. At 9 they are about 350 m across."""
     min_vehicles: Annotated[int, Field(ge=1)] = 5
+    """A cell that fewer drove is not shown."""
 
 
 class ReversalSettings(Section):
@@ -33,7 +36,10 @@ class ReversalSettings(Section):
     """
 
     gates: Annotated[dict[Name, Positive], Field(max_length=24)] = Field(default_factory=dict)
+    """By channel, the smallest range whose turning points are kept."""
     contexts: dict[Name, ContextSettings] = Field(default_factory=dict)
+    """Contexts that `fit` counts from them, each with `weights`, `exponent` and perhaps `gate`
+    and `label`."""
 
     @field_validator("contexts")
     @classmethod
@@ -47,9 +53,13 @@ class Rose(Section):
     """Two channels at right angles, counted along every `step_deg` from the first to the second."""
 
     channels: tuple[Name, Name]
+    """Two channels at right angles."""
     exponent: Slope
+    """Basquin exponent."""
     step_deg: Annotated[int, Field(ge=2, le=90)] = 15
+    """Angle between directions."""
     class_width: Positive | None = None
+    """In place of `counting.class_width`."""
 
     @field_validator("channels")
     @classmethod

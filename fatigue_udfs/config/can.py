@@ -64,9 +64,13 @@ class Database(Section):
     """
 
     file: Name
+    """Path of the DBC file."""
     bus: Annotated[int, Field(ge=0, le=255)] | None = None
+    """The one bus that it is for, from 1."""
     j1939: bool | None = None
+    """Whether its messages match by parameter group; by default, as the file says."""
     content: Annotated[str | None, Field(repr=False)] = None
+    """The file's text, packed. It is filled in when the configuration is read."""
 
     @model_validator(mode="before")
     @classmethod
@@ -90,6 +94,7 @@ class Can(Section):
     """How raw CAN frames become channels."""
 
     databases: Annotated[tuple[Annotated[Database, or_else(TEXT)], ...], OneOrMany] = ()
+    """DBC files that decode raw CAN frames: paths from this file's folder, or mappings."""
 
     def differences(self, old: "Can") -> list[str]:
         """The databases that were added, changed or removed, as phrases for a message."""

@@ -20,9 +20,13 @@ class RevolutionsSettings(Section):
     """
 
     speed: Name
+    """Channel of the shaft's speed."""
     flanks: Literal["together", "apart", "driving", "coasting"] = "together"
+    """Or `driving`, `coasting`, or `apart` for a context each."""
     gear: Name = "gear"
+    """Channel of the gear."""
     gears: Annotated[tuple[float, ...], OneOrMany] = ()
+    """Values of the gear, each of which gets a context."""
 
     def laws(self) -> Iterator[tuple[str, Revolutions]]:
         """Each of its contexts' laws, with what that adds to the context's name."""
@@ -39,14 +43,18 @@ class ArrheniusSettings(Section):
     """An activation energy, and the temperature at which wear counts as it is."""
 
     activation_ev: Annotated[float, Field(gt=0, le=5)]
+    """Activation energy."""
     reference_c: Celsius
+    """Temperature at which wear counts as it is, in °C."""
 
 
 class AgeingSettings(ArrheniusSettings):
     """Also the hours that a vehicle stands over its lifetime, and the part's temperature then."""
 
     parked_hours: Annotated[float, Field(ge=0)] | None = None
+    """Hours parked over the lifetime, which `rig` adds."""
     parked_c: Celsius = 25.0
+    """The part's temperature while parked."""
 
     @property
     def law(self) -> Ageing:
@@ -75,13 +83,21 @@ class ContextSettings(Section):
     """
 
     weights: dict[Name, float]
+    """Weight by channel."""
     exponent: Slope = 1.0
+    """Basquin exponent. Only a context with `ageing` may leave it out."""
     class_width: Positive | None = None
+    """In place of `counting.class_width`."""
     gate: Annotated[float, Field(ge=0)] | None = None
+    """In place of `counting.gate`."""
     revolutions: RevolutionsOrSpeed | None = None
+    """Damage by turns. A name alone is short for `speed`."""
     ageing: AgeingSettings | None = None
+    """Damage as hours at a reference temperature."""
     mean_temperature: ArrheniusSettings | None = None
+    """Weigh each cycle by Arrhenius' law at its mean."""
     label: Name | None = None
+    """The context's name in words, which stands beside its code."""
 
     @field_validator("weights")
     @classmethod

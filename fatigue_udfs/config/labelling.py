@@ -18,12 +18,19 @@ class Rule(Section):
     """
 
     segment: Name
+    """The road label that the rule gives."""
     min_speed_kmh: Bound = None
+    """From this mean speed."""
     max_speed_kmh: Bound = None
+    """Upper limit, which is itself excluded."""
     min_roughness: Bound = None
+    """From this roughness."""
     max_roughness: Bound = None
+    """Upper limit, which is itself excluded."""
     when: FormulaText | None = None
+    """Only while this condition holds."""
     margin_s: Annotated[float, Field(ge=0, le=60)] | None = None
+    """Time before and after `when` that gets the label too."""
 
 
 class Labelling(Section):
@@ -34,13 +41,17 @@ class Labelling(Section):
     """
 
     window_s: Annotated[float, Field(ge=0.1, le=3600)] = 60.0
+    """Time that gets one label."""
     condition_s: Annotated[float, Field(ge=0, le=60)] = 0.25
+    """Time over which a rule's `when` is decided."""
     roughness: Name | None = None
+    """Channel whose standard deviation is the roughness."""
     rules: Annotated[tuple[Rule, ...], Field(min_length=1)] = (
         Rule(segment="highway", min_speed_kmh=90),
         Rule(segment="country", min_speed_kmh=60),
         Rule(segment="city"),
     )
+    """The first that a window meets labels it."""
 
     @property
     def reach_s(self) -> float:

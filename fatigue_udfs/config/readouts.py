@@ -48,9 +48,16 @@ class Readouts(Section):
     """
 
     files: Annotated[Names, Field(min_length=1)]
+    """Patterns of their files."""
     cumulative: bool = True
+    """A readout holds all that was counted so far, and not only its period."""
     columns: dict[Role, Name] = Field(default_factory=dict)
+    """The files' own names, as in `{cycles: n}`."""
     channel: Name | None = None
+    """The channel, where no column names it."""
     edges: Edges | dict[Name, Edges] | None = None
+    """Class edges of a wide table's numbered columns, or such a list by firmware."""
     counts: Literal["cycles", "seconds", "hours", "revolutions"] = "cycles"
+    """What a wide table holds: `cycles`, `seconds`, `hours` or `revolutions`."""
     saturates_at: Annotated[float, Field(gt=0)] | None = None
+    """The count at which a class stops, if not that of 8 to 32 bits."""

@@ -36,18 +36,31 @@ class Columns(Section):
     """
 
     time: Name | None = "time"
+    """Column of time; null for none."""
     date: Name | None = "date"
+    """Column of dates, beside times of day."""
     speed: Name | None = "speed"
+    """Column of speed; null for none."""
     vehicle_id: Name = "vehicle_id"
+    """Column of the vehicle."""
     segment: Name = "segment"
+    """Column of the segment."""
     channel: Name | None = "channel"
+    """A long-form table's column of channel names."""
     value: Name | Annotated[tuple[Name, ...], Field(min_length=1)] = "value"
+    """A long-form table's column of values, or a list of them."""
     unit: Name = "unit"
+    """A long-form table's column of units."""
     end: Name | None = "end"
+    """Column of the time until which a row's values hold; null for none."""
     latitude: Name | None = None
+    """Column of latitude in degrees, for places. It is never read unless named."""
     longitude: Name | None = None
+    """Column of longitude."""
     ignored: Names = ()
+    """Columns that are known not to tell signals or vehicles apart."""
     odometer: Name | None = None
+    """Odometer, in km unless the column states m or miles."""
 
     @property
     def values(self) -> tuple[str, ...]:
@@ -65,8 +78,11 @@ class Metadata(Section):
     """Keys of a file's own properties, or of its title lines."""
 
     vehicle_id: Name = "vehicle_id"
+    """File property that holds the vehicle."""
     segment: Name = "segment"
+    """File property that holds the segment."""
     start_time: Name = "start_time"
+    """File property that holds the start."""
 
 
 class Units(Section):
@@ -77,8 +93,12 @@ class Units(Section):
     """
 
     time: Literal["s", "ms", "us", "ns", "min", "h", "d"] = "s"
+    """Unit of numeric time: `s`, `ms`, `us`, `ns`, `min`, `h` or `d`."""
     speed: Name | None = None
+    """Unit of speed: by default the file's, else km/h."""
     rpm: Literal["rpm", "deg/s"] | None = None
+    """What a channel in rpm is counted in: `rpm`, or `deg/s`, which a lake that began with 0.2
+    or earlier keeps."""
 
     @field_validator("time", mode="before")
     @classmethod
@@ -97,20 +117,30 @@ class Clock(Section):
     """How to read times that leave something unsaid, and what stands in for none."""
 
     sample_rate_hz: Annotated[float, Field(ge=1e-3, le=1e8)] | None = None
+    """Stands in for a time column."""
     timezone: Zone = "UTC"
+    """Zone of times that state none."""
     date_order: Literal["dmy", "mdy"] | None = None
+    """`dmy` or `mdy`."""
     repeated_hour: Literal["first", "second"] | None = None
+    """`first` or `second`, in the hour that autumn repeats."""
     day_one: date | None = None
+    """The date of day 1, where `columns.date` holds day numbers and the time counts from them."""
 
 
 class Text(Section):
     """The form of delimited text, where it cannot be told from the file."""
 
     encoding: Name | None = None
+    """A codec, such as `cp1250`."""
     delimiter: Literal[",", ";", "\t", "|", " ", "none"] | None = None
+    """Comma, semicolon, tab, pipe, blank or `none`."""
     decimal: Literal[".", ","] | None = None
+    """Point or comma."""
     header_line: Annotated[int, Field(ge=1)] | None = None
+    """Line of the header, from 1."""
     names: Names = ()
+    """Column names, in place of the header's."""
 
     @field_validator("encoding")
     @classmethod
@@ -130,10 +160,16 @@ class Channel(Section):
     """
 
     aliases: Names = ()
+    """The channel's names in the files."""
     unit: Name | None = None
+    """The channel's unit in files that state none."""
     count_in: Name | None = None
+    """The unit to count it in."""
     from_speed_s: Annotated[float, Field(gt=0, le=60)] | None = None
+    """Derive it as the change of speed over so many seconds. At a stretch's ends, where they do
+    not fit, the nearest value is held."""
     formula: FormulaText | None = None
+    """Calculate it from other channels."""
 
     @model_validator(mode="after")
     def _convertible(self) -> Self:
@@ -162,9 +198,16 @@ class Counting(Section):
     """How signals are cut, counted and closed."""
 
     residual: ResidualPolicy = "repeat"
+    """`repeat`, `half` or `none`."""
     gate: Annotated[float, Field(ge=0)] = 0.0
+    """Cycles with a smaller range are omitted."""
     class_width: Positive | None = None
+    """Class width of the matrices: by default 50 for wheel forces, else 0.1."""
     max_gap_s: Annotated[float, Field(gt=0, le=1e9)] = 5.0
+    """A longer step adds no distance or duration."""
     time_origin: Literal["auto", "epoch", "recording"] = "auto"
+    """`epoch` if all files share a clock, `recording` if each has its own."""
     day_timezone: Zone = "UTC"
+    """Zone whose midnight ends a day of `daily_damage`."""
     journey_gap_s: Annotated[float, Field(gt=0, le=1e9)] = 300.0
+    """A longer stop ends a journey. It is never less than `max_gap_s`."""

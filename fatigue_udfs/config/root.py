@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from fatigue_udfs.config.breakdown import ClassWidths, Events, Places, ReversalSettings, Rose
+from fatigue_udfs.config.breakdown import ClassWidths, EventSettings, Places, ReversalSettings, Rose
 from fatigue_udfs.config.can import Can
 from fatigue_udfs.config.cleaning import Cleaning
 from fatigue_udfs.config.contexts import ContextSettings
@@ -31,6 +31,7 @@ from fatigue_udfs.config.section import Name, Section, load_yaml, paths_relative
 from fatigue_udfs.config.sensor import SensorOrPath
 from fatigue_udfs.config.tiers import Tiers
 from fatigue_udfs.config.units import base_unit, factor
+from fatigue_udfs.counting.context_names import wheel_load_name
 from fatigue_udfs.counting.contexts import WHEEL_FORCES, Context, default_contexts
 
 
@@ -104,25 +105,38 @@ class Config(Section):
     columns: Columns = Columns()
     units: Units = Units()
     path_pattern: Name | None = None
+    """Where a path holds `{vehicle_id}`, `{segment}` and `{start_time}`."""
     metadata: Metadata = Metadata()
     clock: Clock = Clock()
     text: Text = Text()
     can: Can = Can()
     channels: dict[Name, ChannelOrAliases] = Field(default_factory=dict)
+    """By channel, its aliases alone or the keys below."""
     cleaning: Cleaning = Cleaning()
     labelling: Labelling | None = None
+    """`{}` turns it on with the defaults below."""
     virtual_sensor: SensorOrPath | None = None
+    """File written by `train-sensor`, from this file's folder."""
     exclude: Names = ()
+    """Patterns of files and folders to skip."""
     snippets: Names = ()
+    """Patterns of files that an event triggered."""
     readouts: Readouts | None = None
+    """Readouts of on-board counters."""
     tiers: Tiers = Tiers()
     settle_s: Annotated[float, Field(ge=0)] = 0.0
+    """Defer files modified so recently."""
     stall_s: Annotated[float, Field(gt=0, le=1e6)] = 600.0
+    """Quarantine a file whose reading makes no progress for so long."""
     contexts: Annotated[dict[Name, ContextSettings], Field(min_length=1)] | None = None
+    """By name, in place of the default 26."""
     roses: dict[Name, Rose] = Field(default_factory=dict)
+    """Load roses by name."""
     counting: Counting = Counting()
     histograms: dict[Name, ClassWidths] = Field(default_factory=dict)
-    events: Events | None = None
+    """By name, one or two channels, each with its class width."""
+    events: EventSettings | None = None
+    """`{}` turns them on."""
     places: Places = Places()
     reversals: ReversalSettings = ReversalSettings()
     severity: Severity = Severity()
@@ -217,6 +231,15 @@ def recounted_contexts(config: Config) -> dict[str, Context]:
 def all_contexts(config: Config) -> dict[str, Context]:
     """Every context that can have an objective: those counted, and those recounted."""
     return resolve_contexts(config) | recounted_contexts(config)
+
+
+def context_names(config: Config) -> dict[str, str]:
+    """By code, the name in words of each context that has a `label`, or is a load on the wheels."""
+    names = {code: wheel_load_name(context) for code, context in all_contexts(config).items()}
+    for code, settings in ((config.contexts or {}) | config.reversals.contexts).items():
+        for suffix, _ in settings.laws() if settings.label else ():
+            names[code + suffix] = f"{settings.label}{suffix.replace('_', ', ')}"
+    return {code: name for code, name in names.items() if name}
 
 
 def unit_of_law(channel: str, config: Config) -> str | None:

@@ -17,5 +17,8 @@ class Tiers(Section):
     """
 
     instrumented: Names = ()
+    """Channels, or patterns, that only some cars have."""
     min_correlation: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
+    """Refuse a context whose calibration is worse on held-out cars."""
     calibrate: bool = True
+    """If false, `fit` takes only the cars that have every context."""

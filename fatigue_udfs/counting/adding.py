@@ -24,7 +24,7 @@ _NO_RESIDUAL = np.empty(0)
 _FEWEST_JUDGED_ROWS = 10
 
 
-class _Rows(NamedTuple):
+class _RowDamages(NamedTuple):
     """Each row's `damages`, of shape (rows, contexts), and for a shaft its `loads` and `turns`."""
 
     damages: FloatArray
@@ -34,7 +34,7 @@ class _Rows(NamedTuple):
 
 def _turning(
     channels: Mapping[str, Samples], loads: FloatArray, law: Revolutions, case: LoadCase
-) -> _Rows:
+) -> _RowDamages:
     turns = np.abs(channels[law.speed], dtype=float) * channels[SECONDS] / 60
     if law.flank != "both":
         turns[(loads < 0) if law.flank == "driving" else (loads > 0)] = 0
@@ -42,7 +42,7 @@ def _turning(
         turns[channels[law.gear[0]] != law.gear[1]] = 0
     turns[np.abs(loads) < case.gate] = 0
     with np.errstate(over="ignore", invalid="ignore"):
-        return _Rows(turns[:, None] * np.abs(loads)[:, None] ** case.exponents, loads, turns)
+        return _RowDamages(turns[:, None] * np.abs(loads)[:, None] ** case.exponents, loads, turns)
 
 
 def require_temperatures(celsius: FloatArray, case: LoadCase) -> None:
@@ -54,7 +54,7 @@ def require_temperatures(celsius: FloatArray, case: LoadCase) -> None:
         )
 
 
-def _rows(channels: Mapping[str, Samples], case: LoadCase) -> _Rows:
+def _rows(channels: Mapping[str, Samples], case: LoadCase) -> _RowDamages:
     seconds = channels[SECONDS]
     if len(seconds) >= _FEWEST_JUDGED_ROWS and 2 * np.count_nonzero(seconds) < len(seconds):
         raise DataError(
@@ -67,7 +67,7 @@ def _rows(channels: Mapping[str, Samples], case: LoadCase) -> _Rows:
     assert isinstance(case.law, Ageing)
     require_temperatures(loads, case)
     hours = case.law.acceleration(loads) * seconds / 3600
-    return _Rows(np.repeat(hours[:, None], len(case.exponents), axis=1))
+    return _RowDamages(np.repeat(hours[:, None], len(case.exponents), axis=1))
 
 
 def _sums(damages: FloatArray, edges: IntArray) -> FloatArray:
@@ -78,7 +78,7 @@ def _sums(damages: FloatArray, edges: IntArray) -> FloatArray:
     return sums
 
 
-def _duty_cycle(rows: _Rows, part: slice, case: LoadCase) -> IntArray:
+def _duty_cycle(rows: _RowDamages, part: slice, case: LoadCase) -> IntArray:
     """The matrix of turns by class, each a cycle from 0 to its load. Ageing has none."""
     if rows.loads is None or rows.turns is None:
         return empty_matrix()

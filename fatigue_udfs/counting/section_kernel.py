@@ -95,7 +95,12 @@ def _closed_pairs(signal: Signal, rows: slice) -> FloatArray:
 
 @compiled
 def count_piece(
-    signal: Signal, parts: Parts, first: int, stop: int, grid: IntArray, outside: FloatArray
+    signal: Signal,
+    parts: Parts,
+    first: int,
+    stop: int,
+    grid: IntArray,
+    outside: FloatArray,
 ) -> tuple[CountSummary, float]:
     """Count the parts from `first` to before `stop` as one signal, with no sections.
 

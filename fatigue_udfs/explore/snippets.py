@@ -12,7 +12,7 @@ from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import channel_units
 from fatigue_udfs.pieces.counts_column import packed_counts
-from fatigue_udfs.planning.verdicts import Status
+from fatigue_udfs.planning.verdicts import FileStatus
 
 _KEYS = ["vehicle_id", "path", "load_case"]
 
@@ -21,7 +21,7 @@ def snippet_ranges(lake: Snapshot) -> pd.DataFrame:
     """A row for each snippet and load case, with its `start_time`, `largest_range` and `unit`."""
     cases, units = load_cases(resolve_contexts(lake.config)), channel_units(lake)
     recordings = lake.read(RECORDINGS, ["path", "status"])
-    paths = recordings.filter(pc.equal(recordings["status"], Status.SNIPPET.value))["path"]
+    paths = recordings.filter(pc.equal(recordings["status"], FileStatus.SNIPPET.value))["path"]
     columns = ["vehicle_id", "path", "start_time"]
     pieces = lake.read(
         WITHHELD_PIECES, [*columns, "counts"], KeyFilter.of("path", paths.to_pylist())

@@ -21,7 +21,7 @@ from fatigue_udfs.hot_spots.proof import (
 )
 from fatigue_udfs.hot_spots.result import HotSpots
 from fatigue_udfs.hot_spots.risks import Risks, SpotLaws, spot_study
-from fatigue_udfs.hot_spots.screening import WORST_NODES, Screen, Screened
+from fatigue_udfs.hot_spots.screening import WORST_NODES, NodeSearch, Screened
 from fatigue_udfs.hot_spots.settings import PartModel
 from fatigue_udfs.hot_spots.spots import peaks_by_loading, peaks_by_place
 from fatigue_udfs.hot_spots.stresses import UnitStresses, read_stresses
@@ -177,7 +177,7 @@ class _Analysis:
 
 
 def _laws(
-    lake: Snapshot, fleet: FleetReversals, screen: Screen, analysis: _Analysis, config: Config
+    lake: Snapshot, fleet: FleetReversals, screen: NodeSearch, analysis: _Analysis, config: Config
 ) -> list[SpotLaws]:
     """By material, the model of the whole fleet's drivers at the fitted nodes."""
     planes, materials = analysis.planes.at(analysis.fitted), analysis.part.materials
@@ -200,7 +200,8 @@ def _laws(
 
 
 def _analysed(
-    lake: Snapshot, fleet: FleetReversals, screen: Screen, part: PartModel, stresses: UnitStresses,
+    lake: Snapshot, fleet: FleetReversals, screen: NodeSearch, part: PartModel,
+    stresses: UnitStresses,
     config: Config,
 ) -> tuple[_Analysis, list[SpotLaws], IntArray, IntArray]:  # fmt: skip
     """The analysis and its laws, with each node's peak and the worst peaks.
@@ -237,7 +238,9 @@ def find_hot_spots(
     stresses = read_stresses(part, channels)
     fleet.warn_of_missing_driving()
     sample = fleet.sample(_SAMPLED_VEHICLES)
-    screen = Screen(part, stresses, sample, required.lifetime_km, config.severity.min_distance_km)
+    screen = NodeSearch(
+        part, stresses, sample, required.lifetime_km, config.severity.min_distance_km
+    )
     analysis, laws, peaks, worst = _analysed(lake, fleet, screen, part, stresses, config)
     found, risks, fitted = analysis.found, analysis.risks(laws), laws[0].design
     nodes = analysis.rows(risks, peaks, screen.channel_sizes, channels)

@@ -76,19 +76,21 @@ class SpotLaws:
         scatter = material.model_dump(include={"strength_cov", "strength_distribution"})
         required, strength = config.objectives.model_copy(update=scatter), material.strength
         with threadpool_limits(1):
-            found = design(study, config.model_copy(update={"objectives": required}))
-        stresses, floor = found.model.stress.marginals(), 2 * float(strength.cdf(0.0))
+            fitted = design(study, config.model_copy(update={"objectives": required}))
+        stresses, floor = fitted.model.stress.marginals(), 2 * float(strength.cdf(0.0))
         risks, spots = np.maximum(_RISKS, floor), range(len(stresses))
         needed = np.array([design_strengths(stresses, risk, strength) for risk in risks])
-        bounded = np.array([found.bounds.upper(risk, spots) for risk in risks[_BOUNDED_RISKS]])
+        bounded = np.array([fitted.bounds.upper(risk, spots) for risk in risks[_BOUNDED_RISKS]])
         margins, betas = bounded / needed[_BOUNDED_RISKS], special.ndtri(_RISKS)
         upper = needed * np.transpose(
             [np.interp(betas, betas[_BOUNDED_RISKS], m) for m in margins.T]
         )
-        at_target = found.objectives[["design_strength", "design_strength_upper"]].to_numpy(float).T
+        at_target = (
+            fitted.objectives[["design_strength", "design_strength_upper"]].to_numpy(float).T
+        )
         median = float(strength.quantile(0.5))
         tables = (median * np.vstack(pair) for pair in zip((needed, upper), at_target, strict=True))
-        return cls(found, material, *tables)
+        return cls(fitted, material, *tables)
 
     def risks(self, spots: IntArray, scales: FloatArray) -> Risks:
         """Those of nodes whose utilisations are so many times those of these spots."""

@@ -20,12 +20,12 @@ from fatigue_udfs.hot_spots.settings import Material, PartModel
 from fatigue_udfs.hot_spots.stresses import UnitStresses
 from fatigue_udfs.hot_spots.usage import (
     LifetimeUsage,
+    PlaneLoading,
     PlaneStresses,
-    Usage,
     reversed_ranges,
     severe_level,
 )
-from fatigue_udfs.reversals.histories import FleetReversals, History
+from fatigue_udfs.reversals.histories import FleetReversals, VehicleReversals
 from fatigue_udfs.reversals.recount import Correction
 
 WORST_NODES = 50
@@ -72,16 +72,16 @@ class Screened:
     planes: Planes
     demands: FloatArray
     severe: FloatArray
-    median: Usage
+    median: PlaneLoading
     is_counted: BoolArray
 
 
-def _mean_loads(history: History) -> FloatArray:
+def _mean_loads(history: VehicleReversals) -> FloatArray:
     loads = history.loads[~np.isnan(history.loads).any(axis=1)]
     return np.asarray(loads.mean(axis=0, dtype=float) if len(loads) else np.nan * history.gates)
 
 
-class Screen:
+class NodeSearch:
     """The search for a part's worst nodes, on a sample of the fleet."""
 
     def __init__(
@@ -118,7 +118,7 @@ class Screen:
             weights[:, self._used] = probes
             places = np.full(len(probes), material)
             km, usage = self._usage(PlaneStresses(weights, np.zeros(len(probes)), places))
-            return severe_level(usage[:, Usage._fields.index("magnitude")], km)
+            return severe_level(usage[:, PlaneLoading._fields.index("magnitude")], km)
 
         return fit_ellipsoid(magnitudes_of, self._sample.gates[self._used])
 
@@ -278,6 +278,6 @@ class Screen:
         slopes = np.array([material.curve.slope for material in self._materials])[materials]
         of_ranges = scales * np.exp(counted.mean_effects[places] - planes.mean_effects)
         factors = [scales, scales**slopes, of_ranges, of_ranges]
-        median = Usage(*(medians[places].T * factors))
+        median = PlaneLoading(*(medians[places].T * factors))
         demands, is_counted = demands[places] * scales, np.isin(planes.nodes, nodes)
         return Screened(planes, demands, demands / self._weak[materials], median, is_counted)

@@ -8,13 +8,15 @@ from fatigue_udfs.lake.transaction import writing
 from fatigue_udfs.results import plain
 
 
-def store_hot_spots(lake: Lake, found: HotSpots) -> None:
+def store_hot_spots(lake: Lake, hot_spots: HotSpots) -> None:
     """Replace the part's rows of `hot_spots`."""
     with (
         writing(lake) as writer,
         writer.transaction("hot-spots", writer.snapshot.config) as transaction,
     ):
-        keys = {"part": found.part, "test": found.test, "run_id": transaction.run["run_id"]}
-        keys["summary"] = " ".join(found.summary)
-        rows = (row | keys for row in plain(found.spots.astype({"node": str})))
-        transaction.stage(HOT_SPOTS, HOT_SPOTS.from_rows(rows), KeyFilter.of("part", [found.part]))
+        keys = {"part": hot_spots.part, "test": hot_spots.test, "run_id": transaction.run["run_id"]}
+        keys["summary"] = " ".join(hot_spots.summary)
+        rows = (row | keys for row in plain(hot_spots.spots.astype({"node": str})))
+        transaction.stage(
+            HOT_SPOTS, HOT_SPOTS.from_rows(rows), KeyFilter.of("part", [hot_spots.part])
+        )

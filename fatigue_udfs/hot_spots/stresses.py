@@ -57,7 +57,7 @@ class UnitStresses:
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
+class _StressFile:
     """What a file holds. Each of its `loads` has shape (nodes, 6)."""
 
     nodes: np.ndarray
@@ -67,7 +67,7 @@ class _File:
     mesh: Any = None
 
 
-def _table(path: Path) -> _File:
+def _table(path: Path) -> _StressFile:
     try:
         if path.suffix.lower() == ".parquet":
             rows = pd.read_parquet(path)
@@ -97,7 +97,7 @@ def _table(path: Path) -> _File:
     axes = [name for name in "xyz" if name in nodes]
     points = nodes[axes].apply(pd.to_numeric, errors="coerce").to_numpy(float) if axes else None
     groups = nodes["group"].to_numpy() if "group" in nodes else None
-    return _File(nodes.index.to_numpy(), loads, groups, points)
+    return _StressFile(nodes.index.to_numpy(), loads, groups, points)
 
 
 def _as_components(values: FloatArray) -> FloatArray | None:
@@ -109,7 +109,7 @@ def _as_components(values: FloatArray) -> FloatArray | None:
     return None if places is None else np.pad(values, [(0, 0), (0, 1)])[:, places].astype(float)
 
 
-def _mesh(path: Path, wanted: Sequence[str]) -> _File:
+def _mesh(path: Path, wanted: Sequence[str]) -> _StressFile:
     try:
         import meshio
     except ImportError:
@@ -131,10 +131,12 @@ def _mesh(path: Path, wanted: Sequence[str]) -> _File:
     }
     groups = mesh.point_data.get("group")
     groups = None if groups is None else np.ravel(groups)
-    return _File(np.arange(len(mesh.points)), loads, groups, np.asarray(mesh.points, float), mesh)
+    return _StressFile(
+        np.arange(len(mesh.points)), loads, groups, np.asarray(mesh.points, float), mesh
+    )
 
 
-def _materials(file: _File, part: PartModel) -> IntArray:
+def _materials(file: _StressFile, part: PartModel) -> IntArray:
     labels = pd.Series("" if file.groups is None else file.groups, range(len(file.nodes)))
     labels = labels.fillna("").astype(str).str.removesuffix(".0")
     if absent := [name for name in part.groups if name not in set(labels)]:

@@ -17,7 +17,7 @@ from fatigue_udfs.counting.residual import open_cycles
 from fatigue_udfs.counting.slicing import Singles
 from fatigue_udfs.hot_spots.settings import Material
 from fatigue_udfs.jit import compiled
-from fatigue_udfs.reversals.histories import History
+from fatigue_udfs.reversals.histories import VehicleReversals
 from fatigue_udfs.reversals.recount import Correction, Sums, known_sum
 
 _CLASSES = 200
@@ -36,7 +36,7 @@ class PlaneStresses(NamedTuple):
         return PlaneStresses(self.weights[places], self.static[places], self.materials[places])
 
 
-class Usage(NamedTuple):
+class PlaneLoading(NamedTuple):
     """Arrays whose last axis is of planes. `magnitude` is of stress ranges, at the first slope."""
 
     utilisation: FloatArray
@@ -116,12 +116,12 @@ class LifetimeUsage:
     lifetime_km: float
     correction: Correction
 
-    def __call__(self, history: History) -> tuple[float, FloatArray]:
+    def __call__(self, history: VehicleReversals) -> tuple[float, FloatArray]:
         """The vehicle's distance, and the fields of Usage as rows; NaN if it has no distance."""
         weights, static, places = self.planes
         slopes = np.array([material.curve.slope for material in self.materials], float)[places]
         km = float(history.distance_km(np.abs(weights).max(axis=0, keepdims=True))[0])
-        usage = np.full((len(Usage._fields), len(weights)), np.nan)
+        usage = np.full((len(PlaneLoading._fields), len(weights)), np.nan)
         if not km > 0 or np.isnan(history.loads[:, weights.any(axis=0)]).any(axis=1).all():
             return np.nan, usage
         factors = self.correction.apply(history, Sums(weights, slopes, 0 * slopes)).factors

@@ -19,7 +19,7 @@ from fatigue_udfs.lake.erased import vehicle_hash
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import INT64, STRING, with_columns
 from fatigue_udfs.lake.schemas.counts import PIECES
-from fatigue_udfs.pieces.chain import Link, Report
+from fatigue_udfs.pieces.chain import Link, LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.counts_column import packed_counts
 from fatigue_udfs.pieces.piece_table import codes_of
@@ -37,7 +37,7 @@ class CountOutcome:
 
     job: int
     verdict: Verdict = field(default_factory=Verdict)
-    report: Report = field(default_factory=Report)
+    report: LinkOutcome = field(default_factory=LinkOutcome)
     piece_digests: list[bytes] = field(default_factory=list)
     largest_ranges: FloatArray | float = 0.0
     repeated_samples: int = 0
@@ -63,7 +63,7 @@ def unreadable(error: OSError) -> Verdict:
     return Verdict(Cause.UNREADABLE, f"{error}: {remedy}")
 
 
-def _judged(job: Job, outcome: CountOutcome, report: Report) -> CountOutcome:
+def _judged(job: Job, outcome: CountOutcome, report: LinkOutcome) -> CountOutcome:
     error, outcome.report = report.error, replace(report, error=None)
     try:
         files = (r for r in (job.recording, *job.partners) if not r.source)
@@ -122,7 +122,7 @@ class CountTask:
 
         barred = (lambda v: vehicle_hash(v) in self.erased) if self.erased else None
         for result in self.counter.count(map(links, chains), barred, diagnoses=self.diagnoses):
-            if isinstance(result, Report):
+            if isinstance(result, LinkOutcome):
                 outcomes.append(_judged(*begun.pop(result.key), result))
                 continue
             places, numbers = codes_of(result["key"])

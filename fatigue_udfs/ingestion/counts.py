@@ -18,7 +18,7 @@ from fatigue_udfs.ingestion.guard import Guard
 from fatigue_udfs.ingestion.jobs import Job, JobChain, likely_chains, pack_tasks
 from fatigue_udfs.ingestion.readings import Reading, reading_of
 from fatigue_udfs.pieces.counter import PieceCounter
-from fatigue_udfs.pieces.file_parts import Part, margins_suffice, parts_of
+from fatigue_udfs.pieces.file_parts import RowGroupRun, margins_suffice, parts_of
 from fatigue_udfs.planning.neighbours import Reach, Stretch, fingerprint
 from fatigue_udfs.planning.verdicts import GONE, Cause, Verdict
 from fatigue_udfs.recordings.findings import Finding
@@ -40,7 +40,7 @@ def is_large(recording: RecordingVersion) -> bool:
 
 def _parts(
     counter: PieceCounter, part_bytes: int, margins: bool, whole: FilePart
-) -> Iterator[tuple[FilePart, list[Part]]]:
+) -> Iterator[tuple[FilePart, list[RowGroupRun]]]:
     """A large Parquet file's parts. They follow from the file alone, and not from the cluster."""
     with suppress(DataError, OSError):  # counting the whole file will say what is wrong
         yield whole, parts_of(whole, counter, part_bytes, margins=margins)
@@ -74,7 +74,7 @@ class Counts:
         return self._tables[name]
 
     def current_days(self, days: Iterable[RecordingVersion]) -> dict[str, RecordingVersion]:
-        """Those of the tables' days that still have rows, as they are now."""
+        """Look these days up again in the tables of samples, and drop any that has no rows left."""
         paths, now = defaultdict(set), list[RecordingVersion]()
         for day in days:
             paths[str(day.source)].add(day.path)
@@ -83,12 +83,14 @@ class Counts:
                 now += self.table(name).current(paths[name])
         return {day.path: day for day in now}
 
-    def _split(self, chain: JobChain, parts: Mapping[FilePart, list[Part]]) -> Iterator[JobChain]:
+    def _split(
+        self, chain: JobChain, parts: Mapping[FilePart, list[RowGroupRun]]
+    ) -> Iterator[JobChain]:
         """The chain with its jobs numbered, cut at each large file into one for each part."""
         jobs = JobChain()
         for job in chain:
             split = parts.get(job.part) if job.purpose != "margin" and not job.partners else None
-            for k, part in enumerate(split := split or [Part(None, job.part, None)]):
+            for k, part in enumerate(split := split or [RowGroupRun(None, job.part, None)]):
                 if k:
                     yield jobs
                     jobs = []

@@ -22,8 +22,8 @@ from fatigue_udfs.ingestion.search import (
     SAMPLED_ROWS,
     Choice,
     Compared,
+    FileSearch,
     Lists,
-    Search,
     listed_rows,
     send_by_path,
 )
@@ -32,7 +32,7 @@ from fatigue_udfs.lake.runs import Run, config_of
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.stored_files import StoredFile, in_shares
-from fatigue_udfs.planning.verdicts import Status
+from fatigue_udfs.planning.verdicts import FileStatus
 from fatigue_udfs.recordings.listing import Place, Skip, check_exists, is_delta_table
 from fatigue_udfs.recordings.versions import RecordingVersion
 from fatigue_udfs.storage.locations import StrPath, is_url, locate
@@ -115,7 +115,7 @@ def ledger_shares(files: Sequence[StoredFile], engine: Engine) -> list[list[Stor
     return in_shares(files, min(max(size_bytes // engine.slots, 64 << 20), 1 << 30))
 
 
-def _list_places(search: Search, locations: Sequence[str], engine: Engine) -> list[Lists]:
+def _list_places(search: FileSearch, locations: Sequence[str], engine: Engine) -> list[Lists]:
     """The driver begins with the folders, and leaves to tasks what turns out to be large.
 
     A store's listing arrives whole, so that is never the driver's.
@@ -132,7 +132,7 @@ def _list_places(search: Search, locations: Sequence[str], engine: Engine) -> li
     return done
 
 
-def _compare(search: Search, lists: Sequence[Lists], engine: Engine) -> Compared:
+def _compare(search: FileSearch, lists: Sequence[Lists], engine: Engine) -> Compared:
     sampled, step = sorted(p for each in lists for p in each.sampled_paths), _TASK_FILES
     splitters = sorted(set(sampled[step // SAMPLED_ROWS :: step // SAMPLED_ROWS]))
     slots = [-(-engine.slots // (len(splitters) + 1))] * (len(splitters) + 1)
@@ -151,7 +151,7 @@ def _compare(search: Search, lists: Sequence[Lists], engine: Engine) -> Compared
     return whole
 
 
-def _with_current_days(search: Search, compared: Compared, counts: Counts) -> list[Pending]:
+def _with_current_days(search: FileSearch, compared: Compared, counts: Counts) -> list[Pending]:
     """The driver's recordings, with a look at the tables' days that no listing had."""
     sought = [each for each in compared.for_the_driver if each.is_missing]
     now = counts.current_days(each.recording for each in sought)
@@ -163,7 +163,7 @@ def _with_current_days(search: Search, compared: Compared, counts: Counts) -> li
             pending.append(Pending(day, known) if day else each)
         elif day and (
             day != version_from(known)
-            or known["status"] == Status.DEFERRED
+            or known["status"] == FileStatus.DEFERRED
             or known["run_id"] in search.outdated_runs
         ):
             pending.append(Pending(day, known))
@@ -192,7 +192,7 @@ def discover(
     tables = list(filter(is_table, names))
     locations = [name for name in names if name not in tables]
     prefixes = names if len(names) <= _MOST_PREFIXES else [commonprefix(names)]  # noqa: RUF071 (URLs too)
-    search = Search(night, prefixes, (), outdated_runs(history, night.config), choice)
+    search = FileSearch(night, prefixes, (), outdated_runs(history, night.config), choice)
     ledger = snapshot.lake.files(RECORDINGS, None, night.scratch, search.ledger_columns)
 
     def digest_of(file: RecordingVersion) -> str | None:

@@ -38,7 +38,7 @@ class SampleTable(Protocol):
         """The version that is being read, by the table's id; nothing if it has no versions."""
 
     def current(self, paths: Collection[str]) -> list[RecordingVersion]:
-        """Those of the days that still have rows, as they are now."""
+        """Look these days of a table of samples up again, and drop any that has no rows left."""
 
     def count(self, jobs: Sequence[Job], task: CountTask) -> list[Any]:
         """Run the task on the jobs' rows, and return all that it yields."""

@@ -21,7 +21,7 @@ from fatigue_udfs.ingestion.pending import Pending, pending_from
 from fatigue_udfs.ingestion.readings import Reading
 from fatigue_udfs.ingestion.readout_files import ReadoutArrivals, take_readouts
 from fatigue_udfs.ingestion.recording_rows import LedgerChanges, LedgerWriter
-from fatigue_udfs.ingestion.search import Batch
+from fatigue_udfs.ingestion.search import TaskFiles
 from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Failure
 from fatigue_udfs.planning.verdicts import Cause, Verdict
@@ -32,7 +32,7 @@ MISSING = "the raw recording is missing, excluded, or has lost rows"
 
 @dataclass
 class FirstCounts:
-    """What some first counts leave for the vehicles' tasks and for the driver.
+    """The outcome of counting some new files, for the vehicles' tasks and for the driver.
 
     Attributes
     ----------
@@ -175,7 +175,7 @@ def first_counts(night: Night, counts: Counts, pending: Sequence[Pending]) -> Fi
     return result
 
 
-def count_batch(night: Night, batch: Batch) -> Iterable[FirstCounts]:
+def count_batch(night: Night, batch: TaskFiles) -> Iterable[FirstCounts]:
     """The task for one list of files."""
     pending = [each for _, rows in batch.file for each in pending_from(rows)]
     return [first_counts(night, Counts(IN_PROCESS, night.staged_count), pending)]

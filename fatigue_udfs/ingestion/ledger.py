@@ -17,7 +17,7 @@ from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.planning.withdrawals import Withheld
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.survey.profiles import Level, Profile
+from fatigue_udfs.survey.profiles import ChannelLevel, Profile
 from fatigue_udfs.survey.spans import Span, Window
 
 ARRIVALS = pa.schema(
@@ -121,7 +121,7 @@ def entry_row(entry: Entry) -> dict[str, Any]:
 def _facts_from(row: Row) -> Facts:
     vehicle_id, profile = row["vehicle_id"], None
     if row["levels"] is not None:
-        levels = [Level(**level) for level in row["levels"]]
+        levels = [ChannelLevel(**level) for level in row["levels"]]
         profile = Profile(vehicle_id, levels, row["marks"], row["marks_ns"])
     return Facts(
         vehicle_id,

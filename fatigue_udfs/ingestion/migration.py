@@ -30,7 +30,7 @@ from fatigue_udfs.planning.entries import Decision, Entry, Failure, Placed
 from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.overlaps import overlaps_among
 from fatigue_udfs.planning.partners import partners_of
-from fatigue_udfs.planning.plan import Layout
+from fatigue_udfs.planning.plan import ReadingGroup
 from fatigue_udfs.planning.rules import Rules
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.planning.withdrawals import Withheld
@@ -179,7 +179,7 @@ def _with_specifications(
         ]
         for path in placed
     }
-    layout = Layout(placed, partners_of(placed, links, rules), rules)
+    layout = ReadingGroup(placed, partners_of(placed, links, rules), rules)
     for path, entry in sorted(entries.items()):
         decision = entry.decision._replace(
             partners=tuple(layout.partners.get(path, ())),

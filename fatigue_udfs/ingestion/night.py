@@ -98,7 +98,7 @@ class Night:
 
     @cached_property
     def counter(self) -> PieceCounter:
-        """What turns samples into pieces."""
+        """The counter that turns samples into pieces, with this run's settings."""
         return PieceCounter(self.config)
 
     @property

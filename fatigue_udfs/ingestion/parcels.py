@@ -157,7 +157,7 @@ class RowsByVehicle:
 
 
 def _on_disk(rows: pa.Table) -> pa.Table:
-    """The same rows, mapped from a file that has no name and goes when they do."""
+    """Move the rows out of memory, into a mapped temporary file that is deleted with them."""
     with TemporaryFile() as file:
         file.write(packed(rows))
         file.flush()

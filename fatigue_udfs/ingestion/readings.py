@@ -55,7 +55,7 @@ class Reading:
         ]
 
     def with_note(self, note: str) -> "Reading":
-        """With one more note on each vehicle."""
+        """A copy of this reading, with the note added to each of its vehicles."""
         return replace(self, facts=tuple(replace(f, notes=(*f.notes, note)) for f in self.facts))
 
 

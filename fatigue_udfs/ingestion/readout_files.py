@@ -18,7 +18,7 @@ from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import with_columns
 from fatigue_udfs.lake.schemas.readouts import READOUTS
 from fatigue_udfs.planning.entries import Failure
-from fatigue_udfs.planning.verdicts import Cause, Status, Verdict
+from fatigue_udfs.planning.verdicts import Cause, FileStatus, Verdict
 from fatigue_udfs.readouts.feeds import kinds_of, load_scale
 from fatigue_udfs.readouts.reading import read_readouts
 from fatigue_udfs.recordings.versions import current
@@ -44,7 +44,7 @@ class ReadoutArrivals:
         self.moved |= other.moved
 
 
-class _File:
+class _ReadoutFile:
     """One file on its way into parcels."""
 
     def __init__(self, night: Night, path: str) -> None:
@@ -97,7 +97,7 @@ def _counted_row(pending: Pending, night: Night, readouts: int, warnings: list[s
 
 def _read(pending: Pending, night: Night, arrivals: ReadoutArrivals) -> Verdict | Row:
     """The file's row of the ledger, or why it could not be read."""
-    file = _File(night, pending.path)
+    file = _ReadoutFile(night, pending.path)
     try:
         parcels = write_parcels(night.scratch, READOUTS_KIND, file.rows())
         if current(pending.path) not in (None, pending.recording):
@@ -123,7 +123,7 @@ def take_readouts(
     outcome: Verdict | Row
     if not (known and pending.is_missing):
         outcome = obstacle or _read(pending, night, arrivals)
-    elif known["status"] in (Status.COUNTED, Status.WITHDRAWN):
+    elif known["status"] in (FileStatus.COUNTED, FileStatus.WITHDRAWN):
         outcome = _counted_row(pending, night, known["samples"], [])
     else:
         outcome = Verdict(Cause(known["cause"] or Cause.UNUSABLE), known["reason"])

@@ -44,7 +44,7 @@ _NO_RESIDUAL = np.empty(0)
 
 
 def findings_path(vehicle_id: str) -> str:
-    """What the findings on a vehicle's counters have in place of a file."""
+    """The text that a finding on a vehicle's counters has as its path, as it has no file."""
     return f"readouts of {vehicle_id}"
 
 
@@ -81,7 +81,7 @@ def _rows(columns: pd.DataFrame, **others: object) -> pa.Table:
 
 
 class ReadoutRows:
-    """What some vehicles' readouts give. `stored` are their rows, which say if each `is_new`.
+    """Table rows from some vehicles' readouts. `stored` has the readouts, each with `is_new`.
 
     Where a vehicle has recordings too, `compare` says which of the two stands for it.
     """

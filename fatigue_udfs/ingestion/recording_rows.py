@@ -10,11 +10,12 @@ from fatigue_udfs.lake.codec import units_column
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
 from fatigue_udfs.planning.entries import Entry, Failure
-from fatigue_udfs.planning.verdicts import Cause, Status, Verdict
+from fatigue_udfs.planning.verdicts import Cause, FileStatus, Verdict
 from fatigue_udfs.recordings.findings import Finding
 
 _GRAVEST_FIRST = (
-    Status.QUARANTINED, Status.DEFERRED, Status.COUNTED, Status.SNIPPET, Status.WITHDRAWN
+    FileStatus.QUARANTINED, FileStatus.DEFERRED, FileStatus.COUNTED, FileStatus.SNIPPET,
+    FileStatus.WITHDRAWN,
 )  # fmt: skip
 
 
@@ -36,10 +37,10 @@ def _whole_verdict(entries: Sequence[Entry]) -> Verdict:
     if len(vehicles) == 1:
         return next(iter(vehicles))
     statuses = {verdict.status for verdict in vehicles}
-    status = next((status for status in _GRAVEST_FIRST if status in statuses), Status.DUPLICATE)
+    status = next((status for status in _GRAVEST_FIRST if status in statuses), FileStatus.DUPLICATE)
     stated = {verdict: names for verdict, names in vehicles.items() if verdict.reason}
     causes = (verdict.cause for verdict in stated if verdict.status is status)
-    partly = Cause.PARTLY_WITHDRAWN if Status.WITHDRAWN in statuses else Cause.OVERLAPS
+    partly = Cause.PARTLY_WITHDRAWN if FileStatus.WITHDRAWN in statuses else Cause.OVERLAPS
     reasons = [f"vehicle {first_few(names, 3)}: {v.reason}" for v, names in stated.items()]
     return Verdict(next(causes, partly), " ".join(reasons[:3]) + " And more." * (len(reasons) > 3))
 
@@ -49,7 +50,7 @@ def notes_of(entry: Entry) -> list[str]:
     notes = list(entry.decision.findings)
     if entry.obstacle and entry.obstacle.cause is Cause.UNUSABLE and entry.is_counted:
         notes.append(Finding("neighbour_gone", f"reading it again failed: {entry.obstacle.reason}"))
-    if verdict_of(entry).status is not Status.COUNTED and not entry.samples:
+    if verdict_of(entry).status is not FileStatus.COUNTED and not entry.samples:
         return [*(note for note in entry.facts.notes if not isinstance(note, Finding)), *notes]
     whose = f'vehicle "{entry.facts.vehicle_id}": ' * (entry.facts.vehicles > 1)
     of_pieces = (
@@ -62,9 +63,13 @@ def notes_of(entry: Entry) -> list[str]:
 def _repeated_samples(entry: Entry) -> int:
     """The samples that are not counted because their instants already are."""
     facts, status = entry.facts, verdict_of(entry).status
-    if facts.held or entry.decision.partners or status not in (Status.COUNTED, Status.DUPLICATE):
+    if (
+        facts.held
+        or entry.decision.partners
+        or status not in (FileStatus.COUNTED, FileStatus.DUPLICATE)
+    ):
         return 0
-    withdrawn = entry.withheld_samples if status is Status.COUNTED else 0
+    withdrawn = entry.withheld_samples if status is FileStatus.COUNTED else 0
     return max(facts.repeated_samples + facts.samples - entry.samples - withdrawn, 0)
 
 

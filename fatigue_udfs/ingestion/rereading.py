@@ -16,7 +16,7 @@ from fatigue_udfs.ingestion.jobs import Job, JobChain
 from fatigue_udfs.planning.entries import Specification
 from fatigue_udfs.planning.neighbours import Visit
 from fatigue_udfs.planning.overlaps import Overlap
-from fatigue_udfs.planning.plan import Layout
+from fatigue_udfs.planning.plan import ReadingGroup
 from fatigue_udfs.planning.verdicts import GONE, Verdict
 from fatigue_udfs.planning.withdrawals import EARLIEST_NS, LATEST_NS
 from fatigue_udfs.recordings.raw import open_raw
@@ -73,7 +73,7 @@ def _cut_at(kept: Iterable[tuple[int, int]], cuts: Sequence[int]) -> Iterator[tu
         yield from ((first, following - 1) for first, following in pairwise(edges))
 
 
-def job_for(visit: Visit, layout: Layout, cuts: Sequence[int], time_origin: str) -> Job:
+def job_for(visit: Visit, layout: ReadingGroup, cuts: Sequence[int], time_origin: str) -> Job:
     """The job that makes one reading of a plan."""
     placed, kept = layout.recordings[visit.path], list(visit.kept)
     facts = placed.facts
@@ -94,7 +94,7 @@ def job_for(visit: Visit, layout: Layout, cuts: Sequence[int], time_origin: str)
     )
 
 
-Recount = tuple[Layout, Mapping[str, Specification]]
+Recount = tuple[ReadingGroup, Mapping[str, Specification]]
 """One vehicle's layout, and the counts that it needs, by path."""
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from fatigue_udfs.lake.parquet import Row
-from fatigue_udfs.planning.verdicts import Cause, Status
+from fatigue_udfs.planning.verdicts import Cause, FileStatus
 from fatigue_udfs.results import Result, frame_of
 
 if TYPE_CHECKING:
@@ -146,18 +146,18 @@ class IngestResult(Result):
 
 
 _BY_STATUS = {
-    Status.COUNTED: "trimmed",
-    Status.DUPLICATE: "duplicates",
-    Status.QUARANTINED: "quarantined",
-    Status.DEFERRED: "deferred",
-    Status.WITHDRAWN: "withdrawn",
-    Status.SNIPPET: "snippets",
+    FileStatus.COUNTED: "trimmed",
+    FileStatus.DUPLICATE: "duplicates",
+    FileStatus.QUARANTINED: "quarantined",
+    FileStatus.DEFERRED: "deferred",
+    FileStatus.WITHDRAWN: "withdrawn",
+    FileStatus.SNIPPET: "snippets",
 }
 
 
 @dataclass
 class Tally:
-    """What some tasks have done. Of each of the KINDS, it keeps up to `most_listed` paths.
+    """Running totals of some tasks' work. For each of the KINDS it keeps `most_listed` paths.
 
     `numbers` counts those kinds, and whatever else a task wants counted.
     """
@@ -178,7 +178,7 @@ class Tally:
         path, warnings = row["path"], row["warnings"]
         if new_samples:
             self.name("counted", path)
-        if row["superseded"] and row["status"] == Status.COUNTED:
+        if row["superseded"] and row["status"] == FileStatus.COUNTED:
             warnings = [row["reason"]]
         elif row["reason"]:
             self.name(_BY_STATUS[row["status"]], path, row["reason"])
@@ -197,7 +197,7 @@ class Tally:
             reasons.update(islice(other.reasons[kind].items(), room))
 
     def result(self, run_id: str) -> IngestResult:
-        """What the run amounts to."""
+        """The totals, as the result that the user gets."""
         reasons = {kind: dict(sorted(named.items())) for kind, named in self.reasons.items()}
         counts = ("unchanged", "skipped", "samples", "vehicles", "vehicles_remerged", "moved")
         counts += ("unreadable", "unreadable_folders")  # type: ignore[assignment]

@@ -27,7 +27,7 @@ from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import STRING
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
-from fatigue_udfs.planning.verdicts import Cause, Status
+from fatigue_udfs.planning.verdicts import Cause, FileStatus
 from fatigue_udfs.recordings.columns import DAY_NS
 from fatigue_udfs.recordings.listing import Place, Skip, members, walk
 from fatigue_udfs.recordings.paths import matches_any
@@ -39,7 +39,7 @@ SAMPLED_ROWS = 1000
 """One path in so many goes to the driver, which makes the ranges from them."""
 
 LISTED, KNOWN = "listed", "known"
-_WAITING = (Status.QUARANTINED, Status.DEFERRED)
+_WAITING = (FileStatus.QUARANTINED, FileStatus.DEFERRED)
 
 
 class Choice(NamedTuple):
@@ -72,7 +72,7 @@ class Choice(NamedTuple):
 
 
 @dataclass
-class Skipped:
+class SkippedPaths:
     """How many paths were passed over for each reason, with a few of them."""
 
     numbers: Counter[Skip] = field(default_factory=Counter)
@@ -83,7 +83,7 @@ class Skipped:
         self.numbers[reason] += number
         self.examples[reason] = sorted([*self.examples[reason], *paths])[:2]
 
-    def update(self, other: "Skipped") -> None:
+    def update(self, other: "SkippedPaths") -> None:
         """Take in another task's."""
         for reason, number in other.numbers.items():
             self.add(reason, other.examples[reason], number)
@@ -91,13 +91,13 @@ class Skipped:
 
 @dataclass
 class Lists:
-    """What a listing task has left in files, and the folders that it has put off."""
+    """The output of a listing task: its files of paths, and the folders still to be listed."""
 
     files: list[ParcelFile] = field(default_factory=list)
     rows: int = 0
     sampled_paths: list[str] = field(default_factory=list)
     put_off: list[Place] = field(default_factory=list)
-    skipped: Skipped = field(default_factory=Skipped)
+    skipped: SkippedPaths = field(default_factory=SkippedPaths)
 
     def write(self, folder: str, kind: str, parts: Iterable[pa.Table]) -> None:
         """Leave these rows in a file. Their `key` is the path by which they are shuffled."""
@@ -113,7 +113,7 @@ class Lists:
         self.files += write_parcels(folder, kind, sampled())
 
 
-class Batch(NamedTuple):
+class TaskFiles(NamedTuple):
     """The list of recordings that one task counts. `size_bytes` is that of the files to read."""
 
     file: ParcelFile
@@ -123,7 +123,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class Compared:
-    """What a range of paths holds.
+    """The outcome of comparing one range of listed paths with the ledger.
 
     Attributes
     ----------
@@ -134,10 +134,10 @@ class Compared:
         recordings are still there.
     """
 
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[TaskFiles] = field(default_factory=list)
     for_the_driver: list[Pending] = field(default_factory=list)
     unchanged: int = 0
-    skipped: Skipped = field(default_factory=Skipped)
+    skipped: SkippedPaths = field(default_factory=SkippedPaths)
     lost: list[str] = field(default_factory=list)
     lost_number: int = 0
     copies: int = 0
@@ -165,8 +165,8 @@ def send_by_path(splitters: Sequence[str], file: ParcelFile) -> Iterator[tuple[i
 
 
 @dataclass(frozen=True)
-class Search:
-    """What a run looks for.
+class FileSearch:
+    """The places and the rules by which a run finds the files to count.
 
     Attributes
     ----------
@@ -262,10 +262,10 @@ class Search:
         """Whether it is new or has changed, or was refused for a reason that may have gone."""
         if not known or self.choice is not None or version_from(known) != recording:
             return True
-        if known["status"] == Status.QUARANTINED:
+        if known["status"] == FileStatus.QUARANTINED:
             awaits_partner = known["superseded"] and known["cause"] == Cause.INCOMPLETE
             return bool(awaits_partner or known["run_id"] in self.outdated_runs)
-        return bool(known["status"] == Status.DEFERRED)
+        return bool(known["status"] == FileStatus.DEFERRED)
 
     def _current(self, path: str) -> RecordingVersion | None:
         if matches_any(path, self.night.config.exclude) and (
@@ -324,18 +324,20 @@ class Search:
             else:
                 pending[each.path] = each
             if each.known and not each.recording.source:
-                is_lost = each.is_missing and each.known["status"] == Status.COUNTED
+                is_lost = each.is_missing and each.known["status"] == FileStatus.COUNTED
                 is_lost &= not self.night.holds_readouts(each.path)  # the lake keeps those whole
                 result.lost += [each.path] * (is_lost and len(result.lost) < 3)
                 result.lost_number += is_lost
-                result.copies += each.known["status"] == Status.DUPLICATE and not each.is_missing
+                result.copies += (
+                    each.known["status"] == FileStatus.DUPLICATE and not each.is_missing
+                )
         jobs = [Job.whole(each.recording) for each in pending.values()]
         chains = list(likely_chains(jobs, self.night.config.path_pattern, slots))
         for task in pack_tasks(chains, slots):
             some = [pending[job.recording.path] for chain in task for job in chain]
             (file,) = write_parcels(self.night.scratch, "pending", [pending_rows(some)])
             size_bytes = sum(each.recording.size_bytes for each in some if not each.is_missing)
-            result.batches.append(Batch(file, len(some), size_bytes))
+            result.batches.append(TaskFiles(file, len(some), size_bytes))
         yield result
 
 

@@ -41,9 +41,13 @@ def check_settings(snapshot: Snapshot, config: Config, remedy: str) -> None:
 def warn_of_new_breakdowns(snapshot: Snapshot, config: Config) -> None:
     """Say that what the settings newly ask for lacks the driving that the lake already holds."""
 
-    def asked(own: Config) -> set[str]:
-        switched = {"events": own.events, "places": own.columns.latitude, "reversals": own.gates}
-        return {*map("histogram {}".format, own.histograms), *filter(switched.get, switched)}
+    def asked(config: Config) -> set[str]:
+        switched = {
+            "events": config.events,
+            "places": config.columns.latitude,
+            "reversals": config.gates,
+        }
+        return {*map("histogram {}".format, config.histograms), *filter(switched.get, switched)}
 
     if (new := asked(config) - asked(snapshot.config)) and snapshot.version(PIECES) is not None:
         log.warning(

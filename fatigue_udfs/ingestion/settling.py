@@ -8,7 +8,7 @@ from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.jobs import Job
 from fatigue_udfs.ingestion.migration import with_format_1_digests
 from fatigue_udfs.ingestion.rereading import Obstacles, chains_for, compare, recount
-from fatigue_udfs.ingestion.vehicle_ledgers import Vehicle, read_ledgers
+from fatigue_udfs.ingestion.vehicle_ledgers import VehicleLedger, read_ledgers
 from fatigue_udfs.lake.stored_files import StoredFile
 from fatigue_udfs.planning.arrivals import outlasts_a_failure, with_arrivals
 from fatigue_udfs.planning.entries import Entry, Failure, Specification
@@ -44,7 +44,7 @@ class Settling:
     recounted: set[str] = field(default_factory=set)
     _incomparable: set[tuple[str, ...]] = field(default_factory=set)
 
-    def settle(self, vehicles: Sequence[Vehicle]) -> None:
+    def settle(self, vehicles: Sequence[VehicleLedger]) -> None:
         """Give each vehicle its final `entries`, unless it has to be postponed."""
         waiting = list(vehicles)
         while waiting:
@@ -56,7 +56,7 @@ class Settling:
             for vehicle in waiting:
                 vehicle.read_further_back()
 
-    def _begin(self, vehicle: Vehicle) -> bool:
+    def _begin(self, vehicle: VehicleLedger) -> bool:
         """Take the arrivals in. False if too little of the ledger has been read."""
         stored = {} if self.afresh else vehicle.stored
         entries = with_arrivals(stored, with_format_1_digests(vehicle.arrivals, stored))
@@ -79,7 +79,7 @@ class Settling:
         }
         return True
 
-    def _carry_out(self, vehicles: Sequence[Vehicle]) -> None:
+    def _carry_out(self, vehicles: Sequence[VehicleLedger]) -> None:
         """Each round makes comparisons or counts, or learns of a file that cannot be read."""
         while vehicles:
             comparisons, recounts, unsettled = [], [], []
@@ -102,11 +102,11 @@ class Settling:
             self._recount(recounts)
             vehicles = [each for each in unsettled if each.vehicle_id not in self.postponed]
 
-    def _is_due(self, overlap: Overlap, vehicle: Vehicle) -> bool:
+    def _is_due(self, overlap: Overlap, vehicle: VehicleLedger) -> bool:
         is_open = any(vehicle.window.is_open(vehicle.entries[f.path]) for f in overlap[:2])
         return is_open and _key(overlap) not in self._incomparable
 
-    def _compare(self, comparisons: Sequence[tuple[Vehicle, list[Overlap]]]) -> None:
+    def _compare(self, comparisons: Sequence[tuple[VehicleLedger, list[Overlap]]]) -> None:
         vehicles = {vehicle.vehicle_id: vehicle for vehicle, _ in comparisons}
         overlaps = [overlap for _, some in comparisons for overlap in some]
         compared, obstacles = compare(overlaps, self.counts.counter.plan)
@@ -119,7 +119,7 @@ class Settling:
         _note_obstacles(vehicles.values(), obstacles)
 
     def _recount(
-        self, recounts: Sequence[tuple[Vehicle, VehiclePlan, dict[str, Specification]]]
+        self, recounts: Sequence[tuple[VehicleLedger, VehiclePlan, dict[str, Specification]]]
     ) -> None:
         if not recounts:
             return
@@ -131,7 +131,7 @@ class Settling:
                 _take_count(vehicle, path, specification, jobs[path])
 
     def _take_days(
-        self, vehicle: Vehicle, plan: VehiclePlan, wanted: Mapping[str, Specification]
+        self, vehicle: VehicleLedger, plan: VehiclePlan, wanted: Mapping[str, Specification]
     ) -> None:
         for path, specification in wanted.items():
             outcome = self.day_counts.get(day := DayCount(path, specification))
@@ -152,25 +152,25 @@ def _is_day(entry: Entry) -> bool:
     return bool(entry.facts.recording.source)
 
 
-def _open_counts(vehicle: Vehicle, plan: VehiclePlan) -> dict[str, Specification]:
+def _open_counts(vehicle: VehicleLedger, plan: VehiclePlan) -> dict[str, Specification]:
     wanted = plan.to_count.items()
     return {path: each for path, each in wanted if vehicle.window.is_open(vehicle.entries[path])}
 
 
 def _take_count(
-    vehicle: Vehicle, path: str, specification: Specification, jobs: tuple[int, ...]
+    vehicle: VehicleLedger, path: str, specification: Specification, jobs: tuple[int, ...]
 ) -> None:
     vehicle.entries[path] = replace(vehicle.entries[path], specification=specification)
     vehicle.jobs[path] = jobs
 
 
-def _note_obstacles(vehicles: Iterable[Vehicle], obstacles: Obstacles) -> None:
+def _note_obstacles(vehicles: Iterable[VehicleLedger], obstacles: Obstacles) -> None:
     for vehicle in vehicles if obstacles else ():
         for path in obstacles.keys() & vehicle.entries.keys():
             vehicle.entries[path] = replace(vehicle.entries[path], obstacle=obstacles[path])
 
 
-def _keep_whole_versions(vehicle: Vehicle, plan: VehiclePlan, *, afresh: bool) -> bool:
+def _keep_whole_versions(vehicle: VehicleLedger, plan: VehiclePlan, *, afresh: bool) -> bool:
     """Put back any whole file's count that a partial version without partners would displace."""
     restored = {}
     for path in vehicle.jobs.keys() & vehicle.stored.keys() if not afresh else ():
@@ -186,7 +186,7 @@ def _keep_whole_versions(vehicle: Vehicle, plan: VehiclePlan, *, afresh: bool) -
 _KEPT_APART = (Cause.WITHDRAWN, Cause.OTHER_UNIT, Cause.SNIPPET)
 
 
-def _decide(vehicle: Vehicle, plan: VehiclePlan) -> None:
+def _decide(vehicle: VehicleLedger, plan: VehiclePlan) -> None:
     """Give the open entries their decisions, and let go of what nothing will ever need."""
     for path, decision in plan.decisions().items():
         if not vehicle.window.is_open(vehicle.entries[path]):
@@ -201,7 +201,7 @@ def _decide(vehicle: Vehicle, plan: VehiclePlan) -> None:
             vehicle.jobs[path] = ()
 
 
-def _holds(vehicle: Vehicle) -> bool:
+def _holds(vehicle: VehicleLedger) -> bool:
     """Whether the plan of a part of the ledger is sure to be what the whole would give."""
     if vehicle.read_from_ns is None:
         return True

@@ -30,7 +30,7 @@ _TASK_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Update:
-    """What a vehicle has of a recording after a run. In `state`, no entry means nothing.
+    """One vehicle's share of a recording after a run. `state` with no entry means it has none.
 
     It is `news` unless the recording has only moved, or was missing and has stayed as it was. It
     `warns` unless an earlier run has given the same warnings.
@@ -42,7 +42,7 @@ class Update:
     warns: bool = True
 
     def row(self) -> Row:
-        """As a row of UPDATES."""
+        """This update as a row of the table UPDATES."""
         return arrival_row(self.state) | {name: getattr(self, name) for name in _FLAGS}
 
 

@@ -11,7 +11,7 @@ from fatigue_udfs.ingestion.night import Night
 from fatigue_udfs.ingestion.parcels import ParcelFile, write_parcels
 from fatigue_udfs.ingestion.recording_rows import LedgerChanges, LedgerWriter, notes_of, verdict_of
 from fatigue_udfs.ingestion.shared_files import UPDATES, UPDATES_KIND, Update, write_updates
-from fatigue_udfs.ingestion.vehicle_ledgers import Vehicle
+from fatigue_udfs.ingestion.vehicle_ledgers import VehicleLedger
 from fatigue_udfs.ingestion.vehicle_pieces import SortedPieces
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row
 from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
@@ -19,7 +19,7 @@ from fatigue_udfs.pieces.diagnostics import Diagnostics
 from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Entry
-from fatigue_udfs.planning.verdicts import Status
+from fatigue_udfs.planning.verdicts import FileStatus
 
 _HELD_UPDATES = 5000
 _MOST_NAMED = 3
@@ -57,22 +57,22 @@ class EntryChanges:
 
 
 def _shown(entry: Entry | None) -> object:
-    """What users see of an entry."""
+    """The fields of a ledger entry that users see, and whose change is reported to them."""
     return entry and (
         (verdict_of(entry), entry.decision._replace(withheld=()), entry.failure),
         (entry.samples, entry.withheld_samples, entry.count_notes),
-        entry.obstacle if entry.obstacle and entry.obstacle.status != Status.DEFERRED else None,
+        entry.obstacle if entry.obstacle and entry.obstacle.status != FileStatus.DEFERRED else None,
     )
 
 
-def _lost(vehicle: Vehicle) -> Iterator[tuple[str, str]]:
+def _lost(vehicle: VehicleLedger) -> Iterator[tuple[str, str]]:
     """The counted recordings that nothing stands for any more, each with the reason."""
     arrivals = {each.moved_from or each.path: each for each in vehicle.arrivals}
     reasons = {}
     for path, arrival in arrivals.items():
         entry = vehicle.entries.get(arrival.path)
         verdict = verdict_of(entry) if entry else arrival.failure and arrival.failure.verdict
-        if verdict and verdict.status in (Status.QUARANTINED, Status.DEFERRED):
+        if verdict and verdict.status in (FileStatus.QUARANTINED, FileStatus.DEFERRED):
             reasons[path] = str(verdict.reason)
         elif arrival.is_missing:
             reasons[path] = MISSING
@@ -93,7 +93,7 @@ class EntryWriter:
         self._diagnostics = Diagnostics(config.counting, config.virtual_sensor, auxiliary)
         self._withdrawn_paths = {withdrawal.path for withdrawal in night.withdrawals}
 
-    def _count_notes(self, vehicle: Vehicle, pieces: pa.Table) -> dict[str, tuple[str, ...]]:
+    def _count_notes(self, vehicle: VehicleLedger, pieces: pa.Table) -> dict[str, tuple[str, ...]]:
         """By path, what these pieces show."""
         recordings, paths = codes_of(pieces["path"])
         left_out = {}
@@ -104,7 +104,9 @@ class EntryWriter:
         notes = self._diagnostics.of_recordings(pieces, recordings, left_out)
         return {paths[k]: tuple(of_recording) for k, of_recording in notes.items()}
 
-    def add(self, vehicle: Vehicle, sorted_paths: Collection[str], pieces: SortedPieces) -> None:
+    def add(
+        self, vehicle: VehicleLedger, sorted_paths: Collection[str], pieces: SortedPieces
+    ) -> None:
         """Write the vehicle's changes. The pieces of `sorted_paths` have just been sorted out."""
         notes = self._count_notes(vehicle, pieces.counted)
         for path in vehicle.entries.keys() & sorted_paths:
@@ -122,7 +124,7 @@ class EntryWriter:
             if len(self._changes.lost) < _MOST_NAMED:
                 self._changes.lost[path] = reason
 
-    def _write_entries(self, vehicle: Vehicle) -> None:
+    def _write_entries(self, vehicle: VehicleLedger) -> None:
         stored = {} if self._night.afresh else vehicle.stored
         changed = (e.facts.last_ns for path, e in stored.items() if vehicle.entries.get(path) != e)
         if (since_ns := min(changed, default=None)) is not None:
@@ -132,7 +134,7 @@ class EntryWriter:
             if is_replaced or stored.get(path) != entry:
                 self._rows.add_rows([entry_row(entry)])
 
-    def _write_recordings(self, vehicle: Vehicle) -> None:
+    def _write_recordings(self, vehicle: VehicleLedger) -> None:
         arrivals = {arrival.path: arrival for arrival in vehicle.arrivals}
         moved = {arrival.moved_from for arrival in vehicle.arrivals}
         for path in sorted(arrivals.keys() | vehicle.stored.keys() - moved):
@@ -152,7 +154,7 @@ class EntryWriter:
                 self._add_update(Update(state, is_counted_now, warns=warns), needs_stored=True)
 
     def _add_arrival(
-        self, arrival: Arrival, entry: Entry | None, vehicle: Vehicle, is_counted_now: bool,
+        self, arrival: Arrival, entry: Entry | None, vehicle: VehicleLedger, is_counted_now: bool,
         is_changed: bool,
     ) -> None:  # fmt: skip
         state = replace(
@@ -179,7 +181,7 @@ class EntryWriter:
         self._changes.shared += write_parcels(self._night.scratch, UPDATES_KIND, parcels)
         self._shared = []
 
-    def _note_lacking(self, vehicle: Vehicle) -> None:
+    def _note_lacking(self, vehicle: VehicleLedger) -> None:
         """Count the new recordings that lack a side channel which no partner has either."""
         instrumented = self._night.counter.plan.instrumented
         for path in (

@@ -25,7 +25,7 @@ _GROUP_ENTRIES = 20_000
 
 
 @dataclass
-class Vehicle:
+class VehicleLedger:
     """One vehicle's ledger on its way through a task.
 
     Attributes
@@ -79,7 +79,7 @@ class Vehicle:
         self.context = self.context and 8 * self.context
 
 
-def survey_ledgers(vehicles: Mapping[str, Vehicle], files: Sequence[StoredFile]) -> None:
+def survey_ledgers(vehicles: Mapping[str, VehicleLedger], files: Sequence[StoredFile]) -> None:
     """Go over a few columns of these vehicles' whole ledgers, to see how much must be read.
 
     A new recording that repeats the values of one from long ago needs all of its vehicle's.
@@ -105,9 +105,9 @@ def survey_ledgers(vehicles: Mapping[str, Vehicle], files: Sequence[StoredFile])
             vehicle.context = None
 
 
-def in_groups(vehicles: Iterable[Vehicle]) -> Iterator[list[Vehicle]]:
+def in_groups(vehicles: Iterable[VehicleLedger]) -> Iterator[list[VehicleLedger]]:
     """The vehicles in groups whose entries fit in memory together."""
-    group, entries = list[Vehicle](), 0
+    group, entries = list[VehicleLedger](), 0
     for vehicle in vehicles:
         group.append(vehicle)
         entries += len(vehicle.ends_ns) - vehicle._first_read + len(vehicle.arrivals)
@@ -118,7 +118,7 @@ def in_groups(vehicles: Iterable[Vehicle]) -> Iterator[list[Vehicle]]:
         yield group
 
 
-def read_ledgers(vehicles: Collection[Vehicle], files: Sequence[StoredFile]) -> None:
+def read_ledgers(vehicles: Collection[VehicleLedger], files: Sequence[StoredFile]) -> None:
     """Give each vehicle the `stored` entries that it asks for."""
     by_id = {vehicle.vehicle_id: vehicle for vehicle in vehicles if len(vehicle.ends_ns)}
     for vehicle in by_id.values():

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import BoolArray, IntArray
-from fatigue_udfs.ingestion.vehicle_ledgers import Vehicle
+from fatigue_udfs.ingestion.vehicle_ledgers import VehicleLedger
 from fatigue_udfs.lake.packing import current_counts
 from fatigue_udfs.lake.parquet import to_batches
 from fatigue_udfs.lake.schemas.counts import PIECES
@@ -25,7 +25,7 @@ _Place = tuple[bool, str, int]
 
 
 class PieceChanges(NamedTuple):
-    """What a vehicle's plan does to its pieces.
+    """The changes that a vehicle's plan makes to its stored pieces.
 
     Attributes
     ----------
@@ -68,7 +68,7 @@ def _time_of(place: _Place) -> int | None:
     return place[2] if place[0] else None
 
 
-def piece_changes(vehicle: Vehicle, stored: Mapping[str, Entry]) -> PieceChanges:
+def piece_changes(vehicle: VehicleLedger, stored: Mapping[str, Entry]) -> PieceChanges:
     """Compare the vehicle's entries with those that its stored pieces go with."""
     moved = {each.moved_from: each.path for each in vehicle.arrivals if each.moved_from}
     void, resorted = set(), {}
@@ -96,7 +96,7 @@ def piece_changes(vehicle: Vehicle, stored: Mapping[str, Entry]) -> PieceChanges
 
 
 def rows_at(rows: pa.Table, places: IntArray) -> pa.Table:
-    """These rows. Long runs of them are not copied, so a vehicle's history can stay on the disk."""
+    """Select rows by position. Long runs are not copied, so a history can stay on the disk."""
     starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
     if len(starts) > 16 + len(places) // 16:
         return rows.take(places)
@@ -120,7 +120,7 @@ _NO_PIECES = PIECES.schema.empty_table()
 
 
 def in_merge_order(pieces: pa.Table) -> pa.Table:
-    """Those on clocks of their own in order of path, and then the others in order of time."""
+    """Sort pieces for the merge: undated recordings first, by path, then the rest by time."""
     keys = [("sequence", "ascending"), ("start_ns", "ascending")]
     order = pc.sort_indices(pieces.select(["sequence", "start_ns"]), keys)  # nulls come last
     return rows_at(pieces, order.to_numpy().astype(np.int64))
@@ -132,7 +132,7 @@ def of_paths(pieces: pa.Table, paths: Collection[str]) -> BoolArray:
 
 
 def standing(counted: Iterable[pa.Table], jobs: Mapping[str, Sequence[int]]) -> Iterator[pa.Table]:
-    """Of all that this run has counted, the pieces of these jobs."""
+    """Select the pieces that these jobs made, from all that this run has counted."""
     wanted = {(path, job) for path, numbers in jobs.items() for job in numbers}
     for rows in counted:
         keys = zip(rows["path"].to_pylist(), rows["job"].to_pylist(), strict=True)
@@ -140,7 +140,7 @@ def standing(counted: Iterable[pa.Table], jobs: Mapping[str, Sequence[int]]) -> 
 
 
 def to_sort_again(stored: pa.Table, withheld: pa.Table, resorted: Mapping[str, str]) -> pa.Table:
-    """These recordings' pieces as they were counted, under the paths that they have now.
+    """These recordings' stored and withheld pieces together, under their present paths.
 
     A piece that counts in some channels only is in both tables, and is whole in `withheld`.
     """

@@ -20,7 +20,7 @@ from fatigue_udfs.ingestion.readout_share import ShareReadouts
 from fatigue_udfs.ingestion.settling import DayCount, DayCounts, Settling
 from fatigue_udfs.ingestion.vehicle_entries import EntryChanges, EntryWriter
 from fatigue_udfs.ingestion.vehicle_ledgers import (
-    Vehicle,
+    VehicleLedger,
     in_groups,
     survey_ledgers,
     with_moved_paths,
@@ -88,7 +88,7 @@ class Share:
 
 @dataclass
 class VehicleResult:
-    """What a task has written, and what that replaces.
+    """The files that a task has written, and the stored rows that they replace.
 
     Attributes
     ----------
@@ -165,9 +165,9 @@ class _Work:
             self._counted.add(pa.table(batch))
         return []
 
-    def vehicles(self, parcels: Iterable[Parcel]) -> list[Vehicle]:
+    def vehicles(self, parcels: Iterable[Parcel]) -> list[VehicleLedger]:
         """The share's vehicles with their news, each knowing how much of its ledger to read."""
-        vehicles = {vehicle_id: Vehicle(vehicle_id) for vehicle_id in self._share.vehicle_ids}
+        vehicles = {vehicle_id: VehicleLedger(vehicle_id) for vehicle_id in self._share.vehicle_ids}
         new_readouts = []
         for kind, rows in parcels:
             if kind == PIECES_KIND:
@@ -195,8 +195,8 @@ class _Work:
         return list(vehicles.values())
 
     def _with_readouts(
-        self, vehicles: Mapping[str, Vehicle], new: Sequence[pa.Table]
-    ) -> dict[str, Vehicle]:
+        self, vehicles: Mapping[str, VehicleLedger], new: Sequence[pa.Table]
+    ) -> dict[str, VehicleLedger]:
         """Work through the share's readouts. Return the vehicles that have recordings."""
         share, task = self._share, self._task
         where = KeyFilter.of("vehicle_id", vehicles)
@@ -212,7 +212,7 @@ class _Work:
         self._starts.journeys |= dict.fromkeys(alone)
         return {name: vehicle for name, vehicle in vehicles.items() if name in recorded}
 
-    def _stored(self, vehicle: Vehicle) -> Mapping[str, Entry]:
+    def _stored(self, vehicle: VehicleLedger) -> Mapping[str, Entry]:
         return {} if self._night.afresh else vehicle.stored
 
     def _merges_afresh(self, vehicle_id: str) -> bool:
@@ -225,7 +225,7 @@ class _Work:
         updated = [v for v, each in changes.items() if each.is_updated or self._merges_afresh(v)]
         return merge_starts(self._share.read, updated, late)
 
-    def update(self, group: Sequence[Vehicle]) -> None:
+    def update(self, group: Sequence[VehicleLedger]) -> None:
         """Plan these vehicles together, and then write each one's rows."""
         self._settling.settle(group)
         ready = {v.vehicle_id: v for v in group if v.vehicle_id not in self._settling.postponed}
@@ -267,7 +267,7 @@ class _Work:
             ready[key].arrivals = []
 
     def _write_pieces(
-        self, vehicle: Vehicle, change: PieceChanges, stored: pa.Table, withheld: pa.Table
+        self, vehicle: VehicleLedger, change: PieceChanges, stored: pa.Table, withheld: pa.Table
     ) -> tuple[pa.Table, SortedPieces]:
         """Return the stored pieces that were read and still count, and those that are new."""
         parts = list(standing(self._counted.take(vehicle.vehicle_id), vehicle.jobs))

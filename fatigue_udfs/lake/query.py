@@ -218,7 +218,7 @@ def open_tables(lake: AnyLake, *, as_of: AsOf | None = None, **filters: Any) -> 
     --------
     >>> tables = open_tables("demo/lake", context="b4_FZ_f45")
     >>> len(tables["vehicle_damage"])
-    44
+    324
     """
     if isinstance(lake, LakeView):
         lake = lake.snapshot.as_recorded()

@@ -19,10 +19,12 @@ def readout_vehicles(lake: Snapshot, where: KeyFilter | None = None) -> set[str]
     return {name for rows in parts for name in rows["vehicle_id"].unique().to_pylist()}
 
 
-def without_means(lake: Snapshot) -> set[str]:
-    """The contexts in which some vehicle's counter gives ranges alone."""
-    rows = lake.read(READOUT_DAMAGE, ["context", "is_used", "has_means"])
-    return set(rows.filter(pc.and_not(rows["is_used"], rows["has_means"]))["context"].to_pylist())
+def without_means(lake: Snapshot, contexts: Collection[str]) -> set[str]:
+    """The vehicles whose counters give ranges alone, in any of these contexts."""
+    columns = ["vehicle_id", "is_used", "has_means"]
+    rows = lake.read(READOUT_DAMAGE, columns, KeyFilter.of("context", contexts))
+    meanless = rows.filter(pc.and_not(rows["is_used"], rows["has_means"]))
+    return set(meanless["vehicle_id"].unique().to_pylist())
 
 
 def readout_doubts(

@@ -15,6 +15,8 @@ from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.withdrawals import described
 
 _STATUSES = ("counted", "duplicate", "quarantined", "deferred", "withdrawn", "snippet")
+_NOT_COUNTED = ["quarantined", "deferred", "withdrawn", "snippet", "duplicate"]
+"""Those that need an operator come first."""
 
 
 def _state(snapshot: Snapshot) -> str:
@@ -27,8 +29,7 @@ def _state(snapshot: Snapshot) -> str:
 
 def _contents(snapshot: Snapshot) -> dict[str, Any]:
     files = sums(snapshot, RECORDINGS, ["status"], [ROWS, "repeated_samples"])
-    waiting = {"status": ["quarantined", "deferred"]}
-    troubled = scan(snapshot, RECORDINGS, ["path", "status", "reason"], waiting)
+    not_counted = scan(snapshot, RECORDINGS, ["path", "status", "reason"], {"status": _NOT_COUNTED})
     findings = sums(snapshot, FINDINGS, ["kind"], [ROWS])[ROWS]
     damage = snapshot.read(VEHICLE_DAMAGE, ["vehicle_id", "distance_km", "samples"]).to_pandas()
     vehicles = damage.groupby("vehicle_id").max()
@@ -47,7 +48,8 @@ def _contents(snapshot: Snapshot) -> dict[str, Any]:
         "repeated_samples": int(files["repeated_samples"].sum()),
         "files": dict.fromkeys(_STATUSES, 0) | files[ROWS].to_dict(),
         "not_counted": sorted(
-            (row for rows in troubled for row in rows.to_pylist()), key=lambda row: row["path"]
+            (row for rows in not_counted for row in rows.to_pylist()),
+            key=lambda row: (_NOT_COUNTED.index(row["status"]), row["path"]),
         ),
         "findings": findings.sort_values(ascending=False, kind="stable").to_dict(),
         "withdrawals": [

@@ -28,9 +28,10 @@ def _summed(matrices: list[FloatArray]) -> FloatArray:
 
 
 def whole_life_cells(
-    lake: Snapshot, names: Collection[str], vehicle_id: str | None = None
-) -> pd.DataFrame:
-    """These load cases' cells, summed over the fleet or of one vehicle.
+    lake: Snapshot, names: Collection[str], vehicle_id: str | None = None, *,
+    but_for: Collection[str] = (),
+) -> pd.DataFrame:  # fmt: skip
+    """These load cases' cells, of one vehicle or summed over the fleet `but_for` some.
 
     The columns are those of `rainflow_matrices`, from `load_case` to `cycles`.
     """
@@ -38,8 +39,9 @@ def whole_life_cells(
     cases = dict(enumerate(load_cases(resolve_contexts(config))))
     parts = {k: [np.empty((0, 3))] for k, case in cases.items() if case.name in names}
     where = None if vehicle_id is None else KeyFilter.of("vehicle_id", [vehicle_id])
-    for rows in lake.scan(OPEN_COUNTS, ["segment", "counts"], where) if parts else ():
-        for counts in rows["counts"].filter(rows["segment"].is_null()).to_pylist():
+    for rows in lake.scan(OPEN_COUNTS, ["vehicle_id", "segment", "counts"], where) if parts else ():
+        lives = rows.filter(rows["segment"].is_null()).to_pylist()
+        for counts in (life["counts"] for life in lives if life["vehicle_id"] not in but_for):
             summaries = unpack(counts)
             for k, cells in parts.items():
                 closed = close(summaries[k], cases[k], config.counting.residual)

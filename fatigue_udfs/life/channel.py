@@ -8,7 +8,7 @@ from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.root import Config, load_config
 from fatigue_udfs.counting.contexts import Context, load_cases
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.life.settings import Recording
+from fatigue_udfs.life.settings import RecordedLoad
 from fatigue_udfs.pieces.data_loss import REMOVALS
 from fatigue_udfs.recordings.channel_map import Layout, match_layout
 from fatigue_udfs.recordings.formats.reader import Header, Reader
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _GAP_STEPS = 2.5
 
 
-def _layout(recording: Recording, header: Header, plan: Plan) -> Layout:
+def _layout(recording: RecordedLoad, header: Header, plan: Plan) -> Layout:
     name, columns = recording.channel, [column.name for column in header.columns]
     try:
         layout = match_layout(locate(recording.path), header, plan, for_fleet=False)
@@ -43,7 +43,9 @@ def _layout(recording: Recording, header: Header, plan: Plan) -> Layout:
     return layout
 
 
-def _samples(recording: Recording, reader: Reader, config: Config) -> tuple[IntArray, FloatArray]:
+def _samples(
+    recording: RecordedLoad, reader: Reader, config: Config
+) -> tuple[IntArray, FloatArray]:
     """The channel's valid samples. What is left out is logged."""
     name, times, values, removed = recording.channel, [], [], 0
     plan = plan_for(config, load_cases({name: Context({name: 1.0}, 1)}))
@@ -61,7 +63,7 @@ def _samples(recording: Recording, reader: Reader, config: Config) -> tuple[IntA
     return np.concatenate(times), np.concatenate(values, dtype=float)
 
 
-def read_channel(recording: Recording) -> tuple[list[FloatArray], float]:
+def read_channel(recording: RecordedLoad) -> tuple[list[FloatArray], float]:
     """The stretches between gaps, and their sampling rate in Hz."""
     config = load_config(recording.config) if recording.config else Config()
     with named_reader(recording.path, config) as reader:

@@ -14,7 +14,7 @@ from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.life.channel import read_channel
 from fatigue_udfs.life.envelope import Envelope, split_envelope
 from fatigue_udfs.life.moments import Moments, moments_of
-from fatigue_udfs.life.settings import LifeStudy, Load, Recording, Simulation
+from fatigue_udfs.life.settings import LifeStudy, Load, RecordedLoad, Simulation
 from fatigue_udfs.simulation.expansions import Correlation
 from fatigue_udfs.simulation.hermite import fit_hermite
 from fatigue_udfs.simulation.roads import ISO_LEVELS_M3
@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 256
 
 
 @dataclass(frozen=True)
-class Target:
+class LoadMoments:
     """A stationary load, as far as four moments and a spectrum describe it.
 
     With an `envelope`, they describe what is left of a load once that is taken out.
@@ -38,30 +38,32 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class LoadSource:
     """The load as a `whole`, and the `model` that its paths are drawn from.
 
     `simulation` is the study's, with what it leaves open fitted to the load. `recorded` has a
     recording's samples, at `rate_hz`.
     """
 
-    whole: Target
-    model: Target
+    whole: LoadMoments
+    model: LoadMoments
     simulation: Simulation
     recorded: FloatArray | None = None
     rate_hz: float = 0.0
 
 
-def _iso_road(level_m3: float, cutoff_per_m: float, step_m: float) -> Target:
+def _iso_road(level_m3: float, cutoff_per_m: float, step_m: float) -> LoadMoments:
     """The one-sided spectrum level * 0.1² / (n² + cutoff²), whose correlation is exponential."""
     variance = level_m3 * _ISO_REFERENCE_PER_M**2 * math.pi / (2 * cutoff_per_m)
     decay = 2 * math.pi * cutoff_per_m * step_m
-    return Target(Moments(0.0, variance, 0.0, 3.0), lambda lags: np.exp(-decay * np.arange(lags)))
+    return LoadMoments(
+        Moments(0.0, variance, 0.0, 3.0), lambda lags: np.exp(-decay * np.arange(lags))
+    )
 
 
 def _from_density(
     hz: FloatArray, density: FloatArray, step_s: float, *, check: bool = True
-) -> Target:
+) -> LoadMoments:
     """A Gaussian load of this one-sided spectrum, less what lies above half the sampling rate."""
     below = integrate.cumulative_trapezoid(density, hz, initial=0)
     variance = float(np.interp(0.5 / step_s, hz, below))
@@ -87,10 +89,10 @@ def _from_density(
         covariance = fft.irfft(power)
         return np.asarray(covariance[:lags] / covariance[0])
 
-    return Target(Moments(0.0, variance, 0.0, 3.0), correlation)
+    return LoadMoments(Moments(0.0, variance, 0.0, 3.0), correlation)
 
 
-def _tabulated(rows: list[tuple[float, float]], step_s: float) -> Target:
+def _tabulated(rows: list[tuple[float, float]], step_s: float) -> LoadMoments:
     """Straight lines between the rows on logarithmic axes, and nothing outside them."""
     log_hz, log_density = np.log(rows).T
     fine = np.union1d(np.linspace(log_hz[0], log_hz[-1], 20_000), log_hz)
@@ -134,7 +136,7 @@ def _without_jumps(stretches: list[FloatArray]) -> list[FloatArray]:
     return [part - jump for part, jump in zip(stretches, jumps, strict=True)]
 
 
-def _recorded(study: LifeStudy, recording: Recording) -> Source:
+def _recorded(study: LifeStudy, recording: RecordedLoad) -> LoadSource:
     """The channel's moments and spectrum, and its envelope if it is not stationary."""
     stretches, rate_hz = read_channel(recording)
     where, simulation = f'{recording.path}: channel "{recording.channel}"', study.simulation
@@ -160,17 +162,17 @@ def _recorded(study: LifeStudy, recording: Recording) -> Source:
     split = None if recording.stationary or reshaped else split_envelope(stretches, rate_hz)
     if split:
         simulation = simulation.covering(split[0].duration_s, split[0].needed_step_s)
-    whole = Target(moments, _from_density(hz, density, simulation.step_s).correlation)
+    whole = LoadMoments(moments, _from_density(hz, density, simulation.step_s).correlation)
     if split:
         envelope, of_rest, rest = split
         spectrum = _from_density(*_welch(rest, rate_hz)[:2], simulation.step_s, check=False)
-        model = Target(_reachable(of_rest), spectrum.correlation, envelope)
+        model = LoadMoments(_reachable(of_rest), spectrum.correlation, envelope)
     else:
         model = whole if reshaped else replace(whole, moments=_reachable(moments))
-    return Source(whole, model, simulation, np.concatenate(stretches), rate_hz)
+    return LoadSource(whole, model, simulation, np.concatenate(stretches), rate_hz)
 
 
-def source_of(study: LifeStudy) -> Source:
+def source_of(study: LifeStudy) -> LoadSource:
     """The study's load."""
     load, step_s = study.load, study.simulation.step_s
     if load.recording:
@@ -181,4 +183,4 @@ def source_of(study: LifeStudy) -> Source:
     else:
         own = _tabulated(load.spectrum or [], step_s)
     target = replace(own, moments=_with_given(own.moments, load))
-    return Source(target, target, study.simulation)
+    return LoadSource(target, target, study.simulation)

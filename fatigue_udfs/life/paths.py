@@ -14,7 +14,7 @@ from fatigue_udfs.simulation.quarter_vehicle import ride
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class PathSums:
     """By signal: its power sums about its value at rest, and its first path.
 
     `damage` has a row for the paths' own S-N curves and a row for the mean curve.
@@ -57,14 +57,14 @@ def _damage(study: LifeStudy, stress: FloatArray, deviations: FloatArray) -> tup
     return cycles @ own.cycle_damage(ranges), cycles @ curve.cycle_damage(ranges)
 
 
-def run_paths(study: LifeStudy, loads: FloatArray, mean: float, deviations: FloatArray) -> Batch:
+def run_paths(study: LifeStudy, loads: FloatArray, mean: float, deviations: FloatArray) -> PathSums:
     """`deviations`, shape (paths, 2), are the standard normal draws of each path's S-N curve."""
     signals = _signals(study, loads, mean, study.simulation.step_s)
     settled = study.simulation.settling_points
     counted = {name: paths[:, settled:] for name, (paths, _) in signals.items()}
     at_rest = {name: value for name, (_, value) in signals.items()}
     stress = counted["stress"]
-    return Batch(
+    return PathSums(
         {name: power_sums(paths, at_rest[name]) for name, paths in counted.items()},
         at_rest,
         {name: paths[0, :10_000].copy() for name, paths in counted.items()},

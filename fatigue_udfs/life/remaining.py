@@ -290,7 +290,7 @@ def remaining_lives(lake: AnyLake, part: StrPath | Part) -> RemainingLives:
     Examples
     --------
     >>> len(remaining_lives("demo/lake", "conf/demo_part.yaml"))
-    44
+    324
     """
     part = part if isinstance(part, Part) else load_yaml(part, Part)
     lake = snapshot_of(lake)

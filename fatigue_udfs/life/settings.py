@@ -20,7 +20,7 @@ _MOST_MATRIX_POINTS, _MOST_POINTS = 12_001, 5_000_000
 _USUAL_SAMPLES, _FEWEST_PATHS = 20_000_000, 100
 
 
-class Recording(Section):
+class RecordedLoad(Section):
     """A channel, times `scale`. `config` names the configuration that says how to read it.
 
     With `stationary`, the load is modelled as one of constant level, whatever the recording shows.
@@ -39,7 +39,7 @@ class Load(Section):
     iso_class: Literal["A", "B", "C", "D", "E", "F", "G", "H"] | None = None
     cutoff_per_m: Positive = 0.011
     spectrum: Annotated[list[tuple[Positive, Positive]], Field(min_length=2)] | None = None
-    recording: Recording | None = None
+    recording: RecordedLoad | None = None
     mean: float | None = None
     variance: Positive | None = None
     skewness: float | None = None
@@ -55,7 +55,7 @@ class Load(Section):
         return self
 
 
-class Vehicle(Section):
+class QuarterVehicle(Section):
     """A quarter vehicle and its coil spring."""
 
     unsprung_kg: Positive
@@ -86,7 +86,7 @@ class Vehicle(Section):
         return per_newton * self.spring_n_per_m, per_newton * self.sprung_kg * _GRAVITY_MS2
 
 
-class Scatter(Section):
+class CurveScatter(Section):
     """Coefficients of variation of the S-N curve's normal, independent slope and cycles."""
 
     slope_cov: Cov = 0.0
@@ -179,11 +179,11 @@ class LifeStudy(Section):
 
     load: Load
     speed_kmh: Positive | None = None
-    vehicle: Vehicle | None = None
+    vehicle: QuarterVehicle | None = None
     mpa_per_load: float | None = None
     static_mpa: float = 0.0
     curve: Curve
-    scatter: Scatter = Scatter()
+    scatter: CurveScatter = CurveScatter()
     mean_stress: MeanStress = MeanStress()
     damage_limit: Positive = 1.0
     simulation: Simulation = Simulation()

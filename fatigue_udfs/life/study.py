@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.errors import ConfigError
-from fatigue_udfs.life.loads import Target, source_of
+from fatigue_udfs.life.loads import LoadMoments, source_of
 from fatigue_udfs.life.moments import Moments, moments_from
-from fatigue_udfs.life.paths import Batch, counted_life_h, run_paths
+from fatigue_udfs.life.paths import PathSums, counted_life_h, run_paths
 from fatigue_udfs.life.saddlepoint import Saddlepoint, saddlepoint
 from fatigue_udfs.life.settings import LifeStudy, load_study
 from fatigue_udfs.life.sn_curve import breaking_stress_mpa
@@ -147,7 +147,7 @@ class LifeResult(Result):
         return [f"The long-run life is {self.given.long_run_life_h:,.4g} h."]
 
 
-def _expansion(study: LifeStudy, target: Target, cubic: Hermite) -> Expansion:
+def _expansion(study: LifeStudy, target: LoadMoments, cubic: Hermite) -> Expansion:
     settings = study.simulation
     small = settings.method == "auto" and settings.points <= _AUTO_MATRIX_POINTS
     kind = KarhunenLoeve if small or settings.method == "karhunen_loeve" else Circulant
@@ -159,14 +159,14 @@ def _expansion(study: LifeStudy, target: Target, cubic: Hermite) -> Expansion:
 
 
 def _batches(
-    study: LifeStudy, target: Target, cubic: Hermite, expansion: Expansion, threads: int
-) -> list[Batch]:
+    study: LifeStudy, target: LoadMoments, cubic: Hermite, expansion: Expansion, threads: int
+) -> list[PathSums]:
     settings, moments, envelope = study.simulation, target.moments, target.envelope
     mean = float(envelope.mean.mean()) if envelope else moments.mean
     normals = Normals(settings.sampling, settings.paths, 2 + expansion.terms, settings.seed)
     size = max(_BATCH_SAMPLES // settings.points, 1)
 
-    def batch(start: int) -> Batch:
+    def batch(start: int) -> PathSums:
         drawn = normals.rows(start, start + size)
         loads = moments.mean + math.sqrt(moments.variance) * cubic(expansion.paths(drawn[:, 2:]))
         if envelope:
@@ -190,7 +190,7 @@ def _empirical(lives_h: FloatArray, probabilities: list[float]) -> FloatArray:
     return np.where(beyond > 0.999, quantiles, np.nan)
 
 
-def _lives(study: LifeStudy, target: Target, name: str, threads: int) -> Lives:
+def _lives(study: LifeStudy, target: LoadMoments, name: str, threads: int) -> Lives:
     settings, cubic = (
         study.simulation,
         fit_hermite(target.moments.skewness, target.moments.kurtosis),

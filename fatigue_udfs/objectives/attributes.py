@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LoadedAttributes(Result):
-    """What `vehicles` now holds, and the ids that only it, or only the lake's damage, has."""
+    """The stored attributes, and the vehicles that have only attributes, or only damage."""
 
     vehicles_by_value: dict[str, dict[str, int]]
     without_damage: list[str]
@@ -42,7 +42,7 @@ class LoadedAttributes(Result):
 
 
 def erased_among(lake: Snapshot, vehicle_ids: Iterable[str]) -> list[str]:
-    """Those of the vehicles that were erased from the lake, and must not come back into it."""
+    """The vehicles among these that were erased from the lake, and must not come back."""
     barred = erased_hashes(lake)
     found = [v for v in vehicle_ids if barred and vehicle_hash(v) in barred]
     if found:

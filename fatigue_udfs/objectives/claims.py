@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import which_contexts
 from fatigue_udfs.lake.schemas.models import BACKTESTS
 from fatigue_udfs.lake.snapshot import Snapshot
 
 CLAIMS = {
-    "vehicle_interval": "A vehicle's interval, from its earlier driving, holds its later driving",
-    "later_damage": "The interval of `remaining` holds later damage per km",
+    "vehicle_interval": "A vehicle's later driving lies in the interval from its earlier driving",
+    "later_damage": "Later damage per km lies in the interval forecast for remaining life",
     "block_scatter": "Scatter of damage between stretches of one vehicle's driving",
     "above_90": "Other vehicles above the model's 90% quantile",
     "above_99": "Other vehicles above its 99% quantile",
@@ -41,7 +41,7 @@ def _sentences(rows: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{CLAIMS[str(claim)]}: {worst['found'].mean():.0%}, where "
             f"{worst['claimed'].mean():.0%} "
-            f"is claimed, in {first_few(contexts, 3)}."
+            f"is claimed, in {which_contexts(contexts, rows['context'].nunique())}."
         )
 
 
@@ -49,6 +49,6 @@ def backtest_statement(lake: Snapshot, model_id: str) -> list[str]:
     """What the latest backtest found, to lead all else that is said of trusting this model."""
     rows: pd.DataFrame = lake.read(BACKTESTS).to_pandas()
     if rows.empty:
-        return ["Its claims have not been checked on this fleet: run `fleet-fatigue backtest`."]
+        return ["The model's claims have not been checked on this fleet: run a backtest."]
     whose = "" if rows["model_id"].iloc[0] == model_id else " of another model of this fleet"
     return [f"Backtest{whose}: {' '.join(_sentences(rows))}"]

@@ -18,25 +18,25 @@ _MEDIAN_ERROR = 1.15  # over the mean's: a model's median lies between the mean 
 _SHOWN = ["median_magnitude", "design_strength", "design_strength_upper", "validation_magnitude"]
 
 
-def _errors(found: Design, confidence: float) -> dict[str, "pd.Series[float]"]:
+def _errors(fitted: Design, confidence: float) -> dict[str, "pd.Series[float]"]:
     """The standard errors of the logarithms of the median and of the design strength."""
-    rows = found.objectives
+    rows = fitted.objectives
     margin = np.log(rows["design_strength_upper"] / rows["design_strength"])
-    sampling = _MEDIAN_ERROR * rows["magnitude_cov"] / np.sqrt(found.drivers.size)
+    sampling = _MEDIAN_ERROR * rows["magnitude_cov"] / np.sqrt(fitted.drivers.size)
     return {
-        "median_magnitude": (sampling**2 + found.population.chance["error"].fillna(0) ** 2) ** 0.5,
+        "median_magnitude": (sampling**2 + fitted.population.chance["error"].fillna(0) ** 2) ** 0.5,
         "design_strength": margin / special.ndtri(confidence),
     }
 
 
-def _ratios(own: Design, reference: Design, confidence: float) -> dict[str, Any]:
+def _ratios(fitted: Design, reference: Design, confidence: float) -> dict[str, Any]:
     """The cohort over the reference, with two-sided intervals."""
     columns, deviations = dict[str, Any](), special.ndtri((1 + confidence) / 2)
-    errors, others = _errors(own, confidence), _errors(reference, confidence)
+    errors, others = _errors(fitted, confidence), _errors(reference, confidence)
     for name, column in (("median", "median_magnitude"), ("design", "design_strength")):
-        ratio = own.objectives[column] / reference.objectives[column]
+        ratio = fitted.objectives[column] / reference.objectives[column]
         factor = np.exp(deviations * np.hypot(errors[column], others[column])) ** (
-            own is not reference
+            fitted is not reference
         )
         columns |= {
             f"{name}_ratio": ratio,
@@ -63,12 +63,12 @@ def cohort_rows(study: Study, config: Config) -> pd.DataFrame:
         for value, size in with_progress_ahead(list(sizes.items()), f"cohorts by {name}"):
             keys: dict[str, Any] = {"attribute": name, "cohort": value, "vehicles": size}
             try:
-                found = design(study.among(vehicles[values == value]), alone)
+                fitted = design(study.among(vehicles[values == value]), alone)
             except DataError:
                 parts.append(pd.DataFrame({**keys, "context": study.magnitudes.table.columns}))
                 continue
-            reference = reference or (value, found)
-            keys |= {"vehicles": len(found.population.estimates), "compared_with": reference[0]}
-            ratios = _ratios(found, reference[1], config.objectives.confidence)
-            parts.append(found.objectives[_SHOWN].assign(**keys, **ratios).reset_index())
+            reference = reference or (value, fitted)
+            keys |= {"vehicles": len(fitted.population.estimates), "compared_with": reference[0]}
+            ratios = _ratios(fitted, reference[1], config.objectives.confidence)
+            parts.append(fitted.objectives[_SHOWN].assign(**keys, **ratios).reset_index())
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

@@ -36,7 +36,7 @@ def strength_of(required: Objectives) -> Strength:
 
 @dataclass(frozen=True, eq=False)
 class Doubts:
-    """What a bound covers besides the sampling of vehicles. Contexts go by their positions.
+    """The uncertainties that a bound covers besides sampling. Contexts go by their positions.
 
     `chance` is the standard error that short records add to each log design strength. In the
     `cautious` contexts, the bound is at least that of the `plain` records. The design

@@ -75,18 +75,22 @@ def _check_enough(magnitudes: Magnitudes) -> None:
 def _validation(
     model: SeverityModel, strengths: FloatArray, required: Objectives
 ) -> dict[str, FloatArray]:
-    """Of the pass probability and the drivers' quantile, each fixes the other (thesis VI.4.4)."""
+    """The validation load, with the share of parts that it breaks and of drivers that it covers.
+
+    Either share fixes the other (thesis VI.4.4).
+    """
     stresses, strength = model.stress.marginals(), strength_of(required)
     if required.validation_quantile:
         quantiles = np.full(len(stresses), required.validation_quantile)
         loads = np.array([stress.quantile(required.validation_quantile) for stress in stresses])
         broken = strength.cdf(loads / strengths)
     else:
-        broken = np.full(len(stresses), required.pass_probability)
-        loads = strengths * validation_magnitude(1.0, strength, required.pass_probability)
+        broken = np.full(len(stresses), required.share_broken)
+        loads = strengths * validation_magnitude(1.0, strength, required.share_broken)
         quantiles = 1 - np.array([s.exceedance(at) for s, at in zip(stresses, loads, strict=True)])
     return {
         "validation_magnitude": loads,
+        "validation_failure_share": broken,
         "pass_probability": broken,
         "validation_quantile": quantiles,
     }
@@ -111,13 +115,13 @@ def _in_use(drivers: Drivers, study: Study, config: Config) -> Drivers:
 
 
 def _models(
-    found: Population, study: Study, config: Config
+    population: Population, study: Study, config: Config
 ) -> tuple[Drivers, list[SeverityModel], dict[int, FittedTail], dict[int, FittedTail]]:
     """The drivers in use, their models with the best first, and tails found and possible."""
-    settings, drivers = config.severity, _in_use(found.drivers, study, config)
-    models = plausible_models(found.drivers, settings)
-    clear = np.flatnonzero(found.chance["treatment"] != TOO_SHORT).tolist()
-    heavy = heavy_tails(models[0], found.drivers, clear if settings.corrects else [])
+    settings, drivers = config.severity, _in_use(population.drivers, study, config)
+    models = plausible_models(population.drivers, settings)
+    clear = np.flatnonzero(population.chance["treatment"] != TOO_SHORT).tolist()
+    heavy = heavy_tails(models[0], population.drivers, clear if settings.corrects else [])
     if study.usage:
         models = plausible_models(drivers, settings)
     tails, possible = ({k: pareto_tail(drivers, k, law) for k, law in own.items()} for own in heavy)

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, which_contexts
 from fatigue_udfs.objectives.design import Design
 from fatigue_udfs.severity.magnitudes import Magnitudes
 from fatigue_udfs.severity.population import CAUTIOUS_BOUND, TOO_SHORT, UNCORRECTED
@@ -17,7 +18,7 @@ FitWarning = tuple[str, str]
 
 SHORT_RECORD_KM = 250.0  # Bogsjö and Rychlik's gravel road needs this for a damage CoV of 0.1
 
-_FEW_VEHICLES, _FEW_IN_A_CORE = 100, 15
+FEW_VEHICLES, _FEW_IN_A_CORE = 100, 15
 _LOWERED = 0.99
 _LARGE_EXTRAPOLATION = 1.5
 
@@ -31,10 +32,10 @@ def _of_the_data(magnitudes: Magnitudes, size: float) -> Iterator[FitWarning]:
         reasons = Counter(text.split("driven, ")[-1] for text in magnitudes.left_out.values())
         listed = first_few((f"{count:,} {text}" for text, count in reasons.most_common()), 3)
         yield "left_out", f"Left {unused:,} of {used + unused:,} vehicles out: {listed}."
-    if size < _FEW_VEHICLES:
+    if size < FEW_VEHICLES:
         weighted = f", which count as {size:.0f} once weighted" if size < 0.95 * used else ""
         message = (
-            f"The objectives rest on {used:,} vehicles{weighted}. Under {_FEW_VEHICLES}, a "
+            f"The objectives rest on {used:,} vehicles{weighted}. Under {FEW_VEHICLES}, a "
             "design's true risk can be many times its target: "
             "design to the upper bound, or add vehicles."
         )
@@ -53,71 +54,91 @@ def _of_the_data(magnitudes: Magnitudes, size: float) -> Iterator[FitWarning]:
         yield "lowered_by_extrapolation", message
 
 
-def _of_the_records(found: Design) -> Iterator[FitWarning]:
-    treatments, km = found.objectives["chance_treatment"], found.population.magnitudes.distance_km
+def _of_the_records(fitted: Design) -> Iterator[FitWarning]:
+    treatments, km = fitted.objectives["chance_treatment"], fitted.population.magnitudes.distance_km
     if km is None:
         return
-    km = km[found.population.estimates.index]
+    km = km[fitted.population.estimates.index]
     short = (km < SHORT_RECORD_KM).sum()
     if cautious := list(treatments.index[treatments.isin([TOO_SHORT, CAUTIOUS_BOUND])]):
         message = (
-            f"The records (median {km.median():,.0f} km) are too short to tell chance from "
-            f"severity for sure in {first_few(cautious, 3)}, so the bound is the cautious one, "
-            "with chance left in. Record for longer."
+            f"The records are too short (median {km.median():,.0f} km) to tell a hard driver from "
+            f"an unlucky trip, in {which_contexts(cautious, len(treatments))}. So the upper bound "
+            "is wider than it would be with more driving. Record for longer."
         )
         yield "short_distances", message
     elif (treatments == UNCORRECTED).any() and short > len(km) / 4:
         message = (
             f"{short:,} of {len(km):,} vehicles drove under {SHORT_RECORD_KM:g} km (median "
-            f"{km.median():,.0f} km). Chance then passes for scatter between drivers, and rare "
+            f"{km.median():,.0f} km). Luck on a few trips then looks like a hard driver, and rare "
             "loads are missed, above all at high exponents. The upper bound does not allow for "
             "that: record more journeys, from which the `corrected` estimator takes chance out."
         )
         yield "short_distances", message
 
 
-def _of_the_model(found: Design, config: Config) -> Iterator[FitWarning]:
-    model, drivers, rows = found.model, found.population.drivers, found.objectives
-    stresses, contexts = model.stress.marginals(), len(model.contexts)
-    deciding = [int(stress.core_magnitudes(3.0).argmax()) for stress in stresses]
-    members = model.stress.weights[deciding].min() * drivers.size
-    if len(model.stress.weights) > 1 and members < _FEW_IN_A_CORE:
+def _severest_group_sizes(design: Design) -> "pd.Series[float]":
+    """By context, the vehicles in the group of drivers that sets the design; NaN with one group."""
+    stress = design.model.stress
+    deciding = [int(marginal.core_magnitudes(3.0).argmax()) for marginal in stress.marginals()]
+    sizes = stress.weights[deciding] * design.population.drivers.size
+    return pd.Series(sizes if len(stress.weights) > 1 else np.nan, list(design.model.contexts))
+
+
+def doubted_contexts(design: Design) -> dict[str, list[str]]:
+    """The contexts that the model fits badly or on few vehicles, by the kind of warning."""
+    model, drivers = design.model, design.population.drivers
+    group_sizes, has_tail = (
+        _severest_group_sizes(design),
+        design.objectives["tail_exponent"].notna(),
+    )
+    # The noise of a short record makes no outlier, so vehicles of little weight are passed over.
+    sure = drivers.values[drivers.weights >= np.average(drivers.weights, 0, drivers.weights) / 2]
+    checked = list(zip(model.contexts, model.stress.marginals(), sure.T, strict=True))
+    doubted = {"thin_core": list(group_sizes.index[group_sizes < _FEW_IN_A_CORE])}
+    for kind, is_odd in (("outliers", has_outliers), ("low_outliers", has_low_outlier)):
+        doubted[kind] = [
+            context
+            for context, stress, magnitudes in checked
+            if not has_tail[context] and is_odd(stress, magnitudes, len(checked))
+        ]
+    return doubted
+
+
+def _of_the_model(design: Design, config: Config) -> Iterator[FitWarning]:
+    model, drivers, rows = design.model, design.population.drivers, design.objectives
+    doubted, count = doubted_contexts(design), len(model.contexts)
+    if doubted["thin_core"]:
         message = (
-            f"A core of about {members:.0f} vehicles sets the design: check that their "
-            "recordings are sound, and design to the upper bound."
+            f"A group of only about {_severest_group_sizes(design).min():.0f} hard-driven vehicles "
+            f"decides the design strength in {which_contexts(doubted['thin_core'], count)}. Check "
+            "that their recordings are sound, and design to the upper bound."
         )
         yield "thin_core", message
     if heavy := list(rows.index[rows["tail_exponent"].notna()]):
         message = (
-            f"Drivers have a heavy tail in {first_few(heavy)}, and the design follows it. Check "
-            "the most severe vehicles for faulty signals, and fit different uses as cohorts."
+            f"A few drivers are far harder than the rest in {which_contexts(heavy, count)}, and "
+            "the design allows for this heavy tail. Check the most severe vehicles for faulty "
+            "signals, and fit different uses as cohorts."
         )
         yield "heavy_tail", message
-    elif not config.severity.corrects and heavy_tails(model, drivers, [*range(contexts)]).found:
+    elif not config.severity.corrects and heavy_tails(model, drivers, [*range(count)]).found:
         message = (
             "A heavy tail, or the noise of short records, fits better than the model does. With "
             "a heavy tail neither the design nor its bound is safe: use the default estimator."
         )
         yield "heavy_tail", message
-    # The noise of a short record makes no outlier, so vehicles of little weight are passed over.
-    sure = drivers.values[drivers.weights >= np.average(drivers.weights, 0, drivers.weights) / 2]
-    checked = list(zip(model.contexts, stresses, sure.T, strict=True))
-    odd = [
-        c for c, stress, own in checked if c not in heavy and has_outliers(stress, own, contexts)
-    ]
-    low = [
-        c for c, stress, own in checked if c not in heavy and has_low_outlier(stress, own, contexts)
-    ]
-    if odd:
+    if doubted["outliers"]:
         message = (
-            f"The largest magnitudes in {first_few(odd)} are too large for the model: the tail is "
-            "heavier than it assumes, or those vehicles' signals are faulty. Check them first."
+            f"The largest magnitudes in {which_contexts(doubted['outliers'], count)} are too large "
+            "for the model: the tail is heavier than it assumes, or those vehicles' signals are "
+            "faulty. Check them first."
         )
         yield "outliers", message
-    if low:
+    if doubted["low_outliers"]:
         message = (
-            f"The smallest magnitude in {first_few(low)} is too small for the model. That can "
-            "pull the scale towards linear and lower the design: check for a dead sensor."
+            f"The smallest magnitude in {which_contexts(doubted['low_outliers'], count)} is too "
+            "small for the model, which can lower the design: check for a dead sensor."
         )
         yield "low_outliers", message
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from fatigue_udfs.config.fit import REFERENCE_TRIP
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.counting.segment_sums import segments_miss_the_whole
-from fatigue_udfs.errors import ConfigError, DataError, first_few
+from fatigue_udfs.errors import ConfigError, DataError, first_few, which_contexts
 from fatigue_udfs.objectives.attributes import as_attributes
 from fatigue_udfs.objectives.design import Design, design
 from fatigue_udfs.objectives.diagnostics import FitWarning, fit_warnings
@@ -48,8 +48,8 @@ _COMPARED = [
 ]
 
 
-def _trip_rows(found: Design) -> pd.DataFrame:
-    return found.objectives[_COMPARED].assign(vehicles=len(found.population.estimates))
+def _trip_rows(fitted: Design) -> pd.DataFrame:
+    return fitted.objectives[_COMPARED].assign(vehicles=len(fitted.population.estimates))
 
 
 def _compared(
@@ -59,22 +59,23 @@ def _compared(
     told = dict(fit_warnings(reference, config))
     for name, trip in with_progress_ahead(config.severity.trips.items(), "trips"):
         try:
-            found = design(on_trip(study, fleet, trip.segments, trip.lifetime_km, config), config)
+            fitted = design(on_trip(study, fleet, trip.segments, trip.lifetime_km, config), config)
         except (ConfigError, DataError) as error:
             raise type(error)(f"severity.trips.{name}: {error}") from None
-        tables[name] = _trip_rows(found)
+        tables[name] = _trip_rows(fitted)
         warnings += [
             (kind, f"Trip {name}: {message}")
-            for kind, message in fit_warnings(found, config)
+            for kind, message in fit_warnings(fitted, config)
             if kind not in told or (kind == "left_out" and message != told[kind])
         ]
     rows = pd.concat(tables, names=["trip"]).reset_index()
     hardest = rows.groupby("context")["design_strength"].idxmax()
     rows["most_conservative"] = rows.index.isin(hardest)
     if len(harder := rows[rows["most_conservative"] & (rows["trip"] != REFERENCE_TRIP)]):
+        where = which_contexts(harder["context"], len(hardest))
         message = (
             f"Other trips ({first_few(harder['trip'].unique())}) need more strength than the "
-            f"objectives in {first_few(harder['context'], 3)}: see `trip_objectives`."
+            f"objectives in {where}. The report says how much."
         )
         warnings.append(("harder_trip", message))
     return {"trip_objectives": rows}, warnings
@@ -192,7 +193,7 @@ def fit_damage(
     >>> from fatigue_udfs.lake import open_tables
     >>> tables = open_tables("demo/lake", context="b4_FZ_f45")
     >>> len(fit_damage(tables["vehicle_damage"], journeys=tables["journey_damage"]).vehicles)
-    44
+    324
     """
     config = config or Config()
     speeds = None if pieces is None else speed_statistics(piece_speed_sums(pieces))

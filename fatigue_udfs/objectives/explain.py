@@ -16,7 +16,7 @@ from fatigue_udfs.lake.runs import changes_after
 from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
 from fatigue_udfs.lake.schemas.models import MODELS, OBJECTIVES
 from fatigue_udfs.lake.snapshot import AsOf, Snapshot
-from fatigue_udfs.objectives.design import Design, design
+from fatigue_udfs.objectives.design import Design, design, strengths_alone
 from fatigue_udfs.objectives.influence import hardest_journeys, weightiest_vehicles
 from fatigue_udfs.objectives.lake_study import FitInput, fit_input, last_fit
 from fatigue_udfs.objectives.study import Study
@@ -71,13 +71,13 @@ def _sizes(study: Study, config: Config, context: str) -> dict[str, float]:
     return dict.fromkeys(_SIZES, np.nan)
 
 
-def _margin(found: Design, config: Config, context: str) -> dict[str, float]:
+def _margin(fitted: Design, config: Config, context: str) -> dict[str, float]:
     """Margins add in quadrature, so each cause gets its share of the squares."""
-    place, rows = list(found.objectives.index).index(context), found.objectives
-    margins = found.bounds.margins(config.objectives.failure_probability, [place])
+    place, rows = list(fitted.objectives.index).index(context), fitted.objectives
+    margins = fitted.bounds.margins(config.objectives.failure_probability, [place])
     _, sampling, chance, blur, without_tails = (float(each[0]) for each in margins)
     whole = np.log(rows["design_strength_upper"][context] / rows["design_strength"][context])
-    scatter = found.bounds.scatter_margins(config.objectives.failure_probability, [place])[0]
+    scatter = fitted.bounds.scatter_margins(config.objectives.failure_probability, [place])[0]
     of_fleet = np.sqrt(max(whole**2 - scatter**2, 0))
     squares = np.array([without_tails**2, sampling**2 - without_tails**2, chance**2 + blur**2])
     logs = squares / max(np.sqrt(squares.sum()), 1e-300)
@@ -87,10 +87,10 @@ def _margin(found: Design, config: Config, context: str) -> dict[str, float]:
     return factors | ({"few tested parts": float(np.exp(scatter**2 / whole))} if scatter else {})
 
 
-def _without(study: Study, found: Design, config: Config, context: str, top: int) -> pd.DataFrame:
+def _without(study: Study, fitted: Design, config: Config, context: str, top: int) -> pd.DataFrame:
     vehicles, journeys = (
-        weightiest_vehicles(found, context),
-        hardest_journeys(study, found, context),
+        weightiest_vehicles(fitted, context),
+        hardest_journeys(study, fitted, context),
     )
     trials: list[dict[str, Any]] = [{"vehicle_id": each} for each in vehicles[:top]]
     trials += [
@@ -101,12 +101,12 @@ def _without(study: Study, found: Design, config: Config, context: str, top: int
         }
         for each, start_us, share in journeys[:top].itertuples()
     ]
-    km, magnitudes = study.magnitudes.distance_km, found.population.estimates[context]
+    km, magnitudes = study.magnitudes.distance_km, fitted.population.estimates[context]
     for trial in with_progress_ahead(trials, "fits"):
         vehicle_id = trial["vehicle_id"]
         trial["distance_km"] = None if km is None else km[vehicle_id]
         trial["over_median"] = (
-            magnitudes[vehicle_id] / found.objectives["median_magnitude"][context]
+            magnitudes[vehicle_id] / fitted.objectives["median_magnitude"][context]
         )
         trial |= _sizes(
             study.without(vehicle_id, hardest_journey="share" in trial), config, context
@@ -127,19 +127,26 @@ def _withdrawn_between(earlier: Snapshot, later: Snapshot) -> set[str]:
     return {vehicle_id for vehicle_id, _ in before ^ after}
 
 
-def _steps(
-    earlier: Snapshot, later: Snapshot, now: FitInput, config: Config, context: str
-) -> Iterator[dict[str, Any]]:
-    """Each step fits again with one more kind of change taken in."""
-    stored = earlier.read(OBJECTIVES, ["context", *_SIZES]).to_pandas().set_index("context")
-    yield {"cause": "the earlier fit", **stored.reindex([context]).iloc[0]}
+def _studies_by_cause(
+    earlier: Snapshot, later: Snapshot, now: FitInput, config: Config
+) -> Iterator[tuple[str, Study]]:
+    """From the earlier fit's fleet to the later one's, with one more kind of change in each."""
     then = fit_input(earlier, config)
     old, new = set(then.vehicles), set(now.vehicles)
     withdrawn = _withdrawn_between(earlier, later) & old
     changes: dict[str, Collection[str]] = {"settings or release": (), "withdrawals": withdrawn}
     changes |= {"new driving": old, "new vehicles": old | new}
     for cause, vehicles in with_progress_ahead(changes.items(), "fits"):
-        yield {"cause": cause, **_sizes(then.updated(now, vehicles).study(config), config, context)}
+        yield cause, then.updated(now, vehicles).study(config)
+
+
+def _steps(
+    earlier: Snapshot, later: Snapshot, now: FitInput, config: Config, context: str
+) -> Iterator[dict[str, Any]]:
+    stored = earlier.read(OBJECTIVES, ["context", *_SIZES]).to_pandas().set_index("context")
+    yield {"cause": "the earlier fit", **stored.reindex([context]).iloc[0]}
+    for cause, study in _studies_by_cause(earlier, later, now, config):
+        yield {"cause": cause, **_sizes(study, config, context)}
 
 
 def _at_last_fit(lake: Snapshot) -> tuple[Snapshot, Config]:
@@ -153,6 +160,18 @@ def _earlier(lake: Snapshot, since: AsOf) -> Snapshot:
         for row in lake.read(MODELS, ["model_id", "run_id"]).to_pylist()
     }
     return _at_last_fit(Snapshot(lake.lake, runs.get(since, since)))[0]
+
+
+def causes_of_change(lake: Snapshot, since: AsOf) -> pd.DataFrame:
+    """By context and cause, the relative change of the design strength since an earlier fit."""
+    (fitted, config), earlier = _at_last_fit(lake), _earlier(lake, since)
+    stored = earlier.read(OBJECTIVES, ["context", _SIZES[0]]).to_pandas().set_index("context")
+    strengths = {"": stored[_SIZES[0]]}
+    with threadpool_limits(1):
+        for cause, study in _studies_by_cause(earlier, fitted, fit_input(fitted, config), config):
+            strengths[cause] = strengths_alone(study, config)
+    steps = pd.DataFrame(strengths)
+    return (steps / steps.shift(axis="columns") - 1).drop(columns="")
 
 
 def explain(lake: Snapshot, context: str | None, since: AsOf | None, top: int) -> Explanation:

@@ -20,7 +20,7 @@ from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.objectives.attributes import as_attributes
 from fatigue_udfs.objectives.cohorts import cohort_rows
 from fatigue_udfs.objectives.design import Design, design, strengths_alone
-from fatigue_udfs.objectives.diagnostics import FitWarning, fit_warnings
+from fatigue_udfs.objectives.diagnostics import FitWarning, doubted_contexts, fit_warnings
 from fatigue_udfs.objectives.faults import finding_rows
 from fatigue_udfs.objectives.influence import SETS_OBJECTIVE, large_influences
 from fatigue_udfs.objectives.parts import configured_parts
@@ -44,7 +44,7 @@ from fatigue_udfs.severity.hcpc import hcpc
 from fatigue_udfs.severity.magnitudes import usable
 from fatigue_udfs.severity.mfa import Analysis
 from fatigue_udfs.severity.model import SeverityModel
-from fatigue_udfs.severity.scores import place
+from fatigue_udfs.severity.scores import how_severe
 from fatigue_udfs.severity.screening import Fault
 
 if TYPE_CHECKING:
@@ -172,11 +172,11 @@ def _model_id(*content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
 
 
-def _vehicles(found: Design, config: Config) -> pd.DataFrame:
-    model, own = found.model, found.population
+def _vehicles(fitted: Design, config: Config) -> pd.DataFrame:
+    model, own = fitted.model, fitted.population
     values, components = own.estimates.to_numpy(float), model.components
     clusters = hcpc(model.scores(values), len(model.mixture.weights), config.severity.seed)[-1]
-    placed = place(model, own.estimates).rename_axis("vehicle_id")
+    placed = how_severe(model, own.estimates).rename_axis("vehicle_id")
     # The contexts share their journeys, so their errors are taken to go together.
     slopes = (
         (values / model.stress.reference) ** model.power * components.axes[0] / components.scale
@@ -194,8 +194,8 @@ def _vehicles(found: Design, config: Config) -> pd.DataFrame:
     )
 
 
-def _objectives(found: Design, study: Study, config: Config) -> pd.DataFrame:
-    rows, unscreened = found.objectives, pd.Series(np.nan, found.objectives.index)
+def _objectives(fitted: Design, study: Study, config: Config) -> pd.DataFrame:
+    rows, unscreened = fitted.objectives, pd.Series(np.nan, fitted.objectives.index)
     if any(fault.left_out for fault in study.faults):
         with suppress(DataError):  # the faults may scatter too widely for any design
             unscreened = strengths_alone(study.unscreened(), config)
@@ -207,15 +207,17 @@ def _objectives(found: Design, study: Study, config: Config) -> pd.DataFrame:
         equivalent_range_upper=rows["design_strength_upper"] / root,
         validation_range=rows["validation_magnitude"] / root,
         validation_range_upper=rows["validation_magnitude_upper"] / root,
-    ).join(forecast(found, study.exponents, config.objectives))
+    ).join(forecast(fitted, study.exponents, config.objectives))
 
 
 def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
     if faulty := {fault.vehicle_id for fault in study.faults if fault.left_out}:
         whose = "one vehicle" if len(faulty) == 1 else f"{len(faulty):,} vehicles"
-        yield "faulty_signals", f"Signals of {whose} are left out: see `findings`."
+        yield "faulty_signals", f"Signals of {whose} are left out: the findings say why."
     if doubtful := {fault.vehicle_id for fault in study.faults if fault.scope == "nothing"}:
-        message = f"{len(doubtful):,} vehicles stay in, but may be faulty: see `findings`."
+        message = (
+            f"Vehicles that stay in, but may be faulty: {len(doubtful):,}. The findings say why."
+        )
         yield "severe_or_faulty", message
     known = {*study.magnitudes.table.index, *study.magnitudes.left_out}
     if unknown := {*config.severity.keep, *config.severity.leave_out} - known:
@@ -228,21 +230,21 @@ def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
 
 def assemble_fit(
     study: Study,
-    found: Design,
+    fitted: Design,
     config: Config,
     warnings: Iterable[FitWarning] = (),
     tables: Tables | None = None,
     speeds: pd.DataFrame | None = None,
 ) -> Fit:
     """Add what follows from the model, to what the caller has found, and log the warnings."""
-    model, table, settings = found.model, found.population.estimates, config.severity
-    vehicles, components = _vehicles(found, config), model.components
+    model, table, settings = fitted.model, fitted.population.estimates, config.severity
+    vehicles, components = _vehicles(fitted, config), model.components
     scaled = pd.DataFrame(model.scaled(table.to_numpy(float)), table.index, table.columns)
     analysis = Analysis.of(components, components.loadings, scaled)
-    parts, hopeless = configured_parts(found, config)
-    warnings = [*fit_warnings(found, config), *_of_the_faults(study, config), *warnings]
-    if influences := large_influences(study, found, config):
-        message = "One vehicle or journey moves an objective by over 10%: see `findings`."
+    parts, hopeless = configured_parts(fitted, config)
+    warnings = [*fit_warnings(fitted, config), *_of_the_faults(study, config), *warnings]
+    if influences := large_influences(study, fitted, config):
+        message = "One vehicle or journey moves an objective by over 10%: the findings name it."
         warnings.append((SETS_OBJECTIVE, message))
     if hopeless:
         message = (
@@ -252,7 +254,7 @@ def assemble_fit(
         warnings.append(("part_unattainable", message))
     for _, message in warnings:
         log.warning("%s", message)
-    clusters, validation = vehicles["cluster"].to_numpy(), found.objectives["validation_magnitude"]
+    clusters, validation = vehicles["cluster"].to_numpy(), fitted.objectives["validation_magnitude"]
     tables = concat_tables(
         axis_tables(analysis, "model", speeds),
         normality_table(analysis.scores.to_numpy(), clusters, "model", settings.seed),
@@ -264,7 +266,12 @@ def assemble_fit(
     asked = [settings.model_dump(), config.objectives.model_dump()]
     exponents = study.exponents[list(model.contexts)].tolist()
     model_id = _model_id(model.to_dict(), asked, list(table.index), exponents)
-    objectives, left_out = _objectives(found, study, config), found.population.magnitudes.left_out
+    objectives, left_out = _objectives(fitted, study, config), fitted.population.magnitudes.left_out
+    doubted = doubted_contexts(fitted) | {SETS_OBJECTIVE: [f.contexts[0] for f in influences]}
+    objectives["doubts"] = [
+        " ".join(kind for kind, contexts in doubted.items() if context in contexts)
+        for context in objectives.index
+    ]
     findings = finding_rows([*influences, *study.faults])
     return Fit(
         model_id, model, objectives, vehicles, left_out, tables, warnings, findings, study.faults

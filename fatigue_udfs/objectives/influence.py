@@ -22,20 +22,20 @@ _SHARE_OF_DAMAGE = 0.15
 _OBJECTIVES = {"design_strength": "design strength", "design_strength_upper": "upper bound"}
 
 
-def weightiest_vehicles(found: Design, context: str) -> "pd.Index[str]":
+def weightiest_vehicles(fitted: Design, context: str) -> "pd.Index[str]":
     """The vehicles by their share of the drivers' scatter, the largest first.
 
     A very mild one widens the law too.
     """
-    drivers = found.population.drivers
+    drivers = fitted.population.drivers
     logs = np.log(drivers.table[context])
     squares = drivers.weights * (logs - drivers.weights @ logs) ** 2
     return pd.Series(squares, logs.index).sort_values(ascending=False).index
 
 
-def hardest_journeys(study: Study, found: Design, context: str) -> pd.DataFrame:
+def hardest_journeys(study: Study, fitted: Design, context: str) -> pd.DataFrame:
     """Each vehicle's hardest journey in the fit: its `start_us`, and its `share` of all damage."""
-    journeys, vehicles = study.evidence.journeys, found.population.estimates.index
+    journeys, vehicles = study.evidence.journeys, fitted.population.estimates.index
     if not journeys:
         return pd.DataFrame(columns=["start_us", "share"], dtype=float)
     faulty = {f.vehicle_id for f in study.faults if f.left_out and context in f.contexts}
@@ -51,37 +51,39 @@ def hardest_journeys(study: Study, found: Design, context: str) -> pd.DataFrame:
     return rows.sort_values("share", ascending=False)
 
 
-def _suspects(study: Study, found: Design) -> Iterator[tuple[str, float | None]]:
+def _suspects(study: Study, fitted: Design) -> Iterator[tuple[str, float | None]]:
     """Vehicles, each with the start of its journey if it is only that which is suspected."""
-    contexts = found.objectives.index
-    vehicles = Counter(weightiest_vehicles(found, context)[0] for context in contexts)
+    contexts = fitted.objectives.index
+    vehicles = Counter(weightiest_vehicles(fitted, context)[0] for context in contexts)
     yield from ((vehicle_id, None) for vehicle_id, _ in vehicles.most_common(_MOST_TRIED))
-    hardest = pd.concat(hardest_journeys(study, found, context)[:1] for context in contexts)
+    hardest = pd.concat(hardest_journeys(study, fitted, context)[:1] for context in contexts)
     hardest = hardest[hardest["share"] > _SHARE_OF_DAMAGE].sort_values("share", ascending=False)
     yield from hardest["start_us"][~hardest.index.duplicated()][:_MOST_TRIED].items()  # type: ignore[misc]
 
 
-def _moves(study: Study, found: Design, config: Config, *, with_bounds: bool) -> "pd.Series[float]":
+def _moves(
+    study: Study, fitted: Design, config: Config, *, with_bounds: bool
+) -> "pd.Series[float]":
     """By column of `objectives` and context, the relative change that this study would give."""
     if with_bounds:
         sizes = design(study, config).objectives[list(_OBJECTIVES)]
     else:
         sizes = strengths_alone(study, config).to_frame("design_strength")
-    return pd.Series((sizes / found.objectives[sizes.columns] - 1).unstack())
+    return pd.Series((sizes / fitted.objectives[sizes.columns] - 1).unstack())
 
 
-def large_influences(study: Study, found: Design, config: Config) -> list[Fault]:
+def large_influences(study: Study, fitted: Design, config: Config) -> list[Fault]:
     """A finding for each vehicle or journey without which an objective moves by over 10%.
 
     Bounds take long, so they are worked out again only for a journey, which is seldom suspected.
     """
-    if not config.severity.corrects or len(found.population.estimates) > _LARGEST_FLEET:
+    if not config.severity.corrects or len(fitted.population.estimates) > _LARGEST_FLEET:
         return []
     faults = []
-    for vehicle_id, start_us in _suspects(study, found):
+    for vehicle_id, start_us in _suspects(study, fitted):
         with suppress(DataError):  # too few vehicles are left
             trial = study.without(vehicle_id, hardest_journey=start_us is not None)
-            moves = _moves(trial, found, config, with_bounds=start_us is not None)
+            moves = _moves(trial, fitted, config, with_bounds=start_us is not None)
             if moves.abs().max() > _LARGE_MOVE:
                 column, context = moves.index[int(moves.abs().argmax())]
                 subject = "this vehicle" if start_us is None else journey_at(start_us)

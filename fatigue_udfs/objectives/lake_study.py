@@ -77,7 +77,7 @@ def recounted_damage(rows: pd.DataFrame, vehicles: "pd.Index[str]") -> FleetDama
 
 
 def _with_recounts(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage:
-    """With the contexts that are counted from the reversals. They have no segments or journeys."""
+    """Add the contexts that are counted from the reversals. They have no segments or journeys."""
     contexts, whole, settings = recounted_contexts(config), usage.whole, config.severity
     if twice := whole.exponents.index.intersection(list(contexts)).tolist():
         raise ConfigError(f"The lake counts {first_few(twice)} already: choose another name.")
@@ -113,7 +113,7 @@ def _calibrated(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage
 
 
 def lake_evidence(lake: Snapshot, usage: FleetUsage, config: Config) -> Evidence:
-    """Those vehicles' journeys and attributes."""
+    """The journeys and attributes of the vehicles in `usage`."""
     fleet, sums = usage.whole, None
     if config.severity.corrects or config.objectives.service_years:
         counted = all_contexts(config)
@@ -175,6 +175,6 @@ class FitInput:
 
 
 def fit_input(lake: Snapshot, config: Config) -> FitInput:
-    """What a fit with these settings reads of the lake."""
+    """Read from the lake all that a fit with these settings needs."""
     fleet = lake_driving(lake.as_recorded(), config)
     return FitInput(fleet, lake_evidence(lake.as_recorded(), fleet, config))

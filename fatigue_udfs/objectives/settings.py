@@ -10,7 +10,8 @@ from fatigue_udfs.errors import ConfigError
 
 _ALTERNATIVES = (
     ({"lifetime_km", "lifetime_sigma", "lifetime_correlation"}, {"service_years"}),
-    ({"pass_probability"}, {"validation_quantile"}),
+    ({"validation_failure_share", "pass_probability"}, {"validation_quantile"}),
+    ({"validation_failure_share"}, {"pass_probability"}),
     ({"recipe"}, {"power"}),
 )
 """Two ways to say one thing. Stating a key of one side drops the lake's keys of the other."""

@@ -11,6 +11,7 @@ from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
+from fatigue_udfs.readouts.damage import COARSE_CLASSES
 from fatigue_udfs.severity.calibration import FEWEST_PAIRS, Calibration
 from fatigue_udfs.severity.evidence import Evidence
 from fatigue_udfs.survey.sampling import SLOW_SAMPLING
@@ -68,9 +69,16 @@ def source_warnings(
 ) -> Iterator["FitWarning"]:
     """The ways in which the lake's damage may not be that of the fleet's real loads."""
     yield from _of_calibration(calibration)
-    if slow := sums(lake, FINDINGS, ["kind"], [ROWS])[ROWS].get(SLOW_SAMPLING):
+    findings = sums(lake, FINDINGS, ["kind"], [ROWS])[ROWS]
+    if coarse := findings.get(COARSE_CLASSES):
         message = (
-            f"{slow:,.0f} recorded signals were sampled too slowly, and `findings` names them. The "
+            f"The counters of {coarse:,.0f} vehicles have classes too wide for their loads, as the "
+            "findings say. The objectives of those loads can be a third off."
+        )
+        yield COARSE_CLASSES, message
+    if slow := findings.get(SLOW_SAMPLING):
+        message = (
+            f"{slow:,.0f} recorded signals were sampled too slowly, as the findings say. The "
             "objectives of their contexts are too low, unless instrumented cars calibrate them."
         )
         yield SLOW_SAMPLING, message

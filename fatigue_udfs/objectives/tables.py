@@ -13,7 +13,7 @@ from fatigue_udfs.severity.mfa import Analysis, FactorAnalysis
 from fatigue_udfs.severity.missions import severe_missions
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.severity.normality import normality_tests
-from fatigue_udfs.severity.scores import place
+from fatigue_udfs.severity.scores import how_severe
 
 Tables = dict[str, pd.DataFrame]
 
@@ -79,33 +79,40 @@ def core_table(model: SeverityModel, vehicles: int) -> Tables:
 def mission_table(model: SeverityModel, validation: "pd.Series[float]", quantile: float) -> Tables:
     """Rows of `severe_missions`. One that unloads a context altogether cannot be placed."""
     missions = severe_missions(model, validation, quantile)
-    placed = place(model, missions[(missions > 0).all(axis="columns")])
+    placed = how_severe(model, missions[(missions > 0).all(axis="columns")])
     rows = _long(missions, "magnitude")
     return {"severe_missions": rows.join(placed[["global_severity", "scores"]], on="mission")}
 
 
-def segment_tables(found: FactorAnalysis, speeds: pd.DataFrame | None, seed: int) -> Tables:
+def segment_tables(
+    factor_analysis: FactorAnalysis, speeds: pd.DataFrame | None, seed: int
+) -> Tables:
     """Rows for the PCA of each segment and the MFA across them."""
-    scores = found.overall.scores.to_numpy()
+    scores = factor_analysis.overall.scores.to_numpy()
     clusters = hcpc(scores, _SEGMENT_CLUSTERS, seed)[-1] + 1
-    shared = {"vehicle_id": found.overall.scores.index, "cluster": clusters}
+    shared = {"vehicle_id": factor_analysis.overall.scores.index, "cluster": clusters}
     vehicles = [{**shared, "scores": list(scores)}] + [
         {
             **shared,
             "segment": segment,
-            "scores": list(found.partial[segment].to_numpy()),
+            "scores": list(factor_analysis.partial[segment].to_numpy()),
             "own_scores": list(own.scores.to_numpy()),
         }
-        for segment, own in found.separate.items()
+        for segment, own in factor_analysis.separate.items()
     ]
-    rv = found.rv.rename_axis(index="segment", columns="other_segment")
+    rv = factor_analysis.rv.rename_axis(index="segment", columns="other_segment")
     return concat_tables(
-        axis_tables(found.overall, "mfa", speeds),
-        *(axis_tables(own, "segment", speeds, name) for name, own in found.separate.items()),
+        axis_tables(factor_analysis.overall, "mfa", speeds),
+        *(
+            axis_tables(own, "segment", speeds, name)
+            for name, own in factor_analysis.separate.items()
+        ),
         normality_table(scores, clusters, "mfa", seed),
         *({"segment_severity": pd.DataFrame(rows)} for rows in vehicles),
         {
-            "segment_contributions": _long(found.contributions.rename_axis("segment"), "share"),
+            "segment_contributions": _long(
+                factor_analysis.contributions.rename_axis("segment"), "share"
+            ),
             "segment_similarity": _long(rv, "rv"),
         },
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.fit import Objectives
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import which_contexts
 from fatigue_udfs.objectives.design import Design
 from fatigue_udfs.severity.chance import record_noise
 from fatigue_udfs.severity.population import CAUTIOUS_BOUND, CORRECTED, TOO_SHORT, UNCORRECTED
@@ -26,7 +26,7 @@ def _distance_for_cov(chance: Mapping[str, float], exponent: float, cov: float) 
     )
 
 
-def forecast(found: Design, exponents: "pd.Series[float]", required: Objectives) -> pd.DataFrame:
+def forecast(fitted: Design, exponents: "pd.Series[float]", required: Objectives) -> pd.DataFrame:
     """Tell the user what more recording would gain, with a row for each context.
 
     The margin is how far the upper bound lies above the design strength. It is forecast for `MORE`
@@ -37,14 +37,14 @@ def forecast(found: Design, exponents: "pd.Series[float]", required: Objectives)
     Where records are so short that the bound leaves chance in, the margins are NaN: that bound
     drops at once when the records become long enough, and not by degrees.
     """
-    rows, chance = found.objectives, found.population.chance
-    _, sampling, error, blur, _ = found.bounds.margins(
+    rows, chance = fitted.objectives, fitted.population.chance
+    _, sampling, error, blur, _ = fitted.bounds.margins(
         required.failure_probability, range(len(rows))
     )
-    (size, blurred), (more, less) = (found.population.sample_with(factor) for factor in (1, MORE))
+    (size, blurred), (more, less) = (fitted.population.sample_with(factor) for factor in (1, MORE))
     corrected = chance["treatment"] == CORRECTED
     scatter, of_more_parts = (
-        found.bounds.scatter_margins(required.failure_probability, range(len(rows)), factor)
+        fitted.bounds.scatter_margins(required.failure_probability, range(len(rows)), factor)
         for factor in (1, MORE)
     )
 
@@ -79,27 +79,31 @@ def span(values: "pd.Series[float]", form: str = ".0%") -> str:
 
 
 def _where(rows: pd.DataFrame, chosen: "pd.Series[bool]") -> str:
-    return "every context" if chosen.all() else first_few(rows.index[chosen], 3)
+    return "every context" if chosen.all() else which_contexts(rows.index[chosen], len(rows))
+
+
+CHANCE_IN_WORDS = {
+    CORRECTED: "It has been taken out of the objectives.",
+    CAUTIOUS_BOUND: "It has been taken out of the design strength, but not out of the upper "
+    "bound, since the fleet has driven too little to have met its share of rare events. Design to "
+    "the bound, which may be well above the need.",
+    TOO_SHORT: "The records are too short to take it out safely, so the objectives may be well "
+    "above the need. Record for longer.",
+}
+"""By `chance_treatment`, what the fit did about the luck in each vehicle's record."""
 
 
 def _of_chance(rows: pd.DataFrame) -> Iterator[str]:
-    endings = {
-        CORRECTED: "It has been taken out of the objectives.",
-        CAUTIOUS_BOUND: "It has been taken out of the design strength. But the fleet has driven "
-        "too little to have met its share of rare events, so the bound leaves it in. Design to "
-        "the bound, which may be well above the need.",
-        TOO_SHORT: "The records are too short to take it out safely, so the objectives leave it "
-        "in, and may be well above the need. Record for longer.",
-    }
-    for treatment, ending in endings.items():
-        if (own := rows["chance_treatment"] == treatment).any():
-            share = span(rows["chance_share"][own])
-            where = _where(rows, own)
-            yield f"In {where}, chance is {share} of the variance between records. {ending}"
-    if (own := rows["chance_treatment"] == UNCORRECTED).any():
+    for treatment, ending in CHANCE_IN_WORDS.items():
+        if (treated := rows["chance_treatment"] == treatment).any():
+            yield (
+                f"In {_where(rows, treated)}, {span(rows['chance_share'][treated])} of the scatter "
+                f"between vehicles is the luck of their recorded trips. {ending}"
+            )
+    if (uncorrected := rows["chance_treatment"] == UNCORRECTED).any():
         yield (
-            f"In {_where(rows, own)}, magnitudes are taken as each driver's true ones. If records "
-            "are short, chance passes for severity, and the objectives are too high."
+            f"In {_where(rows, uncorrected)}, magnitudes are taken as each driver's true ones. If "
+            "records are short, luck looks like hard driving, and the objectives are too high."
         )
 
 
@@ -111,8 +115,9 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
         )
     else:
         yield (
-            "The fleet cannot rule out a heavy tail of drivers. The bound allows for one only "
-            "where the fleet shows signs of it, and can be far too low if one is hidden."
+            "The fleet cannot rule out a heavy tail: a few drivers who are far harder than any "
+            "recorded. The bound allows for them only where the fleet shows signs of them, and "
+            "can be far too low if they are hidden."
         )
 
 
@@ -137,7 +142,7 @@ def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
     margins = {what: rows[f"margin_with_more_{name}"].dropna() for name, what in kinds.items()}
     if margins := {what: own for what, own in margins.items() if len(own)}:
         options = (f"{span(own, '.1%')} with {MORE} times the {x}" for x, own in margins.items())
-        yield f"The bound's margin would be {', or '.join(options)}."
+        yield f"The bound's margin over the design would be {', or '.join(options)}."
     if rows["margin_of_scatter"].notna().all():
         scatter = rows["margin_of_scatter"]
         whole = np.log(rows["design_strength_upper"] / rows["design_strength"])
@@ -149,8 +154,8 @@ def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
         )
     if len(km := rows["distance_for_cov_km"].dropna()):
         yield (
-            f"One vehicle's damage needs at least {span(km, ',.0f')} km for a CoV of "
-            f"{rows['target_cov'].iloc[0]:.0%}."
+            f"A vehicle must drive {span(km, ',.0f')} km for its damage to be known to "
+            f"{rows['target_cov'].iloc[0]:.0%} (one standard deviation)."
         )
 
 
@@ -174,7 +179,7 @@ def trust_statement(rows: pd.DataFrame, vehicles: int) -> list[str]:
         )
     if len(kept := (rows["design_strength_unscreened"] / rows["design_strength"] - 1).dropna()):
         said.append(
-            "Faulty signals were left out: see `findings`. With them, the design strengths would "
-            f"change by {span(kept, '+z.0%')}."
+            "Faulty signals were left out, as the findings say. With them, the design strengths "
+            f"would change by {span(kept, '+z.0%')}."
         )
     return [*said, *_of_chance(rows), *_of_the_tail(rows), *_of_the_tiers(rows), *_next_steps(rows)]

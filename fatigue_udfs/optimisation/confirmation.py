@@ -19,7 +19,7 @@ from fatigue_udfs.optimisation.regions import Regions, find_regions
 from fatigue_udfs.optimisation.reliability import Reliability, SystemReliability
 from fatigue_udfs.optimisation.sampling import Estimate
 from fatigue_udfs.optimisation.searches import ConvergenceError, Form, nearest_failure
-from fatigue_udfs.optimisation.settings import Confirmation, Target
+from fatigue_udfs.optimisation.settings import Confirmation, ReliabilityTarget
 from fatigue_udfs.optimisation.sqp import Candidate, Optimiser, unit_of
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class Confirmer:
     optimiser: Optimiser
     problem: Problem
     settings: Confirmation
-    system: Target | None = None
+    system: ReliabilityTarget | None = None
     trusted: Callable[[FloatArray], bool] = lambda point: True
 
     def _regions(self, state: _State, k: int) -> Regions:
@@ -140,7 +140,7 @@ class Confirmer:
         return float(np.clip(excess, 0, 4) - special.ndtri(allowed))
 
     def _searched(
-        self, state: _State, found: _Sampled, betas: list[float]
+        self, state: _State, sampled: _Sampled, betas: list[float]
     ) -> tuple[Problem, _State]:
         """The problem with a constraint for each region, and its worst points at this design."""
         owners, anchors, constraints = list[int](), {}, []
@@ -150,7 +150,7 @@ class Confirmer:
                     r.deviations,
                     min(0.99 * r.beta, betas[k]) if self._is_fixed(state, k, r) else betas[k],
                 )
-                for r in found.regions[k]
+                for r in sampled.regions[k]
                 if r.beta > 0 and r.importance
             ]
             for start, beta in starts or [(state.best.deviations[state.owners.index(k)], betas[k])]:
@@ -165,17 +165,17 @@ class Confirmer:
         best = self.optimiser.examine(problem, state.best.design, None)
         return problem, _State(best, owners, betas)
 
-    def _next_betas(self, state: _State, found: _Sampled, raised: set[int]) -> list[float] | None:
+    def _next_betas(self, state: _State, sampled: _Sampled, raised: set[int]) -> list[float] | None:
         """Each constraint's beta for another search, or None if this design will do.
 
         `raised` gathers the constraints that have fallen short, with -1 for all of them together.
         """
         targets = [each.target_beta for each in self.problem.constraints]
-        goals = [(found.estimates[k], t, {k: found.regions[k]}) for k, t in enumerate(targets)]
+        goals = [(sampled.estimates[k], t, {k: sampled.regions[k]}) for k, t in enumerate(targets)]
         together = (
-            found.system if self.system else None,
+            sampled.system if self.system else None,
             self._system_beta,
-            dict(enumerate(found.regions)),
+            dict(enumerate(sampled.regions)),
         )
         betas, short, error = list(targets), False, _SETTLED
         for place, (estimate, target, regions) in enumerate([together, *goals], -1):

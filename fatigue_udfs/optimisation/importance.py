@@ -33,7 +33,7 @@ class _Cloud:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SampledPoints:
     """The points of each cloud. A failed point's weight is its likelihood ratio; others have 0."""
 
     points: list[FloatArray]
@@ -72,7 +72,7 @@ class Sampler:
         values = (screened(limit, each) if self.screen else limit(each) for each in points)
         return np.concatenate([each < 0 for each in values])
 
-    def _sample(self, limit: Function, clouds: Sequence[_Cloud], seed: int) -> Sample:
+    def _sample(self, limit: Function, clouds: Sequence[_Cloud], seed: int) -> SampledPoints:
         shares = np.cumsum([0, *(cloud.share for cloud in clouds)])
         edges = np.round(self.samples * shares / shares[-1]).astype(int)
         normals = np.split(spread_evenly(len(self.space.random), self.samples, seed), edges[1:-1])
@@ -84,13 +84,13 @@ class Sampler:
         weights = self._fails(limit, points) * ratios
         wide = any((np.diag(cloud.spread) != 1).any() for cloud in clouds)
         distance = math.nan if wide else min(float(np.linalg.norm(c.centre)) for c in clouds)
-        return Sample(points, weights, _estimate(weights, distance))
+        return SampledPoints(points, weights, _estimate(weights, distance))
 
-    def about(self, limit: Function, centre: FloatArray, seed: int) -> Sample:
+    def about(self, limit: Function, centre: FloatArray, seed: int) -> SampledPoints:
         """Sampling about one point. At the origin, that is plain Monte Carlo."""
         return self._sample(limit, [_Cloud(centre, np.eye(len(centre)), 1.0)], seed)
 
-    def in_regions(self, limit: Function, regions: Regions, seed: int) -> Sample:
+    def in_regions(self, limit: Function, regions: Regions, seed: int) -> SampledPoints:
         """Sampling about each region's most probable point, or about the medians if those fail.
 
         If the failures do not gather at those points, subset simulation finds where they do, and
@@ -124,7 +124,7 @@ class Sampler:
             clouds.append(_Cloud(np.zeros(variables), around * unit, 2.0))
         return self._sample(limit, clouds, seed)
 
-    def any_failure(self, limits: Sequence[Function], samples: Sequence[Sample]) -> Estimate:
+    def any_failure(self, limits: Sequence[Function], samples: Sequence[SampledPoints]) -> Estimate:
         """The risk that any limit state fails, from each one's own sample.
 
         A failed point counts in inverse proportion to the number of limit states that fail there,

@@ -83,13 +83,13 @@ def _home(place: str) -> list[Path]:
 def _load(name: str, folder: Path) -> tuple[Callable[..., Any], list[Path]]:
     """The function, with its file and all of the user's files that it imports from beside it."""
     place, _, attribute = name.rpartition(":")
-    own = OwnModules([(folder / place).parent, *_home(place)])
+    own_modules = OwnModules([(folder / place).parent, *_home(place)])
     invalidate_caches()  # or a file that is new since the last import may not be found
     try:
-        with own.afresh(), redirect_stdout(sys.stderr):
+        with own_modules.afresh(), redirect_stdout(sys.stderr):
             module = _module(place, folder)
             if module.__file__ and Path(module.__file__).is_file():
-                own.files.add(Path(module.__file__))
+                own_modules.files.add(Path(module.__file__))
         function = getattr(module, attribute)
     except (Exception, SystemExit) as error:
         raise ConfigError(
@@ -98,10 +98,10 @@ def _load(name: str, folder: Path) -> tuple[Callable[..., Any], list[Path]]:
         ) from error
 
     def run(**variables: float) -> Any:
-        with own.importable():
+        with own_modules.importable():
             return function(**variables)
 
-    return run, sorted(own.files)
+    return run, sorted(own_modules.files)
 
 
 def from_settings(model: Model) -> Runner:

@@ -14,21 +14,21 @@ from fatigue_udfs.optimisation.variables import Function, Tangent
 log = logging.getLogger(__name__)
 
 
-def _corrected(function: Function, own: Tangent, true: Tangent) -> Function:
+def _corrected(function: Function, tangent: Tangent, true: Tangent) -> Function:
     """The function plus the plane that gives it the true value and slope at one point."""
-    offset, tilt = true.value - own.value, true.slope - own.slope
+    offset, tilt = true.value - tangent.value, true.slope - tangent.slope
     return lambda points: function(points) + offset + (points - true.point) @ tilt
 
 
-def _slope_error(own: Tangent, true: Tangent) -> float:
-    first, second = (np.concatenate([t.by_deviation, 0.1 * t.by_design]) for t in (own, true))
+def _slope_error(tangent: Tangent, true: Tangent) -> float:
+    first, second = (np.concatenate([t.by_deviation, 0.1 * t.by_design]) for t in (tangent, true))
     return float(norm(first - second) / (norm(second) or 1.0))
 
 
-def _agrees(own: Tangent, true: Tangent, beta: float, slack: float) -> bool:
+def _agrees(tangent: Tangent, true: Tangent, beta: float, slack: float) -> bool:
     """Whether the true performance is the surface's, or so ample that the difference is moot."""
-    error = abs(true.value - own.value) / unit_of(true)
-    error += max(beta, 1) * _slope_error(own, true) ** 2 / 2
+    error = abs(true.value - tangent.value) / unit_of(true)
+    error += max(beta, 1) * _slope_error(tangent, true) ** 2 / 2
     return error <= slack + max(true.value, 0) / unit_of(true) / 4
 
 

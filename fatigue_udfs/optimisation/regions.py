@@ -71,9 +71,9 @@ def _edge(limit: Function, space: Space, design: FloatArray, failed: FloatArray)
     return failed
 
 
-def _plane(found: Form) -> FloatArray:
+def _plane(form: Form) -> FloatArray:
     """A unit normal and a distance. Points behind the plane count as this region's."""
-    return np.append(found.deviations / (found.beta or 1.0), found.beta - _PLANE_MARGIN)
+    return np.append(form.deviations / (form.beta or 1.0), form.beta - _PLANE_MARGIN)
 
 
 def find_regions(

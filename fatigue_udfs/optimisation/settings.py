@@ -40,7 +40,7 @@ class Model(Section):
         return self
 
 
-class Target(Section):
+class ReliabilityTarget(Section):
     """A reliability to reach, as an index or as a probability."""
 
     beta: Annotated[float, Field(ge=0, le=12)] | None = None
@@ -59,7 +59,7 @@ class Target(Section):
         return -float(special.ndtri(probability)) if probability else self.beta or 0.0
 
 
-class Constraint(Target):
+class Constraint(ReliabilityTarget):
     """A response must stay above or below a limit. With `beta: 0`, only at the means."""
 
     response: Name
@@ -157,7 +157,7 @@ class DesignStudy(Section):
     search: Search = Search()
     confirmation: Confirmation = Confirmation()
     correlations: tuple[Correlation, ...] = ()
-    system: Target | None = None
+    system: ReliabilityTarget | None = None
 
     @field_validator("minimise", mode="before")
     @classmethod

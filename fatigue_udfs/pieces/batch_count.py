@@ -82,7 +82,7 @@ class OwnSamples:
 
 
 class Skips(NamedTuple):
-    """What each load case is not counted over. Every array has shape (pieces, load cases).
+    """The driving that each load case misses. Every array has shape (pieces, load cases).
 
     `samples` are the rows at which it has no sample. Over `duration_ns` and `distance_km` it is not
     valid. `at_start` and `at_end` say whether that is so at the piece's first and last row.
@@ -96,7 +96,7 @@ class Skips(NamedTuple):
 
     @classmethod
     def none(cls, pieces: int, cases: int) -> "Skips":
-        """Those of pieces that are valid throughout."""
+        """The skips of pieces that miss nothing."""
         kinds = (np.int64, np.int64, np.float64, np.bool_, np.bool_)
         return cls(*(np.zeros((pieces, cases), kind) for kind in kinds))  # type: ignore[arg-type]
 

@@ -18,7 +18,7 @@ from fatigue_udfs.recordings.required_channels import Plan
 
 
 def resting_on(channels: Collection[str], plan: Plan) -> set[str]:
-    """These channels, and those that a formula or the virtual sensor makes from any of them."""
+    """These channels, and every channel that a formula or the virtual sensor makes from them."""
     sensor, tainted = plan.config.virtual_sensor, set(channels)
     for _ in range(2):  # a formula may feed the sensor, and another may take its outputs
         tainted |= {name for name in plan.formulas if plan.rests_on(name) & tainted}

@@ -15,7 +15,7 @@ from fatigue_udfs.counting.matrix import empty_matrix
 from fatigue_udfs.pieces.batch_count import OwnSamples, count_batch
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
 from fatigue_udfs.pieces.minutes import minute_cuts
-from fatigue_udfs.pieces.parts import PartColumns, Parts, Tallies
+from fatigue_udfs.pieces.parts import CountedParts, PartColumns, Tallies
 from fatigue_udfs.pieces.statistics import (
     MAXIMUM,
     Motion,
@@ -84,7 +84,7 @@ class Block:
         return np.array(list(names), object)
 
     def _motion(self, speed: FloatArray | None) -> Motion:
-        """It also moves the drives' anchors on."""
+        """Each piece's distance and speed statistics. This also advances the drives' anchors."""
         if speed is None:
             unknown = np.full(len(self._pieces), np.nan)
             return Motion(unknown, unknown, unknown, empty_matrix(), empty_matrix())
@@ -121,7 +121,7 @@ class Block:
     def count(
         self, cases: tuple[LoadCase, ...], breaker: Breaker | None,
         steps: dict[tuple[str, str], int],
-    ) -> Parts:  # fmt: skip
+    ) -> CountedParts:  # fmt: skip
         """Every sample of the fleet is counted here. A DataError leaves the drives as they were."""
         batch, edges, own = self._batch, self._edges, OwnSamples(self._batch)
         starts, lasts = edges[:-1], edges[1:] - 1
@@ -165,7 +165,7 @@ class Block:
             breakdown=breakdowns,
         )
         tallies = Tallies(motion.speeds, motion.accelerations, self._cleaned(steps))
-        return Parts(columns, skips, counts, tallies)
+        return CountedParts(columns, skips, counts, tallies)
 
 
 def signal_channels(batch: Batch) -> list[str]:

@@ -51,7 +51,7 @@ class Link:
 
 
 @dataclass
-class Report:
+class LinkOutcome:
     """How the link with this `key` went. With an `error`, its pieces are void.
 
     If the recording holds only some of the channels, and is sound otherwise, they are `held`.
@@ -78,7 +78,7 @@ class Report:
 class _Counting:
     """A link whose rows are on their way through the cleaner."""
 
-    report: Report
+    report: LinkOutcome
     settings: Counting
     cutter: Cutter | None = None
     own_clocks: Mapping[str, bool] = field(default_factory=dict)
@@ -132,7 +132,7 @@ class Chain:
 
     def _read(
         self, link: Link, counting: _Counting, stack: ExitStack
-    ) -> Iterator[pa.Table | Report]:
+    ) -> Iterator[pa.Table | LinkOutcome]:
         raw, report = link.open(stack), counting.report
         if raw.shortfall and link.purpose != "first":
             raise raw.shortfall
@@ -169,7 +169,7 @@ class Chain:
             self._to_diagnose[key].append(of_link)
         return pieces.append_column("units", units.take(places))
 
-    def _report(self, link: _Counting) -> Report:
+    def _report(self, link: _Counting) -> LinkOutcome:
         report, pieces = link.report, self._to_diagnose.pop(link.report.key, None)
         report.error = report.error or self._pool.failures.pop(report.key, None)
         del self._links[report.key]
@@ -184,16 +184,16 @@ class Chain:
             report.count_warnings = diagnostics.of_recording(pa.concat_tables(pieces))
         return report
 
-    def _drain(self) -> Iterator[pa.Table | Report]:
+    def _drain(self) -> Iterator[pa.Table | LinkOutcome]:
         ended, self._ended = self._ended, []
         yield from map(self._with_units, self._pool.drain())
         yield from map(self._report, ended)
 
-    def count(self, chains: Iterable[Iterable[Link]]) -> Iterator[pa.Table | Report]:
+    def count(self, chains: Iterable[Iterable[Link]]) -> Iterator[pa.Table | LinkOutcome]:
         """Count each link in turn. A vehicle's signal ends with a chain, or a link without it."""
         for links in chains:
             for link in links:
-                counting = _Counting(Report(link.key), self._plan.config.counting)
+                counting = _Counting(LinkOutcome(link.key), self._plan.config.counting)
                 self._links[link.key] = counting
                 self._in_cleaner.append(counting)
                 try:
@@ -209,10 +209,10 @@ class Chain:
             self._cut(self._cleaner.finish())
         yield from self._drain()
 
-    def count_alone(self, link: Link) -> tuple[pa.Table, Report]:
+    def count_alone(self, link: Link) -> tuple[pa.Table, LinkOutcome]:
         """The pieces of one recording, in order of time. Unusable content raises DataError."""
         *tables, report = self.count([[link]])
-        assert isinstance(report, Report)
+        assert isinstance(report, LinkOutcome)
         if report.error:
             raise report.error
         return pa.concat_tables(tables).sort_by("start_ns"), report

@@ -12,7 +12,7 @@ from fatigue_udfs.config.recording import Metadata
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.pieces.chain import Chain, Link, Report
+from fatigue_udfs.pieces.chain import Chain, Link, LinkOutcome
 from fatigue_udfs.recordings.channel_map import match_layout
 from fatigue_udfs.recordings.formats.long_form import long_form
 from fatigue_udfs.recordings.formats.reader import Reader, arrow_header
@@ -57,7 +57,7 @@ class PieceCounter:
     def count(
         self, chains: Iterable[Iterable[Link]], barred: Callable[[str], bool] | None = None,
         *, diagnoses: bool = True,
-    ) -> Iterator[pa.Table | Report]:  # fmt: skip
+    ) -> Iterator[pa.Table | LinkOutcome]:  # fmt: skip
         """Tables of pieces, and each link's report after its pieces."""
         return Chain(self.plan, self.cases, barred, diagnoses=diagnoses).count(chains)
 
@@ -77,7 +77,7 @@ class PieceCounter:
         return plan_for(self.config.model_copy(update=changes), self.cases, breakdown=True)
 
     def sample_columns(self, schema: pa.Schema) -> SampleColumns:
-        """What to take from a table with one row per sample, or per sample and channel."""
+        """The columns to read from a table with one row per sample, or per sample and channel."""
         header = arrow_header(schema.remove_metadata())
         if form := long_form(header.columns, self.config):
             used, vehicle_id, time = form.names, form.vehicle_id, form.time

@@ -65,7 +65,7 @@ class _Pieces:
         self.load_rows, self.loads = rows[is_load], signals.filter(is_load)
 
     def cleaned(self, step: str) -> tuple[IntArray, pa.StructArray]:
-        """What one step did, channel by channel, and the piece of each entry."""
+        """The samples that one cleaning step changed, by channel, with the piece of each entry."""
         rows, entries = items_of(self.table, "cleaned")
         steps, names = codes_of(entries.field("step"))
         chosen = steps == (names.index(step) if step in names else -1)

@@ -72,7 +72,7 @@ class Extents:
 
     @property
     def speed_sums(self) -> FloatArray:
-        """What `statistics.speed_sums` gives."""
+        """The sums from which the means of speed come, as in `statistics.speed_sums`."""
         return self.reals[:, -_SPEED_SUMS:]
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> "Extents":
@@ -96,7 +96,7 @@ class Extents:
         return sums
 
     def losses(self, at_start: BoolArray, at_end: BoolArray) -> DataLoss:
-        """Those of the first row. The arguments say which load cases are not valid at its ends."""
+        """The first row's data loss. The arguments say which load cases are invalid at its ends."""
         if not self.integers[0, 2:].any():
             return DataLoss()
         cleaned = zip(self.steps, self.cleaned[0].tolist(), strict=True)

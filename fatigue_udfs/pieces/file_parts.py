@@ -17,7 +17,7 @@ from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.survey.spans import Span
 
 
-class Part(NamedTuple):
+class RowGroupRun(NamedTuple):
     """Some row groups, and those before and after them that their cleaning needs."""
 
     before: FilePart | None
@@ -27,26 +27,26 @@ class Part(NamedTuple):
 
 def parts_of(
     whole: FilePart, counter: PieceCounter, part_bytes: int, *, margins: bool
-) -> list[Part]:
+) -> list[RowGroupRun]:
     """The file's parts, or else the whole. Margins go by the rate of its first rows."""
     config, path = counter.config, whole.path
     in_order = config.clock == Clock() and config.cleaning.time_faults == "error"
     if not in_order or format_by_name(split_member(path)[0]) != "Parquet":
-        return [Part(None, whole, None)]
+        return [RowGroupRun(None, whole, None)]
     with open_recording(whole, config) as reader:
         inner = reader.inner
         assert isinstance(inner, ParquetReader)
         groups, edges = inner.parts(part_bytes), inner.group_edges()
         if len(groups) < 2 or long_form(reader.header.columns, config):
-            return [Part(None, whole, None)]
+            return [RowGroupRun(None, whole, None)]
         header = reader.header
         apply_unit_columns(reader)
         if with_own_times(reader, config) is not reader or reader.header != header:
-            return [Part(None, whole, None)]
+            return [RowGroupRun(None, whole, None)]
         raw = from_reader(path, reader, counter.plan)
         first = next(raw.batches)
     if raw.shortfall:
-        return [Part(None, whole, None)]
+        return [RowGroupRun(None, whole, None)]
     origin: Literal["auto", "epoch", "recording"] = whole.time_origin or config.counting.time_origin
     if origin == "auto":
         origin = "recording" if first.time_ns[0] <= 0 else "epoch"
@@ -57,7 +57,7 @@ def parts_of(
         return FilePart(path, range(start, stop), origin) if rows and start < stop else None
 
     return [
-        Part(
+        RowGroupRun(
             part(max(bisect_right(edges, edges[own.start] - rows) - 1, 0), own.start),
             FilePart(path, own, origin),
             part(own.stop, min(bisect_left(edges, edges[own.stop] + rows), len(edges) - 1)),

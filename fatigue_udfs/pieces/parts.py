@@ -64,7 +64,7 @@ class Tallies(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Parts:
+class CountedParts:
     """Some parts. Those of one piece are in order of time."""
 
     columns: PartColumns
@@ -76,7 +76,7 @@ class Parts:
         return len(self.counts)
 
     @classmethod
-    def concat(cls, several: Sequence["Parts"]) -> "Parts":
+    def concat(cls, several: Sequence["CountedParts"]) -> "CountedParts":
         """All of them."""
         if len(several) == 1:
             return several[0]
@@ -87,15 +87,15 @@ class Parts:
             Tallies(*map(np.concatenate, zip(*(p.tallies for p in several), strict=True))),
         )
 
-    def _at(self, places: IntArray, tallies: Tallies) -> "Parts":
-        return Parts(
+    def _at(self, places: IntArray, tallies: Tallies) -> "CountedParts":
+        return CountedParts(
             PartColumns._make(column[places] for column in self.columns),
             Skips._make(column[places] for column in self.skips),
             self.counts.take(places),
             tallies,
         )
 
-    def split(self, pieces: Sequence[int]) -> tuple["Parts | None", "Parts | None"]:
+    def split(self, pieces: Sequence[int]) -> tuple["CountedParts | None", "CountedParts | None"]:
         """The parts of these pieces, and the other parts."""
         is_chosen = np.isin(self.columns.piece, pieces)
         if is_chosen.all() or not is_chosen.any():
@@ -110,11 +110,11 @@ class Parts:
         )
         return chosen, others
 
-    def joined(self, cases: tuple[LoadCase, ...], breaker: Breaker | None) -> "Parts":
+    def joined(self, cases: tuple[LoadCase, ...], breaker: Breaker | None) -> "CountedParts":
         """One part for each piece, in order of their numbers, with the tallies sorted."""
         tallies = Tallies(*map(summed, self.tallies))
         if (np.diff(self.columns.piece) > 0).all():
-            return Parts(self.columns, self.skips, self.counts, tallies)
+            return CountedParts(self.columns, self.skips, self.counts, tallies)
         parts = self._at(np.argsort(self.columns.piece, kind="stable"), tallies)
         edges = np.append(np.flatnonzero(np.diff(parts.columns.piece, prepend=-1)), len(parts))
         columns = _joined_columns(parts.columns, edges)
@@ -130,7 +130,9 @@ class Parts:
                     parts.columns.breakdown[later],
                     abuts=True,
                 )
-        return Parts(columns, _joined_skips(parts, edges), pa.array(counts, pa.binary()), tallies)
+        return CountedParts(
+            columns, _joined_skips(parts, edges), pa.array(counts, pa.binary()), tallies
+        )
 
 
 def _joined_counts(column: pa.Array, cases: tuple[LoadCase, ...]) -> bytes:
@@ -153,7 +155,7 @@ def _joined_columns(parts: PartColumns, edges: IntArray) -> PartColumns:
     )
 
 
-def _joined_skips(parts: Parts, edges: IntArray) -> Skips:
+def _joined_skips(parts: CountedParts, edges: IntArray) -> Skips:
     """The step between two parts is skipped too, if a load case is not valid at either end."""
     skips, firsts = parts.skips, edges[:-1]
     skips_lead = skips.at_start | np.roll(skips.at_end, 1, axis=0)

@@ -17,7 +17,7 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import summed
 from fatigue_udfs.pieces.batch_count import Skips
 from fatigue_udfs.pieces.breakdown.packing import pack_breakdown
-from fatigue_udfs.pieces.parts import Parts
+from fatigue_udfs.pieces.parts import CountedParts
 from fatigue_udfs.pieces.statistics import (
     ACCELERATION_CLASS_MS2,
     MAXIMUM,
@@ -55,7 +55,7 @@ def _edges_in(tally: IntArray, pieces: IntArray) -> IntArray:
     return np.append(np.searchsorted(tally[:, 0], pieces), len(tally))
 
 
-def _motion_columns(parts: Parts) -> dict[str, pa.Array]:
+def _motion_columns(parts: CountedParts) -> dict[str, pa.Array]:
     """The histograms, their means, and their quantiles at the middle of their classes."""
     part, columns = parts.columns, {}
     has_no_speed = np.isnan(part.distance_km)
@@ -117,7 +117,7 @@ def _skipped(skips: Skips, cases: tuple[LoadCase, ...]) -> pa.Array:
 
 
 def piece_table(
-    pieces: Parts, cases: tuple[LoadCase, ...], channels: Sequence[str],
+    pieces: CountedParts, cases: tuple[LoadCase, ...], channels: Sequence[str],
     steps: Sequence[tuple[str, str]],
 ) -> pa.Table:  # fmt: skip
     """The table of whole pieces. Their moments are of `channels`, and tallies of `steps`."""

@@ -11,7 +11,7 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.pieces.block import Block, CutRows, Drive, signal_channels
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
-from fatigue_udfs.pieces.parts import Parts
+from fatigue_udfs.pieces.parts import CountedParts
 from fatigue_udfs.pieces.piece_table import piece_table
 from fatigue_udfs.recordings.batch import Batch
 
@@ -24,13 +24,13 @@ _TABLE_BLOCKS, _TABLE_PARTS, _TABLE_BYTES = 32, 4000, 8 << 20
 
 @dataclass
 class _Alike:
-    """What is on its way of the recordings that have the same channels."""
+    """Rows that wait to be counted together, as their recordings have the same channels."""
 
     channels: list[str]
     waiting: list[CutRows] = field(default_factory=list)
     waiting_rows: int = 0
     waiting_drives: set[Drive] = field(default_factory=set)
-    counted: list[Parts] = field(default_factory=list)
+    counted: list[CountedParts] = field(default_factory=list)
 
 
 class PiecePool:
@@ -109,7 +109,7 @@ class PiecePool:
         for alike in self._by_channels.values():
             self._count_waiting(alike)
             if alike.counted:
-                pieces = Parts.concat(alike.counted).joined(self._cases, self._breaker)
+                pieces = CountedParts.concat(alike.counted).joined(self._cases, self._breaker)
                 still_open, ended = pieces.split(list(self._open_pieces.values()))
                 alike.counted = [still_open] if still_open else []
                 if ended:

@@ -28,7 +28,7 @@ _ACCELERATION_SPAN_NS = 500_000_000
 
 
 def speed_sums(values: FloatArray, distance_km: FloatArray) -> FloatArray:
-    """What adds up over pieces to the means of their SPEED_STATISTICS, weighted by distance.
+    """Distance-weighted sums of pieces' SPEED_STATISTICS, which can be added and give means.
 
     `values` has shape (pieces, statistics), with NaN where a piece has none. Each row of the result
     is the piece's statistics times its distance, and then the distance behind each.
@@ -102,7 +102,7 @@ def piece_moments(values: Samples, holes: IntArray, edges: IntArray) -> FloatArr
 
 @compiled
 def joined_moments(moments: FloatArray, edges: IntArray) -> FloatArray:
-    """Those of the parts between each two edges. The shape is (parts, channels, moments)."""
+    """Pool the parts' moments between each two edges. The shape is (parts, channels, moments)."""
     joined = np.zeros((len(edges) - 1, moments.shape[1], MAXIMUM + 1))
     for piece in range(len(joined)):
         for part in range(edges[piece], edges[piece + 1]):

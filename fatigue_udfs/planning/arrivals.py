@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from fatigue_udfs.planning.entries import Entry, Failure
 from fatigue_udfs.planning.facts import Facts
-from fatigue_udfs.planning.verdicts import Cause, Status, Verdict
+from fatigue_udfs.planning.verdicts import Cause, FileStatus, Verdict
 from fatigue_udfs.recordings.findings import WITHDRAW
 from fatigue_udfs.recordings.versions import RecordingVersion
 from fatigue_udfs.survey.spans import Span
@@ -73,7 +73,7 @@ def _shrunken_day(stored: Entry, new: Facts) -> Failure | None:
 
 def outlasts_a_failure(entry: Entry) -> bool:
     """Whether the entry stays when its file can no longer be read, because its count is needed."""
-    return entry.decision.verdict.status in (Status.COUNTED, Status.WITHDRAWN)
+    return entry.decision.verdict.status in (FileStatus.COUNTED, FileStatus.WITHDRAWN)
 
 
 def with_arrivals(stored: Mapping[str, Entry], arrivals: Iterable[Arrival]) -> dict[str, Entry]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fatigue_udfs.planning.facts import Facts
-from fatigue_udfs.planning.verdicts import Status, Verdict
+from fatigue_udfs.planning.verdicts import FileStatus, Verdict
 from fatigue_udfs.planning.withdrawals import Withheld
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
@@ -40,7 +40,7 @@ class Specification(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What the plan makes of a recording. Its stored pieces count unless they are `withheld`."""
+    """The plan's decision on one recording. Its stored pieces count unless they are `withheld`."""
 
     verdict: Verdict = Verdict()
     own_clock: bool = False
@@ -96,7 +96,7 @@ class Entry:
     @property
     def is_counted(self) -> bool:
         """Whether it was last decided that its samples count, in its own pieces or a partner's."""
-        return self.decision.verdict.status is Status.COUNTED
+        return self.decision.verdict.status is FileStatus.COUNTED
 
     @property
     def is_dated(self) -> bool:

@@ -119,7 +119,7 @@ class Claims:
         ]
 
     def verdict(self, placed: Placed) -> Verdict:
-        """What is to be said of the windows that the recording leaves to others."""
+        """The cause and the message for the time windows that other recordings already cover."""
         if not placed.omitted:
             return Verdict()
         others = first_few(sorted(self.owners[placed.path]), 2) or "another recording"

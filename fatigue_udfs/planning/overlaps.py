@@ -38,7 +38,7 @@ class Overlap(NamedTuple):
 
 @dataclass
 class Judgement:
-    """What a vehicle's overlaps amount to.
+    """The decisions on a vehicle's recordings that overlap in time.
 
     Attributes
     ----------

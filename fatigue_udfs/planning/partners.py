@@ -57,7 +57,7 @@ def _stem(path: str) -> str:
 
 
 def _namesake(path: str, others: Sequence[str]) -> str | None:
-    """Of files that are drives of their own, the one whose name starts or ends most like this."""
+    """The file among `others` whose name starts or ends most like that of `path`."""
 
     def likeness(other: str) -> int:
         stems = [_stem(path), _stem(other)]
@@ -69,7 +69,7 @@ def _namesake(path: str, others: Sequence[str]) -> str | None:
 
 
 def _by_name(recordings: Iterable[Placed]) -> Iterator[tuple[str, str]]:
-    """With no clock in common, partners share their name, or their folder and their numbers."""
+    """Pair files that have no clock in common: by their name, or by folder and numbers."""
     groups: dict[tuple[object, ...], dict[object, list[str]]] = defaultdict(dict)
     for placed in recordings:
         folder, stem = PurePath(placed.path).parent, _stem(placed.path)

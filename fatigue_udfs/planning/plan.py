@@ -17,7 +17,7 @@ from fatigue_udfs.planning.neighbours import Stretch, Visit, fingerprint, in_mer
 from fatigue_udfs.planning.overlaps import judge_overlaps
 from fatigue_udfs.planning.partners import Partners, partners_of, without_instants
 from fatigue_udfs.planning.rules import Rules
-from fatigue_udfs.planning.verdicts import GONE, Cause, Status, Verdict
+from fatigue_udfs.planning.verdicts import GONE, Cause, FileStatus, Verdict
 from fatigue_udfs.planning.withdrawals import Withdrawal, Withheld, cuts_for, withdrawals_by_path
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.partners import SAME_INSTANT_NS
@@ -50,7 +50,7 @@ def _refusal(facts: Facts, withdrawals: Sequence[Withdrawal], rules: Rules) -> V
     return None
 
 
-class Layout:
+class ReadingGroup:
     """Recordings that are read and cleaned together, and the specifications that this gives."""
 
     def __init__(self, recordings: Mapping[str, Placed], partners: Partners, rules: Rules) -> None:
@@ -130,15 +130,17 @@ class VehiclePlan:
         self._set_aside_partial_files()
         self._share_out_instants()
         readable = {path: p for path, p in self._placed.items() if path not in self._frozen}
-        self._ideal = Layout(self._placed, self._partners, rules)
-        self.possible = Layout(readable, self._partners, rules) if self._frozen else self._ideal
+        self._ideal = ReadingGroup(self._placed, self._partners, rules)
+        self.possible = (
+            ReadingGroup(readable, self._partners, rules) if self._frozen else self._ideal
+        )
         """The layout of the recordings that can be read."""
 
     def _undecided(self) -> dict[str, Entry]:
         return {path: entry for path, entry in self._entries.items() if path not in self._verdicts}
 
     def _frozen_among(self, originals: Mapping[str, Entry]) -> set[str]:
-        """Those that cannot be read, and those whose count holds the samples of one that cannot."""
+        """The recordings that cannot be counted again, as a file that they need is unreadable."""
         unreadable = {entry.facts.digest for entry in originals.values() if not entry.is_readable}
         return {
             path
@@ -160,7 +162,7 @@ class VehiclePlan:
         self._placed[path] = replace(self._placed[path], omitted=self._placed[path].windows)
 
     def _set_aside_partial_files(self) -> None:
-        """Also those that have neither a raw file nor a count."""
+        """Set aside unpaired partial files, and recordings with neither a raw file nor a count."""
         stored = [self._entries[path].specification for path in self._frozen]
         in_stored_counts = {digest for each in stored if each for digest in each.partners}
         for path, placed in list(self._placed.items()):
@@ -253,7 +255,7 @@ class VehiclePlan:
     def verdict(self, path: str) -> Verdict:
         """The verdict on the recording, with the withdrawals that take only some of its pieces."""
         verdict, withdrawals = self._verdicts[path], self._withdrawals[path]
-        if verdict.status is not Status.COUNTED or not withdrawals:
+        if verdict.status is not FileStatus.COUNTED or not withdrawals:
             return verdict
         facts = self._entries[path].facts
         if whole := [

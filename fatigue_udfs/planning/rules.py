@@ -10,7 +10,7 @@ from fatigue_udfs.recordings.required_channels import Plan
 
 @dataclass(frozen=True)
 class Rules:
-    """The same for every vehicle of a run.
+    """The settings of planning, which all vehicles of a run share.
 
     Attributes
     ----------

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Status(StrEnum):
+class FileStatus(StrEnum):
     """What became of a recording."""
 
     COUNTED = "counted"
@@ -16,7 +16,7 @@ class Status(StrEnum):
 
 
 class Cause(StrEnum):
-    """What keeps some or all of a recording from being counted."""
+    """The reason why some or all of a recording is not counted."""
 
     OVERLAPS = "overlaps"
     PARTLY_WITHDRAWN = "partly_withdrawn"
@@ -34,15 +34,15 @@ class Cause(StrEnum):
     WITHDRAWN = "withdrawn"
 
 
-_STATUSES: dict[Cause | None, Status] = {
-    **dict.fromkeys((None, Cause.OVERLAPS, Cause.PARTLY_WITHDRAWN), Status.COUNTED),
-    Cause.ROWS_DELETED: Status.COUNTED,
-    **dict.fromkeys((Cause.COPY, Cause.COVERED), Status.DUPLICATE),
-    **dict.fromkeys((Cause.UNUSABLE, Cause.INCOMPLETE), Status.QUARANTINED),
-    **dict.fromkeys((Cause.AMBIGUOUS_CLOCK, Cause.OTHER_UNIT), Status.QUARANTINED),
-    **dict.fromkeys((Cause.CHANGING, Cause.UNREADABLE, Cause.GONE), Status.DEFERRED),
-    Cause.SNIPPET: Status.SNIPPET,
-    Cause.WITHDRAWN: Status.WITHDRAWN,
+_STATUSES: dict[Cause | None, FileStatus] = {
+    **dict.fromkeys((None, Cause.OVERLAPS, Cause.PARTLY_WITHDRAWN), FileStatus.COUNTED),
+    Cause.ROWS_DELETED: FileStatus.COUNTED,
+    **dict.fromkeys((Cause.COPY, Cause.COVERED), FileStatus.DUPLICATE),
+    **dict.fromkeys((Cause.UNUSABLE, Cause.INCOMPLETE), FileStatus.QUARANTINED),
+    **dict.fromkeys((Cause.AMBIGUOUS_CLOCK, Cause.OTHER_UNIT), FileStatus.QUARANTINED),
+    **dict.fromkeys((Cause.CHANGING, Cause.UNREADABLE, Cause.GONE), FileStatus.DEFERRED),
+    Cause.SNIPPET: FileStatus.SNIPPET,
+    Cause.WITHDRAWN: FileStatus.WITHDRAWN,
 }
 
 
@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
     reason: str | None = None
 
     @property
-    def status(self) -> Status:
+    def status(self) -> FileStatus:
         """The status that the cause leads to."""
         return _STATUSES[self.cause]
 

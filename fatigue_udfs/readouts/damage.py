@@ -17,10 +17,13 @@ from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.residual import ResidualPolicy, residual_cycles
 from fatigue_udfs.readouts.classes import axis_edges, spectra_of
 from fatigue_udfs.readouts.feeds import Feed
-from fatigue_udfs.readouts.periods import Periods, periods_of
+from fatigue_udfs.readouts.periods import ReadoutPeriods, periods_of
 from fatigue_udfs.readouts.sequence import Event, ReadoutSequence, sequence_of
 
+COARSE_CLASSES = "counter_coarse_classes"
+
 _OPEN_SHARE = 0.2  # of a vehicle's damage, beyond which an open class is a finding
+_COARSE = 2.0  # of the highest magnitude that the class edges allow, over the lowest
 NO_TIME = np.iinfo(np.int64).min
 
 Span = tuple[str | None, int, int]
@@ -99,7 +102,7 @@ def _is_kept(periods: pd.DataFrame, withdrawn: Sequence[Span]) -> BoolArray:
     return kept
 
 
-def _period_frame(sequence: ReadoutSequence, periods: Periods) -> pd.DataFrame:
+def _period_frame(sequence: ReadoutSequence, periods: ReadoutPeriods) -> pd.DataFrame:
     frame = sequence.readouts
     return pd.DataFrame(
         {
@@ -134,12 +137,16 @@ def case_damage(feed: Feed, config: Config, withdrawn: Sequence[Span]) -> CaseDa
         by_mean = case.law.acceleration(np.vstack([means.mean(axis=1), *means.T]))
 
     damages = np.empty((3, len(frame), len(case.exponents)))
+    is_coarse = np.zeros(len(frame), bool)
     for k, exponent in sorted(enumerate(case.exponents), key=lambda pair: pair[1]):
         effect = partial(_effect, case, exponent, sign)
         best, (least, most) = spectra.best(effect), spectra.bounds(effect)
         is_open, most = np.isinf(most), np.where(periods.is_saturated, np.inf, most)
         of_cells = np.where(gains > 0, np.array([best, least, most]) * by_mean, 0) * gains
         damages[:, :, k] = [sequence.totals(each) for each in of_cells]
+        in_closed = np.where(np.isfinite(of_cells[2]), of_cells[1:], of_cells[0])
+        lower, upper = (np.bincount(vehicles, sequence.totals(each)) for each in in_closed)
+        is_coarse |= (upper > _COARSE**exponent * lower)[vehicles]
     # The last exponent is the highest. It sets each class's place in the matrix.
     ranges = best ** (1 / exponent) if not isinstance(case.law, Ageing) else np.zeros(len(best))
     middles = means.mean(axis=1) if of_cycles else sign * np.sign(edges.sum(1))[codes] * ranges / 2
@@ -169,6 +176,8 @@ def case_damage(feed: Feed, config: Config, withdrawn: Sequence[Span]) -> CaseDa
     is_last = np.roll(sequence.readouts["is_first"].to_numpy(), -1)
     events = [*sequence.events, *periods.events]
     events += sequence.events_at(is_open_ended & is_last, "counter_open_class")
+    if not isinstance(case.law, Ageing):  # a class of 10 °C spans twice the ageing, and is fine
+        events += sequence.events_at(is_coarse & is_last, COARSE_CLASSES)
     has_means = bool(feed.second_axis) or not of_cycles
     return CaseDamage(case, frame[kept], damages[:, kept], cells, has_means, events)
 
@@ -187,6 +196,10 @@ _MESSAGES: Mapping[str, str] = {
     "counter_open_class": (
         f"the open top class held over {_OPEN_SHARE:.0%} of the damage, which therefore rests on "
         "an assumed tail and has no upper bound. Give the counter higher classes"
+    ),
+    COARSE_CLASSES: (
+        "the classes are so wide that the magnitude could be anywhere within a factor of over "
+        f"{_COARSE:g}. Its estimate can be a third off. Give the counter narrower classes"
     ),
     "readout_missing": "an earlier readout seems to be missing. Its distance is left out too",
     "readout_no_distance": (

@@ -27,7 +27,7 @@ Class = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Layout:
+class ReadoutColumns:
     """One file's columns.
 
     Attributes
@@ -116,7 +116,7 @@ def _require(role: str, columns: Mapping[str, Column], catalogue: Catalogue) -> 
         raise catalogue.absent(role, "which a readout needs", f"set `readouts.columns.{role}`")
 
 
-def layout_of(header: Sequence[Column], settings: Readouts) -> Layout:
+def layout_of(header: Sequence[Column], settings: Readouts) -> ReadoutColumns:
     """Match the settings to a file's columns."""
     catalogue, columns = Catalogue(header), {}
     for role in get_args(Role):
@@ -143,7 +143,7 @@ def layout_of(header: Sequence[Column], settings: Readouts) -> Layout:
                 f"it has `{counts}` by {axis}. Give `cycles` by range, or `seconds`, `hours` or "
                 "`revolutions` by `level_lower` and `level_upper`."
             )
-        return Layout(columns, counts, axis, second_axis, (), {})
+        return ReadoutColumns(columns, counts, axis, second_axis, (), {})
     if isinstance(settings.edges, dict):
         _require("firmware", columns, catalogue)
     taken = {column.name for column in columns.values()}
@@ -151,4 +151,4 @@ def layout_of(header: Sequence[Column], settings: Readouts) -> Layout:
         [c.name for c in header if c.name not in taken], settings
     )
     axis = "level" if settings.counts != "cycles" else "to" if second_axis == "from" else "range"
-    return Layout(columns, settings.counts, axis, second_axis, class_columns, classes)
+    return ReadoutColumns(columns, settings.counts, axis, second_axis, class_columns, classes)

@@ -20,7 +20,7 @@ _SHORT_FIRST, _SHORT_PERIOD = 0.5, 0.8  # of the usual counts per km
 
 
 @dataclass(frozen=True, eq=False)
-class Periods:
+class ReadoutPeriods:
     """The period that ends at each readout of a sequence.
 
     Attributes
@@ -118,7 +118,7 @@ def _cumulative_gains(
     return gains.clip(0), is_reset, (fallen > 0) & ~is_reset & ~changed
 
 
-def periods_of(sequence: ReadoutSequence, sizes: FloatArray, settings: Readouts) -> Periods:
+def periods_of(sequence: ReadoutSequence, sizes: FloatArray, settings: Readouts) -> ReadoutPeriods:
     """`sizes` says for each class how much driving one count stands for, in any unit."""
     frame, rows, sizes = sequence.readouts, sequence.rows, sizes[sequence.codes]
     is_first, odometer_km = frame["is_first"].to_numpy(), frame["odometer_km"].to_numpy()
@@ -157,4 +157,6 @@ def periods_of(sequence: ReadoutSequence, sizes: FloatArray, settings: Readouts)
         "readout_no_distance": is_unknown,
     }
     events = [event for kind, at in happened.items() for event in sequence.events_at(at, kind)]
-    return Periods(gains, is_saturated, covered_km, km - covered_km, layouts, ends_run, events)
+    return ReadoutPeriods(
+        gains, is_saturated, covered_km, km - covered_km, layouts, ends_run, events
+    )

@@ -10,7 +10,7 @@ import pyarrow as pa
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.readouts.layout import TEXT_ROLES, Layout, layout_of
+from fatigue_udfs.readouts.layout import TEXT_ROLES, ReadoutColumns, layout_of
 from fatigue_udfs.recordings import columns
 from fatigue_udfs.recordings.channel_units import odometer_km_per_unit
 from fatigue_udfs.recordings.formats.detect import open_recording
@@ -35,10 +35,10 @@ def _turning_points(text: str, row: int) -> list[float] | None:
     )
 
 
-class _Rows:
+class _ReadoutBatch:
     """One batch of a file's rows. `first_row` is its place in the file."""
 
-    def __init__(self, table: pa.RecordBatch, layout: Layout, first_row: int) -> None:
+    def __init__(self, table: pa.RecordBatch, layout: ReadoutColumns, first_row: int) -> None:
         self._table, self._layout, self._first_row = table, layout, first_row
         self.texts = {
             role: columns.texts(self._as_text(role), role)
@@ -112,7 +112,9 @@ class _Rows:
         return dict(zip(CELL_COLUMNS, arrays, strict=True))
 
 
-def _readouts(rows: _Rows, time_ns: IntArray, layout: Layout, channel: str | None) -> pa.Table:
+def _readouts(
+    rows: _ReadoutBatch, time_ns: IntArray, layout: ReadoutColumns, channel: str | None
+) -> pa.Table:
     """A run of rows with the same keys is one row. Runs of one readout are put together later."""
     cells, odometer_km = rows.cells(), rows.numbers("odometer_km")
     distance_km = rows.numbers("distance_km")
@@ -163,7 +165,7 @@ def read_readouts(path: str, config: Config) -> Iterator[pa.Table]:
         layout, first_row = layout_of(reader.header.columns, config.readouts), 0
         clock = TimeReader(time := layout.columns["time"], config)
         for table in filter(len, reader.tables(layout.numbers, layout.others)):
-            rows = _Rows(table, layout, first_row)
+            rows = _ReadoutBatch(table, layout, first_row)
             yield _readouts(rows, clock.read(table[time.name]), layout, config.readouts.channel)
             first_row += len(table)
     if not first_row:

@@ -20,8 +20,8 @@ def readings_of(batch: Batch, name: str) -> Readings:
     # The marks of samples beside the rows are only tallied on the nearest row.
     for step in () if name in batch.beside else ("flags", "sentinels"):
         sampled |= batch.cleaned.get((name, step), False) > 0
-    own = Readings(batch.time_ns[sampled], batch.channels[name][sampled])
-    return joined_readings([own, batch.beside[name]]) if name in batch.beside else own
+    readings = Readings(batch.time_ns[sampled], batch.channels[name][sampled])
+    return joined_readings([readings, batch.beside[name]]) if name in batch.beside else readings
 
 
 def with_empty(batch: Batch, names: Collection[str]) -> Batch:

@@ -125,6 +125,6 @@ def validation_magnitude(mean_strength: float, strength: Strength, probability: 
     if magnitude <= 0:
         raise ConfigError(
             f"The {probability:g} quantile of a normal strength with a CoV of {strength.cov:g} is "
-            "not positive: raise `objectives.pass_probability`."
+            "not positive: raise `objectives.validation_failure_share`."
         )
     return magnitude

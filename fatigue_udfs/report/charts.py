@@ -6,6 +6,7 @@ import io
 import math
 import warnings
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -76,14 +77,17 @@ class Chart:
         self._write(Path(path))
 
     def _repr_html_(self) -> str:
-        svg = io.BytesIO()
-        self._write(svg, format="svg", metadata={"Date": None})
         title, reading = html.escape(self.title), html.escape(self.reading)
-        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-        return (
-            f"<figure><figcaption><b>{title}</b><br>{reading}</figcaption>"
-            f'<img alt="{title}" src="{source}"></figure>'
-        )
+        caption = f"<figcaption><b>{title}</b><br>{reading}</figcaption>"
+        return f"<figure>{caption}{image_html(self)}</figure>"
+
+
+def image_html(chart: Chart) -> str:
+    """The chart's figure alone, as an HTML image that needs no other file."""
+    svg = io.BytesIO()
+    chart._write(svg, format="svg", metadata={"Date": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+    return f'<img alt="{html.escape(chart.title)}" src="{source}">'
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -97,11 +101,23 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
 
 
-def label(text: object) -> str:
+def significant(value: float, digits: int = 3) -> str:
+    """A number rounded to so many figures, with no exponent.
+
+    >>> significant(123456.7), significant(0.012), significant(9.996), significant(float("nan"))
+    ('123,000', '0.0120', '10.0', '-')
+    """
+    if not math.isfinite(value):
+        return "-"
+    rounded = Decimal(f"{value:.{digits - 1}e}")
+    return f"{rounded:,f}"
+
+
+def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's name as Matplotlib must get it: short, not as a formula, and not hidden by a `_`."""
     shown = "".join(c if c.isprintable() else "?" for c in str(text))
-    if len(shown) > _LONGEST_LABEL:
-        shown = f"{shown[: _LONGEST_LABEL - 11]}…{shown[-10:]}"
+    if len(shown) > longest:
+        shown = f"{shown[: longest - 11]}…{shown[-10:]}"
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 

@@ -13,7 +13,6 @@ from fatigue_udfs.report.charts import (
     NothingToShowError,
     blank,
     colour,
-    label,
     legend,
     panel,
 )
@@ -91,7 +90,7 @@ def correlation_circle(lake: Source) -> Chart:
     model = fleet.model
     if len(model.components.axes) < 2:
         raise NothingToShowError("The model has one axis, so there is no correlation circle.")
-    figure, (x, y) = blank(height=5.2), model.components.loadings[:2]
+    figure, (x, y) = blank(9 if fleet.names else 5.6, 5.2), model.components.loadings[:2]
     across, up = (f"{_axis_title(model, k)} (correlation)" for k in (0, 1))
     axes = panel(figure, across, up)
     axes.add_patch(Circle((0, 0), 1, fill=False, color=GREY))
@@ -104,7 +103,7 @@ def correlation_circle(lake: Source) -> Chart:
     order = np.argsort(y)[:: -(-len(y) // 36)]
     for k, height in zip(order, np.linspace(-1, 1, len(order) + 2)[1:-1] * 1.1, strict=True):
         axes.annotate(
-            *(label(model.contexts[k]), (x[k], y[k]), (1.15, height)),
+            *(fleet.tick(model.contexts[k]), (x[k], y[k]), (1.15, height)),
             arrowprops={"arrowstyle": "-", "color": "#ccd2d9", "lw": 0.5, "relpos": (0, 0.5)},
             color=DIRECTIONS[directions[k]],
             fontsize=7.5,

@@ -1,4 +1,4 @@
-"""The report's tables and sentences."""
+"""The report's plain tables."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,35 +9,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.breakdown import worst_directions
-from fatigue_udfs.errors import first_few
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
-from fatigue_udfs.objectives.claims import backtest_statement
-from fatigue_udfs.objectives.trust import trust_statement
-from fatigue_udfs.report.charts import UNKNOWN_UNIT, NothingToShowError, number
+from fatigue_udfs.report.charts import NothingToShowError, number, significant
 from fatigue_udfs.report.source import Frames
 from fatigue_udfs.report.targets import latest_schedule
 
-_MOST_ROWS = 10
+_MOST_ROWS, _MOST_SPOTS = 10, 5
+_LEAST_RISK = 1e-9
 _LONGEST_CELL = 600
-_MOST_LEFT_OUT = 5
-_STATES = {
-    "running": "A run is in progress. This report shows the lake before it.",
-    "interrupted": "A run was killed. This is the lake before it: run `fleet-fatigue ingest`.",
-    "failed": "The last ingestion failed, so its data is missing.",
-}
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A table of text. `numeric` says which columns are set to the right."""
+class TextTable:
+    """A table of text. `numeric` says which columns are set to the right.
+
+    With `ends_in_message`, the last column is our own prose, in which backticks mark code.
+    """
 
     title: str
     reading: str
     headers: Sequence[str]
     rows: list[list[str]]
     numeric: list[bool]
+    ends_in_message: bool = False
 
 
 def _cell(value: Any) -> str:
@@ -49,103 +45,21 @@ def _cell(value: Any) -> str:
 
 
 def listing(
-    title: str, reading: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]
-) -> Listing:
+    title: str, reading: str, headers: Sequence[str], rows: Iterable[Sequence[Any]], *,
+    ends_in_message: bool = False,
+) -> TextTable:  # fmt: skip
     """A table for the page, with its cells as text."""
     rows = list(rows)
     numeric = [not any(isinstance(row[k], str) for row in rows) for k in range(len(headers))]
-    return Listing(title, reading, headers, [list(map(_cell, row)) for row in rows], numeric)
+    cells = [list(map(_cell, row)) for row in rows]
+    return TextTable(title, reading, headers, cells, numeric, ends_in_message)
 
 
 def _shown(count: int) -> str:
     return f" The first {_MOST_ROWS} of {count:,} are shown." if count > _MOST_ROWS else ""
 
 
-def _left_out(fleet: Frames) -> list[str]:
-    if not (lacks := left_out(fleet.lake)):
-        return []
-    more = [f"And {len(lacks) - _MOST_LEFT_OUT:,} more."] * (len(lacks) > _MOST_LEFT_OUT)
-    return [" ".join(["Left out of every figure.", *lacks[:_MOST_LEFT_OUT], *more])]
-
-
-def alerts(fleet: Frames, status: dict[str, Any]) -> list[str]:
-    """What makes the whole report doubtful. `status` is that of `lake_status`."""
-    found = [_STATES[status["state"]]] if status["state"] in _STATES else []
-    if status["model"] and not status["model"]["up_to_date"]:
-        found.append("The data has changed since the fit: run `fleet-fatigue fit` again.")
-    if changed := first_few(fleet.in_other_units, 3):
-        found.append(
-            f"Since the fit, {changed} has been counted in another unit. Each figure states its "
-            "own, and Explore is left out until the next fit."
-        )
-    if doubts := sum(status["findings"].values()):
-        found.append(f"Findings about the data: {doubts:,}. See them under Coverage.")
-    return [*found, *status["notes"], *_left_out(fleet)]
-
-
-def objectives(fleet: Frames) -> Listing:
-    """The answer: each context's strength, its bound and its test load."""
-    rows = fleet.objectives.loc[fleet.ordered(fleet.model.contexts)]
-    rows = rows.assign(unit=[fleet.magnitude_unit(context) for context in rows.index])
-    first = rows.iloc[0]
-    bound = f"{100 * first['confidence']:g}% upper bound"
-    columns = {
-        "unit": "Unit",
-        "design_strength": "Design strength",
-        "design_strength_upper": bound,
-        "validation_magnitude": "Validation load",
-        "validation_magnitude_upper": "Its upper bound",
-        "equivalent_range_upper": f"Bound at {_cell(first['equivalent_cycles'])} cycles",
-        "design_strength_unscreened": "Design with faulty signals",
-        "median_magnitude": "Model's median",
-        "largest_magnitude": "Largest in the fleet",
-    }
-    columns = {name: header for name, header in columns.items() if rows[name].notna().any()}
-    reading = (
-        f"For a failure probability of {first['failure_probability']:g} in each context over "
-        f"{fleet.lifetime_km:,.0f} km, with a {first['strength_distribution'] or 'normal'} "
-        f"strength whose coefficient of variation is {first['strength_cov']:g}. Design a part's "
-        "mean strength to the upper bound. The validation load tests the design strength, and its "
-        "own bound tests the upper bound. All are ranges, not amplitudes, of one cycle with a "
-        "lifetime's damage."
-    )
-    if (rows["unit"] == UNKNOWN_UNIT).any():
-        reading += " To name a signal's unit, set `count_in` for it under `channels`."
-    return listing(
-        "Objectives", reading, ["Context", *columns.values()], rows[list(columns)].itertuples()
-    )
-
-
-def trust(fleet: Frames) -> tuple[list[str], list[str]]:
-    """What the objectives rest on, and the fit's warnings."""
-    rows, km = fleet.objectives, fleet.vehicles["distance_km"]
-    if km.empty:
-        return [], []
-    facts = trust_statement(rows, len(km))
-    if km.isna().all():  # a model of magnitudes
-        return facts, list(fleet.model_rows("fit_warnings")["message"])
-    facts[:0] = backtest_statement(fleet.lake, rows["model_id"].iloc[0])
-    facts.append(
-        f"The median vehicle recorded {number(km.median(), 3)} km, which is extrapolated "
-        f"{number(fleet.lifetime_km / km.median(), 3)} times."
-    )
-    covs = fleet.damage.groupby("context", observed=True)["damage_cov"].median().dropna()
-    if len(covs):
-        facts.append(
-            "By chance alone, the median vehicle's recorded damage has a coefficient of variation "
-            f"of up to {covs.max():.0%}, in {covs.idxmax()}. More distance lowers it."
-        )
-    risks = fleet.model_rows("part_risk", design="per_context")
-    parts = risks.groupby("part")["part_risk"].agg(["first", "size"]).query("size > 1")
-    facts += [
-        f'A part fails when any of its contexts does. At the design strengths, "{part}" '
-        f"({size} contexts) fails with probability {risk:.2g}."
-        for part, risk, size in parts.nlargest(3, "first").itertuples()
-    ]
-    return facts, list(fleet.model_rows("fit_warnings")["message"])
-
-
-def roads(fleet: Frames) -> Listing:
+def roads(fleet: Frames) -> TextTable:
     """Distance by road environment."""
     km = fleet.roads
     if km.empty:
@@ -163,7 +77,7 @@ def _warned(fleet: Frames) -> int:
     return sum(reduced(fleet.lake, RECORDINGS, ["warnings"], {}, count))
 
 
-def quality(fleet: Frames, status: dict[str, Any]) -> Listing:
+def quality(fleet: Frames, status: dict[str, Any]) -> TextTable:
     """Everything that was dropped on the way, counted."""
     rows = [(f"Recordings {name}", count) for name, count in status["files"].items()]
     rows.append(("Samples left out as repeats", status["repeated_samples"]))
@@ -181,15 +95,25 @@ def quality(fleet: Frames, status: dict[str, Any]) -> Listing:
     return listing("Data quality", reading, ["What", "Count"], rows)
 
 
-def not_counted(status: dict[str, Any]) -> Listing | None:
-    """The quarantined and deferred files, if there are any."""
+def not_counted(status: dict[str, Any]) -> TextTable | None:
+    """Every file that is not counted, if there are any."""
     files = status["not_counted"]
-    reading = f"`fleet-fatigue status --json` lists them all.{_shown(len(files))}"
-    rows = ([file[key] for key in ("path", "status", "reason")] for file in files[:_MOST_ROWS])
-    return listing("Files not counted", reading, ["File", "Status", "Why"], rows) if files else None
+    reading = f"All {len(files):,} are listed. Those that need attention come first."
+    rows = ([file[key] for key in ("path", "status", "reason")] for file in files)
+    table = listing(
+        "Files not counted", reading, ["File", "Status", "Why"], rows, ends_in_message=True
+    )
+    return table if files else None
 
 
-def findings(fleet: Frames) -> Listing | None:
+def left_out_signals(fleet: Frames) -> TextTable | None:
+    """What was withdrawn by a user or rejected by the fit, if anything."""
+    rows = [[sentence] for sentence in left_out(fleet.lake)]
+    reading = "Every figure of this report goes without these."
+    return listing("Withdrawn and rejected", reading, ["What, and why"], rows) if rows else None
+
+
+def findings(fleet: Frames) -> TextTable | None:
     """Each kind of doubt about the data, with an example, if there are any."""
     rows = fleet.lake.read(FINDINGS, ["kind", "vehicle_id", "path", "message"]).to_pandas()
     kinds = [
@@ -199,12 +123,12 @@ def findings(fleet: Frames) -> Listing | None:
         )
         for kind, own in rows.sort_values(["vehicle_id", "path"]).groupby("kind")
     ]  # fmt: skip
-    reading = "These may make numbers wrong. The `findings` table has each, with its remedy."
+    reading = "These may make numbers wrong. Under Explore, a vehicle's page has its own."
     headers = ["Kind", "Findings", "Vehicles", "For example in", "What was found"]
-    return listing("Findings", reading, headers, kinds) if kinds else None
+    return listing("Findings", reading, headers, kinds, ends_in_message=True) if kinds else None
 
 
-def severe_vehicles(fleet: Frames) -> Listing:
+def severe_vehicles(fleet: Frames) -> TextTable:
     """The vehicles that load their parts most."""
     worst = (fleet.magnitudes / fleet.magnitudes.median())[:_MOST_ROWS]
     columns: dict[str, Any] = {"Distance (km)": fleet.distances_km.reindex(worst.index).to_numpy()}
@@ -212,18 +136,18 @@ def severe_vehicles(fleet: Frames) -> Listing:
     if len(placed := fleet.vehicles[:_MOST_ROWS]):
         columns["Global severity (std)"] = placed["global_severity"].round(2).to_numpy()
         columns["Harder drivers (%)"] = [float(f"{100 * p:.2g}") for p in placed["harder_drivers"]]
-        reading = "Ranked by the first axis. A short distance makes a vehicle's place less sure."
+        reading = "Ranked over all loads. A short distance makes a vehicle's rank less sure."
         if placed["global_severity_lower"].notna().all():
             ends = placed[["global_severity_lower", "global_severity_upper"]].to_numpy()
             columns["Its interval"] = [f"{low:.1f} to {high:.1f}" for low, high in ends]
-            reading = "Ranked by the first axis, with the chance in each record taken out."
+            reading = "Ranked over all loads, with the luck of each one's trips taken out."
     columns["Hardest context"] = worst.idxmax(axis=1).to_numpy()
     columns["Times the median there"] = worst.max(axis=1).round(2).to_numpy()
     rows = zip(worst.index, *columns.values(), strict=True)
     return listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
 
 
-def roses(fleet: Frames) -> Listing | None:
+def roses(fleet: Frames) -> TextTable | None:
     """Each load rose's worst direction, if any is configured."""
     sizes = fleet.objectives["design_strength"] if fleet.fitted else fleet.magnitudes.median()
     found = worst_directions(fleet.config.roses, dict(sizes))
@@ -237,7 +161,7 @@ def roses(fleet: Frames) -> Listing | None:
     return listing("Worst directions", reading, headers, found) if found else None
 
 
-def cohorts(fleet: Frames) -> Listing | None:
+def cohorts(fleet: Frames) -> TextTable | None:
     """Each cohort against its attribute's largest, if the fit compared any."""
     rows = fleet.model_rows("cohort_objectives").sort_values(["attribute", "cohort", "context"])
 
@@ -245,31 +169,67 @@ def cohorts(fleet: Frames) -> Listing | None:
         ratio, low, high = (getattr(row, f"{name}_ratio{end}") for end in ("", "_lower", "_upper"))
         return f"{ratio - 1:+.1%} ({low - 1:+.1%} to {high - 1:+.1%})" if low < high else None
 
-    lines = [
-        (
-            f"{r.attribute}: {r.cohort}", r.vehicles, r.context, r.design_strength,
-            r.design_strength_upper, against(r, "median"), against(r, "design"),
-        )
-        for r in rows.itertuples()
-    ]  # fmt: skip
-    headers = ["Cohort", "Vehicles", "Context", "Design strength", "Upper bound"]
-    headers += ["Median against the largest cohort", "Design against it"]
+    def line(row: Any) -> list[Any]:
+        loads = map(fleet.scale(row.context).show, (row.design_strength, row.design_strength_upper))
+        ratios = (against(row, "median"), against(row, "design"))
+        return [f"{row.attribute}: {row.cohort}", row.vehicles, row.context, *loads, *ratios]
+
+    lines = list(map(line, rows.itertuples()))
+    headers = ["Cohort", "Vehicles", "Context", "Best estimate", "Design to"]
+    headers += ["Typical driver, against the largest cohort", "Best estimate, against it"]
     reading = "An interval that holds 0 shows no difference. A cohort needs 10 vehicles."
     return listing("Cohorts", reading, headers, lines) if lines else None
 
 
-def schedule(fleet: Frames) -> Listing:
-    """The latest schedule's laps."""
+def hot_spots(fleet: Frames) -> list[TextTable]:
+    """For each part that was analysed, its worst spots."""
+    rows, tables = fleet.rows("hot_spots").sort_values(["part", "spot"]), []
+    for part, spots in rows.groupby("part"):
+        columns = {
+            "Spot": spots["spot"],
+            "Node": spots["node"],
+            "Share of parts that fail": spots["failure_probability"].map(_one_in),
+            "At the upper bound": spots["failure_probability_upper"].map(_one_in),
+            "Stress, in % of the allowed": (100 / spots["stress_factor_lower"]).round(),
+            "Loaded by": spots["driven_by"],
+            "In the test": spots["verdict"],
+        }
+        shown = pd.DataFrame(columns).dropna(axis="columns", how="all")[:_MOST_SPOTS]
+        cells = shown.itertuples(index=False)
+        tables.append(
+            listing(f"Hot spots of {part}", spots["summary"].iloc[0], list(shown.columns), cells)
+        )
+    return tables
+
+
+def _one_in(probability: float) -> str:
+    if probability < _LEAST_RISK:
+        return f"under 1 in {1 / _LEAST_RISK:,.0f}"
+    return f"{probability:.0%}" if probability > 0.1 else f"1 in {significant(1 / probability, 2)}"
+
+
+def schedule(fleet: Frames) -> TextTable:
+    """The latest schedule's laps, with what a pass would show."""
     row = latest_schedule(fleet)
     tracks = fleet.rows("schedule_tracks", run_id=row["run_id"], repetitions=slice(1, None))
     tracks = tracks.sort_values("position").assign(hours=lambda own: own["duration_s"] / 3600)
-    notes = [f"{row['laps']:,} laps stand for {row['target']}."]
+    notes = [
+        f"{row['laps']:,} laps of a proving ground take {number(tracks['hours'].sum())} hours."
+    ]
     if pd.notna(row["acceleration_factor"]):
         notes.append(f"Each km stands for {number(row['acceleration_factor'], 3)} km in service.")
     if row["model_id"] and row["model_id"] not in set(fleet.objectives["model_id"]):
-        notes.append("It was made for an earlier model: run `fleet-fatigue schedule` again.")
+        notes.append("It was made for earlier objectives, and should be planned again.")
     notes += [row["shows"]] if isinstance(row["shows"], str) else []
-    notes += [] if row["warnings"] is None else list(row["warnings"])
     rows = tracks[["track", "repetitions", "distance_km", "hours"]].itertuples(index=False)
     headers = ["Track", "Laps", "Distance (km)", "Time (h)"]
     return listing("The latest schedule", " ".join(notes), headers, rows)
+
+
+def schedule_warnings(fleet: Frames) -> TextTable | None:
+    """The latest schedule's warnings, if it has any."""
+    row = latest_schedule(fleet)
+    if row["warnings"] is None or not len(row["warnings"]):
+        return None
+    rows, reading = ([text] for text in row["warnings"]), f"Its target is {row['target']}."
+    return listing("Warnings of the schedule", reading, [""], rows, ends_in_message=True)

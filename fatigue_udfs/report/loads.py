@@ -1,5 +1,6 @@
 """Figures of the fleet's loads, by context and by road environment."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -46,10 +47,15 @@ def _radar(fleet: Frames, lines: _Lines, quantity: str, *, units: bool = False) 
     """A spoke per context, on a wedge in its direction's colour; bars for fewer than three."""
     contexts = fleet.contexts.loc[next(iter(lines.values()))[0].index]
     names = [label(f"{c} ({fleet.magnitude_unit(c)})" if units else c) for c in contexts.index]
+    for k, context in enumerate(contexts.index):
+        in_words = textwrap.wrap(fleet.names.get(context, ""), 23, max_lines=2, placeholder="…")
+        names[k] = "\n".join([names[k], *map(label, in_words)])
     if len(names) < 3:
         return _bars(lines, names, quantity)
-    figure, step = blank(height=5.9), 2 * np.pi / len(names)
-    axes = PolarAxes(figure, (0.19, 0.245, 0.62, 0.59), theta_offset=np.pi / 2, theta_direction=-1)
+    figure, step = blank(6.6, 7.0), 2 * np.pi / len(names)
+    axes = PolarAxes(
+        figure, (0.205, 0.255, 0.59, 0.556), theta_offset=np.pi / 2, theta_direction=-1
+    )
     figure.set_layout_engine("none")
     figure.add_axes(axes)
     angles = np.arange(len(names)) * step
@@ -70,7 +76,7 @@ def _radar(fleet: Frames, lines: _Lines, quantity: str, *, units: bool = False) 
             ha="left" if right else "right",
             va="center",
             color=DIRECTIONS[direction],
-            fontsize=8,
+            fontsize=7,
         )
     axes.set(yticks=MaxNLocator(5).tick_values(0, top)[1:], xticks=[])
     axes.set_ylim(0, top)
@@ -166,7 +172,7 @@ def intensity_by_road(lake: Source) -> Chart:
     relative = per_km / (whole["pseudo_damage"] / whole["distance_km"]).reindex(contexts)
     ratios = (relative ** (1 / fleet.contexts["exponent"][contexts])).loc[names].T
     if ratios.isna().to_numpy().all():
-        raise NothingToShowError("The model's contexts are no longer counted: run `fit` again.")
+        raise NothingToShowError("The model's contexts are no longer counted: fit the fleet again.")
     lines = {label(name): (ratios[name], colour(k), "-") for k, name in enumerate(names)}
     hardest = ratios.max().idxmax()
     reading = (

@@ -106,7 +106,7 @@ def plot_schedule(
     known = [spectra[context] for _, context in cases if spectra[context].fleet_largest_range]
     beyond = sum(bool(own.damage_beyond) for own in known)
     reading = (
-        f"The schedule passes the fleet's largest range in {beyond} of {len(known)} load cases."
+        f"The schedule exceeds the fleet's largest range in {beyond} of {len(known)} load cases."
         if known
         else "The fleet's cycles are not known: they come from a lake of recordings."
     )

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fatigue_udfs.config.root import context_names
+from fatigue_udfs.counting.context_names import with_names
 from fatigue_udfs.lake.lifetime import lifetime_km
 from fatigue_udfs.lake.runs import COUNTING_COMMANDS
 from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
@@ -15,7 +17,7 @@ from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, snapshot_of
 from fatigue_udfs.lake.withdrawals import described
 from fatigue_udfs.objectives.claims import backtest_statement
 from fatigue_udfs.report.charts import number
-from fatigue_udfs.report.listings import Listing, listing
+from fatigue_udfs.report.listings import TextTable, listing
 from fatigue_udfs.report.page import check_page_path, write_page
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.evidence import percent_down
@@ -35,7 +37,7 @@ class _Step:
     key: str | None
     table: str
     lines: list[str]
-    listings: list[Listing]
+    listings: list[TextTable]
     warnings: list[str]
 
 
@@ -43,7 +45,7 @@ def _when(row: Mapping[str, Any], column: str = "created_at") -> str:
     return f"{row[column]:%Y-%m-%d %H:%M} UTC"
 
 
-def _withdrawals(lake: Snapshot, found: SignOff) -> list[Listing]:
+def _withdrawals(lake: Snapshot, found: SignOff) -> list[TextTable]:
     """What users have taken out of the data, and whether the plan was made before or after."""
     plan, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
     last_run = plan["fit_run_id"] or plan["run_id"]
@@ -125,7 +127,10 @@ def _model(lake: Snapshot, found: SignOff) -> _Step:
         "failure_probability": "For a risk of",
     }
     contexts = sorted({mode.context or "" for mode in found.plan.modes.values()} & {*objectives})
-    rows = ([c, *(objectives[c].get(column) for column in columns)] for c in contexts)
+    names = context_names(lake.config)
+    rows = (
+        [with_names(c, names), *(objectives[c].get(column) for column in columns)] for c in contexts
+    )
     reading = "Magnitudes: the range of one cycle with a lifetime's damage."
     warnings = [
         each["message"]
@@ -228,7 +233,7 @@ def _result(found: SignOff) -> _Step:
     return _Step("Result", row["result_id"] if row else None, "test_results", lines, listings, [])
 
 
-def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> Listing:
+def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> TextTable:
     rows = (
         (
             *(name, found.plan.modes[name].failure_probability, s.failure_probability),

@@ -1,15 +1,16 @@
 """What the figures read from a lake. Long tables are filtered or summed as they stream by."""
 
+import json
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fatigue_udfs.config.root import resolve_contexts
-from fatigue_udfs.counting.contexts import load_cases
+from fatigue_udfs.config.root import all_contexts, context_names, resolve_contexts
+from fatigue_udfs.counting.contexts import Context, load_cases
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.lake import open_tables
 from fatigue_udfs.lake.lifetime import lifetime_km
@@ -26,7 +27,9 @@ from fatigue_udfs.report.charts import (
     RED,
     UNKNOWN_UNIT,
     NothingToShowError,
+    label,
 )
+from fatigue_udfs.report.scales import LoadScale
 from fatigue_udfs.severity.model import SeverityModel
 from fatigue_udfs.validation.lake_model import runs_since_fit
 
@@ -47,6 +50,15 @@ def _direction(channels: Iterable[str]) -> str:
     return "combined" if len(axes) > 1 else list(DIRECTIONS)["xyz".index(str(axes.pop()))]
 
 
+class EarlierFit(NamedTuple):
+    """The lake's latest model before the current one, with its objectives by context."""
+
+    run_id: str
+    day: str
+    vehicles: int
+    objectives: dict[str, dict[str, Any]]
+
+
 class Frames:
     """The frames that several figures need, each read once from a `Fleet`'s snapshot."""
 
@@ -57,6 +69,9 @@ class Frames:
         self.objectives = self.rows("objectives").set_index("context")
         self.fitted = not self.objectives.empty
         self.lifetime_km = lifetime_km(self.lake)
+        self.names = context_names(self.config)
+        stated = self.objectives["equivalent_cycles"].dropna()
+        self.equivalent_cycles = float([*stated, self.config.objectives.equivalent_cycles][0])
 
     @classmethod
     def of(cls, lake: "Source") -> "Frames":
@@ -76,7 +91,9 @@ class Frames:
     def model(self) -> SeverityModel:
         """The current model."""
         if not self.fitted:
-            raise NothingToShowError("The lake has no model yet: run `fleet-fatigue fit`.")
+            raise NothingToShowError(
+                "There are no objectives yet, as the fleet has not been fitted. Ask for a fit."
+            )
         return stored_model(self.lake)
 
     @cached_property
@@ -112,6 +129,45 @@ class Frames:
         recounted = any(run["command"] == "reprocess" for run in runs_since_fit(self.lake))
         return UNKNOWN_UNIT if recounted else self.unit(context)
 
+    def stated_unit(self, context: str) -> str:
+        """The unit that the fit stored for the context; empty if it stored none."""
+        return unit if isinstance(unit := self.objectives["unit"][context], str) else ""
+
+    def scale(self, context: str) -> LoadScale:
+        """How the context's magnitudes are shown."""
+        definition = self._definitions.get(context)
+        is_fitted = context in self.objectives.index
+        return LoadScale.of(
+            self.magnitude_unit(context),
+            (self.objectives if is_fitted else self.contexts)["exponent"][context],
+            definition.law if definition else None,
+            self.equivalent_cycles,
+            self.objectives["design_strength"][context]
+            if is_fitted
+            else self.magnitudes[context].median(),
+        )
+
+    @cached_property
+    def _definitions(self) -> dict[str, Context]:
+        return all_contexts(self.config)
+
+    def tick(self, context: str) -> str:
+        """A context's code and name, for the axis of a figure."""
+        name = self.names.get(context)
+        return f"{label(name, 48)} ({label(context)})" if name else label(context)
+
+    @cached_property
+    def earlier_fit(self) -> EarlierFit | None:
+        """The model before the current one, if there is one."""
+        runs = {run["run_id"]: run for run in self.lake.history}
+        models = self.rows("models", ["model_id", "run_id", "vehicles"]).set_index("run_id")
+        models = models[~models["model_id"].isin(self.objectives["model_id"])]
+        if not (run_ids := [run_id for run_id in runs if run_id in models.index]):
+            return None
+        stored = self.rows("models", ["objectives"], run_id=(run_id := run_ids[-1]))
+        day, vehicles = f"{runs[run_id]['started_at']:%Y-%m-%d}", models["vehicles"][run_id]
+        return EarlierFit(run_id, day, int(vehicles), json.loads(stored["objectives"].iloc[0]))
+
     @cached_property
     def in_other_units(self) -> list[str]:
         """The model's contexts that are no longer counted in the unit that it has for them."""
@@ -123,7 +179,7 @@ class Frames:
         columns = ["vehicle_id", "context", "distance_km", "skipped_km", "intensity"]
         rows = self.lake.read_labelled(VEHICLE_DAMAGE, [*columns, "damage_cov", "removed_samples"])
         if rows.empty:
-            raise NothingToShowError("The lake holds no damage yet: run `fleet-fatigue ingest`.")
+            raise NothingToShowError("The lake holds no damage yet: ingest some recordings.")
         return rows
 
     @cached_property

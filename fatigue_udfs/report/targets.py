@@ -125,10 +125,10 @@ def tail_plot(lake: Source, context: str | None = None) -> Chart:
     return Chart(f"Tail of {context}", reading, figure)
 
 
-def _by_context(contexts: "pd.Index[Any]", quantity: str) -> tuple[Figure, Axes]:
-    figure = blank(height=1.8 + 0.16 * min(len(contexts), _MOST_ROWS))
+def _by_context(fleet: Frames, contexts: "pd.Index[Any]", quantity: str) -> tuple[Figure, Axes]:
+    figure = blank(7.4, 1.8 + 0.16 * min(len(contexts), _MOST_ROWS))
     axes, step = panel(figure, quantity, ""), -(-len(contexts) // _MOST_ROWS)
-    axes.set_yticks(range(0, len(contexts), step), map(label, contexts[::step]), fontsize=8)
+    axes.set_yticks(range(0, len(contexts), step), map(fleet.tick, contexts[::step]), fontsize=8)
     axes.set_ylim(len(contexts) - 0.4, -0.6)
     axes.axvline(0, color=INK, linewidth=1)
     return figure, axes
@@ -154,11 +154,13 @@ def trips_compared(lake: Source) -> Chart:
     fleet = Frames.of(lake)
     rows = fleet.model_rows("trip_objectives")
     if rows["trip"].nunique() < 2:
-        raise NothingToShowError("No trips are compared: name some under `severity.trips` and fit.")
+        raise NothingToShowError("The fit compared no trips, such as town or motorway driving.")
     strengths = rows.pivot_table("design_strength", "context", "trip")
     strengths = strengths.loc[fleet.ordered(strengths.index)]
     more = strengths.drop(columns=REFERENCE_TRIP).div(strengths[REFERENCE_TRIP], axis=0) - 1
-    figure, axes = _by_context(more.index, "Design strength, above that of the objectives (%)")
+    figure, axes = _by_context(
+        fleet, more.index, "Design strength, above that of the objectives (%)"
+    )
     for k, trip in enumerate(more.columns):
         axes.plot(
             100 * more[trip], range(len(more)), "osD^v"[k % 5], color=colour(k), label=label(trip)
@@ -178,7 +180,7 @@ def latest_schedule(fleet: Frames) -> "pd.Series[Any]":
     """The last row of `schedules`."""
     rows = fleet.rows("schedules").sort_values("created_at")
     if rows.empty:
-        raise NothingToShowError("The lake has no schedule yet: run `fleet-fatigue schedule`.")
+        raise NothingToShowError("The lake has no schedule for a proving ground yet.")
     return rows.iloc[-1]
 
 
@@ -203,7 +205,7 @@ def schedule_gaps(lake: Source) -> Chart:
     schedule = latest_schedule(fleet)
     rows = fleet.rows("schedule_contexts", run_id=schedule["run_id"]).sort_values("position")
     gaps = rows.set_index("context")["gap"]
-    figure, axes = _by_context(gaps.index, "Magnitude of the schedule, above its target (%)")
+    figure, axes = _by_context(fleet, gaps.index, "Magnitude of the schedule, above its target (%)")
     short = gaps.to_numpy() < -1e-9
     for own, tint, name in ((~short, BLUE, "reached"), (short, RED, "short")):
         if own.any():
@@ -212,7 +214,7 @@ def schedule_gaps(lake: Source) -> Chart:
         axes.axvline(100 * limit, color=GREY, linestyle="--", label="overshoot limit")
     legend(figure)
     reading = (
-        f"It reaches {schedule['target']} in {(~short).sum()} of {len(gaps)} contexts, with gaps "
+        f"It reaches its target in {(~short).sum()} of {len(gaps)} contexts, with gaps "
         f"from {gaps.min():+.1%} to {gaps.max():+.1%}."
     )
     return Chart("The schedule against its target", reading, figure)

@@ -52,7 +52,7 @@ class VehicleFacts:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class VehicleReversals:
     """One vehicle's reversals in order. `loads` has shape (rows, channels), with NaN if unknown."""
 
     vehicle_id: str
@@ -73,7 +73,7 @@ class History:
 
 def _histories(
     parts: Iterable[pa.Table | pa.RecordBatch], gates: FloatArray, facts: Mapping[str, VehicleFacts]
-) -> Iterator[History]:
+) -> Iterator[VehicleReversals]:
     """Recordings on their own clocks come first, in order of name, as they do in the merge."""
     if not (tables := [pa.table(part) for part in parts if len(part)]):
         return
@@ -90,18 +90,19 @@ def _histories(
     for vehicle_id, start, stop in zip(runs.values.to_pylist(), [0, *stops], stops, strict=False):
         if vehicle_id in facts:
             own = loads[start:stop].copy()
-            yield History(vehicle_id, time_ns[start:stop], own, gates, facts[vehicle_id])
+            yield VehicleReversals(vehicle_id, time_ns[start:stop], own, gates, facts[vehicle_id])
 
 
 def _work_on(
-    work: Callable[[History], Answer], gates: FloatArray, facts: Mapping[str, VehicleFacts],
+    work: Callable[[VehicleReversals], Answer], gates: FloatArray,
+    facts: Mapping[str, VehicleFacts],
     parts: Iterable[pa.Table | pa.RecordBatch],
 ) -> Iterator[tuple[str, Answer]]:  # fmt: skip
     return ((each.vehicle_id, work(each)) for each in _histories(parts, gates, facts))
 
 
 def _work_on_share(
-    work: Callable[[History], Answer], gates: FloatArray, location: str, run_id: str,
+    work: Callable[[VehicleReversals], Answer], gates: FloatArray, location: str, run_id: str,
     facts: Mapping[str, VehicleFacts],
 ) -> Iterator[tuple[str, Answer]]:  # fmt: skip
     """The task that reads some vehicles' reversals itself, as they were after that run."""
@@ -135,7 +136,7 @@ class FleetReversals:
             for name, context in resolve_contexts(lake.config).items()
             if not (context.law or context.gate) and gates.keys() >= {*context.channels}
         }
-        self._held: list[History] | None = None
+        self._held: list[VehicleReversals] | None = None
 
     def warn_of_missing_driving(self) -> None:
         """Say if some of the fleet's driving has no reversals."""
@@ -202,7 +203,7 @@ class FleetReversals:
             shares.setdefault(number, {})[name] = self._facts[name]
         return list(shares.values())
 
-    def _read(self, facts: Mapping[str, VehicleFacts]) -> Iterator[History]:
+    def _read(self, facts: Mapping[str, VehicleFacts]) -> Iterator[VehicleReversals]:
         parts = self._lake.scan(REVERSALS, _COLUMNS, KeyFilter.of("vehicle_id", facts))
         return _histories(parts, self.gates, facts)
 
@@ -213,14 +214,14 @@ class FleetReversals:
         some._held = list(self._read({name: self._facts[name] for name in chosen}))
         return some
 
-    def history(self, vehicle_id: str) -> History:
+    def history(self, vehicle_id: str) -> VehicleReversals:
         """That of one vehicle."""
         if vehicle_id not in self._facts:
             hint = suggestion(vehicle_id, self._facts)
             raise ConfigError(f'{self._lake} has no reversals of "{vehicle_id}". {hint}')
         return next(self._read({vehicle_id: self._facts[vehicle_id]}))
 
-    def each(self, work: Callable[[History], Answer]) -> dict[str, Answer]:
+    def each(self, work: Callable[[VehicleReversals], Answer]) -> dict[str, Answer]:
         """The work's answer for every vehicle, in order."""
         lake, shares = self._lake, self._shares()
         answers: Iterable[tuple[str, Answer]]

@@ -21,7 +21,7 @@ from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.residual import open_cycles, policy_number
 from fatigue_udfs.counting.slicing import Singles
 from fatigue_udfs.jit import compiled
-from fatigue_udfs.reversals.histories import FleetReversals, History
+from fatigue_udfs.reversals.histories import FleetReversals, VehicleReversals
 
 _USUAL_PROPORTION, _PRIOR_LOSS = 0.7, 0.01
 """A loss over the further one, where no counted context shows it, and that figure's weight."""
@@ -98,12 +98,12 @@ class Correction:
         """That of this fleet."""
         return cls(list(fleet.counted), Sums.of(fleet.counted, fleet), policy_number(fleet.policy))
 
-    def _sliced(self, history: History, sums: Sums) -> tuple[FloatArray, FloatArray]:
+    def _sliced(self, history: VehicleReversals, sums: Sums) -> tuple[FloatArray, FloatArray]:
         """The magnitudes, and their further log loss with wider gates."""
         sliced = magnitudes_of(history.loads, sums, self.policy)
         return sliced, _log_ratio(sliced, magnitudes_of(history.thinned, sums, self.policy))
 
-    def apply(self, history: History, sums: Sums) -> Corrected:
+    def apply(self, history: VehicleReversals, sums: Sums) -> Corrected:
         """Count the sums on one vehicle's reversals."""
         damages = np.array([history.facts.counted.get(name, np.nan) for name in self.names], float)
         known = damages > 0
@@ -121,7 +121,7 @@ class Correction:
         return Corrected(sliced, np.exp(lost), errors)
 
 
-def _of_vehicle(correction: Correction, sums: Sums, history: History) -> FloatArray:
+def _of_vehicle(correction: Correction, sums: Sums, history: VehicleReversals) -> FloatArray:
     sliced, factors, errors = correction.apply(history, sums)
     km = history.distance_km(sums.weights)
     has_samples = ~(np.isnan(history.loads).all(axis=0) & (sums.weights != 0)).any(axis=1)

@@ -38,7 +38,7 @@ def _habit(loadings: FloatArray, contexts: Sequence[str], clear: float) -> tuple
 def named(
     components: Components, loadings: FloatArray, contexts: Sequence[str], drivers: int
 ) -> Components:
-    """The same components with names, each named axis turned so that more of it is positive.
+    """Name the components' axes, and turn each named one so that more of it is positive.
 
     `loadings` are correlations of shape (axes, variables), and `contexts` names each variable's.
     """

@@ -84,12 +84,12 @@ def noise_at(km: FloatArray, record_km: FloatArray, noises: FloatArray) -> Float
     return np.asarray(np.exp(_basis(km, record_km) @ (solver @ logs)))
 
 
-def typical_noise(own: Records) -> tuple[FloatArray, FloatArray]:
+def typical_noise(records: Records) -> tuple[FloatArray, FloatArray]:
     """The variance of each typical intensity, by the fleet's journeys and by the vehicle's own."""
-    freedom = np.clip(own.journeys - 1, 0, _STEADY_JOURNEYS)
-    pooled = np.nan_to_num(own.scatter) @ freedom / max(freedom.sum(), 1)
-    weight = np.maximum(own.weight, 0.01)
-    return pooled / weight, np.where(np.isnan(own.scatter), pooled, own.scatter) / weight
+    freedom = np.clip(records.journeys - 1, 0, _STEADY_JOURNEYS)
+    pooled = np.nan_to_num(records.scatter) @ freedom / max(freedom.sum(), 1)
+    weight = np.maximum(records.weight, 0.01)
+    return pooled / weight, np.where(np.isnan(records.scatter), pooled, records.scatter) / weight
 
 
 def _precise(squares: FloatArray, noise: FloatArray, base: FloatArray, floor: float) -> FloatArray:
@@ -113,7 +113,7 @@ def _level(
 
 def separate(
     recorded: FloatArray,
-    own: Records,
+    records: Records,
     exponent: float,
     lifetime_km: float,
     market: FloatArray,
@@ -126,28 +126,32 @@ def separate(
     `trip_km` is for magnitudes that were put on a trip:
     the length of a record of the vehicle's own road mix that would be as noisy as each.
     """
-    split = np.isfinite(own.halves).all(axis=1)
+    split = np.isfinite(records.halves).all(axis=1)
     if split.sum() < FEWEST_SPLIT:
         return None
-    own_km = np.where(own.distance_km > 0, own.distance_km, own.distance_km[split].min())
-    km, differences = own_km if trip_km is None else trip_km, np.diff(own.halves)[:, 0] ** 2 / 4
+    own_km = np.where(
+        records.distance_km > 0, records.distance_km, records.distance_km[split].min()
+    )
+    km, differences = own_km if trip_km is None else trip_km, np.diff(records.halves)[:, 0] ** 2 / 4
     long_km = float(np.quantile(km, 0.9))
     curve = noise_at(np.append(km, long_km), own_km[split], differences[split])
     noise, long_noise = curve[:-1], float(curve[-1])
     if trip_km is None:  # the mean of the halves, whose noise is known, stands for the whole
-        y = recorded - np.where(split, own.intensity - own.halves.mean(axis=1), 0)
+        y = recorded - np.where(split, records.intensity - records.halves.mean(axis=1), 0)
         y_noise = np.where(split, differences, noise)
     else:
         y, y_noise = recorded, _TRIP_NOISE * noise
 
     # Drift moves all of a record's journeys together, and so adds alike to every noise.
-    z_noise, z_own = typical_noise(own)
-    journey_noise = float(np.median(z_noise * own.journeys))
-    drifting = z_noise * (over_independent(own.journeys, np.nan_to_num(drift)) - 1)
+    z_noise, z_own = typical_noise(records)
+    journey_noise = float(np.median(z_noise * records.journeys))
+    drifting = z_noise * (over_independent(records.journeys, np.nan_to_num(drift)) - 1)
     noise, y_noise, z_noise, z_own = (each + drifting for each in (noise, y_noise, z_noise, z_own))
 
     # The typical journey, z, from every vehicle.
-    z = np.where(np.isfinite(own.typical), own.typical, y - np.nanmedian(y - own.typical))
+    z = np.where(
+        np.isfinite(records.typical), records.typical, y - np.nanmedian(y - records.typical)
+    )
     z = z - market @ z
     floor = _LEAST_SHARE * float(market @ z**2) + 1e-12
     z_weights = _precise(z**2, z_noise, market, floor)
@@ -176,7 +180,7 @@ def separate(
     by_typical, typical_doubt = slope * z_kept * z, slope**2 * z_variance * (1 - z_kept)
 
     # The level. Where z is steady it is divided out, so that one severe driver does not set it.
-    divided = slope * z_kept * (own.journeys >= _STEADY_JOURNEYS)
+    divided = slope * z_kept * (records.journeys >= _STEADY_JOURNEYS)
     weights = market * km / (km + _LEVEL_KM) * np.exp(-exponent * divided * z)
     unbiased = recorded + exponent * divided * z_noise
     mean, surplus = _level(unbiased, by_typical, typical_doubt + rest_variance, weights, exponent)
@@ -199,6 +203,6 @@ def separate(
         error=float(np.linalg.norm(influence)),
         cov2_km=float(np.expm1(exponent**2 * long_noise) * long_km),
         drift=drift,
-        journey_km=float(own_km.sum() / max(own.journeys.sum(), 1)),
+        journey_km=float(own_km.sum() / max(records.journeys.sum(), 1)),
         journey_noise=journey_noise,
     )

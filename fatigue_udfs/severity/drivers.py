@@ -42,7 +42,7 @@ class Drivers:
         return round(effective_size(self.weights) / self.lives, 6)
 
     def with_values(self, values: FloatArray) -> "Drivers":
-        """The same rows with other magnitudes."""
+        """A copy of these drivers, with other magnitudes."""
         return replace(self, table=pd.DataFrame(values, self.table.index, self.table.columns))
 
     def resampled(self, rng: np.random.Generator, count: int) -> FloatArray:

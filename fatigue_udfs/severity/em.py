@@ -51,7 +51,7 @@ class EM:
         return weights, means, covariances + RIDGE * np.eye(self.size)
 
     def _coefficients(self, state: FloatArray, tied: bool) -> tuple[FloatArray, BoolArray]:
-        """Of the terms in each core's log-density, and whether each run is a mixture at all."""
+        """The coefficients of each core's log-density, and whether each run is a valid mixture."""
         weights, means, covariances = self.parameters(state, tied)
         variances, vectors = np.linalg.eigh(covariances[:, :1] if tied else covariances)
         valid = (state[..., 0] >= 0).all(axis=1) & (variances > RIDGE / 2).all(axis=(1, 2))

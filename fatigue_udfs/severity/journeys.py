@@ -32,7 +32,7 @@ _JUDGED_JOURNEYS = 10
 
 
 class Records(NamedTuple):
-    """What each vehicle's journeys show in one context. Intensities are natural logarithms.
+    """Statistics of each vehicle's journeys in one context. Intensities are natural logarithms.
 
     `intensity` is that of all the journeys, and `halves` has those of its two halves, shape
     (vehicles, 2). `typical` is the mean over the journeys, in which a rare event counts for
@@ -82,7 +82,7 @@ class JourneySums:
         }
 
     def drift(self, context: str, rows: IntArray) -> float:
-        """That of the vehicles at these positions, or NaN if their records are too short."""
+        """The drift of the vehicles at these positions, or NaN if their records are too short."""
         scatters = self._scatters[self.stand_ins.get(context, context)]
         return learn_drift(scatters[np.isin(scatters[:, 0], rows)])
 
@@ -113,7 +113,9 @@ class JourneySums:
             rows = (places >= 0) & (source.vehicles.isin(list(taken)) == is_taken)
             sample = source.sample[rows[source.sample[:, 0].astype(int)]]
             sample[:, 0] = places[sample[:, 0].astype(int)]
-            shares.append(Share(places[rows], source.sums[rows], source.span_us[rows], sample))
+            shares.append(
+                PartialSums(places[rows], source.sums[rows], source.span_us[rows], sample)
+            )
         joined = joined_shares(shares, vehicles, self.exponents)
         return joined and replace(joined, stand_ins=self.stand_ins)
 
@@ -217,7 +219,7 @@ def _no_sums(vehicles: int, contexts: int) -> tuple[FloatArray, IntArray]:
     return np.zeros((vehicles, contexts, _DATED_KM + 1)), no_span
 
 
-class Share(NamedTuple):
+class PartialSums(NamedTuple):
     """The sums of the vehicles at these places in the fleet."""
 
     places: IntArray
@@ -230,7 +232,7 @@ def journey_shares(
     vehicles: "pd.Index[str]",
     exponents: "pd.Series[float]",
     parts: Iterable[pa.Table | pa.RecordBatch],
-) -> Iterator[Share]:
+) -> Iterator[PartialSums]:
     """Sum rows of `journey_damage` that hold all the journeys of their vehicles.
 
     Rows of other vehicles than these, of other contexts than those that index `exponents`, and
@@ -261,11 +263,11 @@ def journey_shares(
         kept = kept[(places[1][kept] >= 0) & (times[kept] != _UNDATED) & np.isfinite(logs[kept])]
         sample.append(np.column_stack([each[kept] for each in (*places, times, km, logs)]))
     own = slice(None) if seen[:-1].all() else seen[:-1]
-    yield Share(np.flatnonzero(seen[:-1]), sums[own], span_us[own], np.vstack(sample))
+    yield PartialSums(np.flatnonzero(seen[:-1]), sums[own], span_us[own], np.vstack(sample))
 
 
 def joined_shares(
-    shares: Iterable[Share], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
+    shares: Iterable[PartialSums], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
 ) -> JourneySums | None:
     """The whole fleet's sums; None if there is no damage in them."""
     sums, span_us = _no_sums(len(vehicles), len(exponents))

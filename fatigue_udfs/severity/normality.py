@@ -15,7 +15,7 @@ _MOST_PAIRED = 2000  # Henze-Zirkler is quadratic
 
 
 def _whitened(values: FloatArray) -> FloatArray:
-    """With mean 0 and the identity as their covariance, with divisor n."""
+    """Transform the values to mean 0 and unit covariance, with divisor n."""
     if len(values) < values.shape[1] + 2 or not np.isfinite(values).all():
         raise DataError("A normality test needs 2 more rows than columns, with nothing missing.")
     centred = values - values.mean(axis=0)

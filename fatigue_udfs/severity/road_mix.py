@@ -31,7 +31,7 @@ def _by_vehicle(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class FleetUsage:
-    """What a fleet did: by segment, over each vehicle's whole life, and in its spectra's tails.
+    """A fleet's damage: by segment, over each vehicle's whole life, and in its spectra's tails.
 
     `withdrawn` has, by vehicle, the contexts whose channel a user has taken out. `calibration`
     says which damages are predicted from a cheap tier. `stand_ins` has, for a context with no
@@ -105,7 +105,7 @@ class FleetUsage:
     def magnitudes(
         self, trip: Mapping[str, float] | None, lifetime_km: float, settings: Severity
     ) -> Magnitudes:
-        """With no trip, each vehicle keeps its own road mix. With one, all drive its shares."""
+        """Lifetime magnitudes on a trip's road mix, or with no trip on each vehicle's own mix."""
         measured = _by_vehicle(self.whole.distance_km)
         driven, least = measured.max(axis="columns"), settings.min_distance_km
         left_out = {

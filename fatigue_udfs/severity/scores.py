@@ -23,7 +23,7 @@ def _checked(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]"
     return table
 
 
-def place(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]") -> pd.DataFrame:
+def how_severe(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]") -> pd.DataFrame:
     """Place drivers or tests among the drivers of a model.
 
     Parameters
@@ -46,7 +46,7 @@ def place(model: SeverityModel, magnitudes: "pd.DataFrame | pd.Series[float]") -
     >>> model = stored_model("demo/lake")
     >>> import pandas as pd
     >>> median = pd.Series({c: model.marginal(c).quantile(0.5) for c in model.contexts})
-    >>> bool(place(model, 2 * median)["harder_drivers"].iloc[0] < 0.01)
+    >>> bool(how_severe(model, 2 * median)["harder_drivers"].iloc[0] < 0.01)
     True
     """
     table, components, mixture = _checked(model, magnitudes), model.components, model.mixture

@@ -57,7 +57,7 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Signs:
-    """What the rules read, each of shape (vehicles, contexts). Levels are logarithms.
+    """The inputs of screening, each of shape (vehicles, contexts). Levels are logarithms.
 
     `level` is the typical intensity, with no part of the peak journey if there are enough others,
     and `noise` is its variance. The others are those of `Records`.

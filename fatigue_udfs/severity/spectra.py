@@ -67,7 +67,7 @@ class Tail:
         return np.asarray(threshold + self.scale * (1 - self.shape) * growth)
 
     def with_shape(self, shape: float) -> "Tail":
-        """The same tail with another shape."""
+        """A copy of this tail, with another shape parameter."""
         return replace(self, shape=shape)
 
     def damage(self, exponent: float, repetitions: float) -> float:

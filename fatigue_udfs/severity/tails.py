@@ -71,7 +71,7 @@ class _Classes:
         self.counts = self.size * np.diff(below[ranks], prepend=0, append=1)
 
     def bic(self, survival: FloatArray, parameters: int) -> float:
-        """Of a law with this share of drivers above each edge."""
+        """The BIC of a law that puts this share of drivers above each edge."""
         shares = np.maximum(-np.diff(survival, prepend=1.0, append=0.0), 1e-300)
         return float(parameters * math.log(self.size) - 2 * self.counts @ np.log(shares))
 

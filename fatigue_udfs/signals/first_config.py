@@ -17,7 +17,7 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.pieces.chain import Report
+from fatigue_udfs.pieces.chain import LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.recordings.archives import unpacked_path
 from fatigue_udfs.recordings.findings import Finding
@@ -147,9 +147,8 @@ def _contexts(found: Guesses) -> Iterator[str]:
         question = "no load was found, so braking and driving are derived from speed, over 3 s."
         yield from (_remark(question, open_question=True), "channels: {ax: {from_speed_s: 3}}")
         yield "contexts:"
-        yield from (
-            f"  b{m}_ax: {{weights: {{ax: 1}}, exponent: {m}, class_width: 0.1}}" for m in (4, 8)
-        )
+        shared = "class_width: 0.1, label: Braking and accelerating"
+        yield from (f"  b{m}_ax: {{weights: {{ax: 1}}, exponent: {m}, {shared}}}" for m in (4, 8))
         return
     names = _channel_names(found)
     yield "channels:"
@@ -166,6 +165,7 @@ def _contexts(found: Guesses) -> Iterator[str]:
         yield f"  {_text(name)}: {_text(settings)}"
     yield ""
     yield _remark("A context is a weighted sum of channels and a Basquin exponent: 4 suits welds.")
+    yield _remark("Add `label: Its name in words` to each, for the readers of your reports.")
     yield "contexts:"
     for name, column in zip(names, found.loads, strict=True):
         width = _class_width(found, column)
@@ -264,8 +264,9 @@ def _layouts(
     loads = max(sizes, key=sizes.__getitem__)
     best = next(each for each in usable.values() if loads == {c.name for c in each.loads})
     lacks_speed, position = not best.speeds, _position_columns(best)
+    needed = loads or {best.speeds[0].name}  # with no load, one is derived from speed
     for path, each in found.items():
-        if loads <= {column.name for column in each.columns}:
+        if needed <= {column.name for column in each.columns}:
             continue
         position = position or _position_columns(each)
         if (
@@ -298,7 +299,7 @@ def _trial(text: str, paths: Sequence[str]) -> Iterator[str]:
     counter, said = PieceCounter(Config.model_validate(yaml.safe_load(text))), set()
     for path in paths:
         for report in counter.count([[counter.of_files(0, [FilePart(path)], {})]]):
-            if not isinstance(report, Report) or report.held:
+            if not isinstance(report, LinkOutcome) or report.held:
                 continue
             for note in [report.error] if report.error else report.notes:
                 if (kind := re.sub(r"[\d.,+-]+", "", str(note))) not in said:

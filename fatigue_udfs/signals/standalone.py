@@ -15,7 +15,7 @@ from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.counting.laws import Ageing
 from fatigue_udfs.counting.summary import CountSummary, close
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.pieces.chain import Chain, Link, Report
+from fatigue_udfs.pieces.chain import Chain, Link, LinkOutcome
 from fatigue_udfs.pieces.class_widths import warn_of_unsuitable_widths
 from fatigue_udfs.pieces.totals import damage_by_context, merge_vehicle
 from fatigue_udfs.planning.partners import could_be_one_drive
@@ -99,12 +99,12 @@ def _link(key: int, paths: Sequence[str], plan: Plan) -> Link:
 
 def _counted(
     recordings: Sequence[Sequence[str]], plan: Plan, cases: tuple[LoadCase, ...]
-) -> tuple[pa.Table, dict[str, Report]]:
+) -> tuple[pa.Table, dict[str, LinkOutcome]]:
     """The pieces in the order of their files, whatever their clocks say, and each one's report."""
     pieces, reports = [], {}
     links = (_link(key, paths, plan) for key, paths in enumerate(recordings))
     for result in Chain(plan, cases).count([links]):
-        if not isinstance(result, Report):
+        if not isinstance(result, LinkOutcome):
             pieces.append(result)
         elif isinstance(result.error, DataError):
             raise DataError(f"{' with '.join(recordings[result.key])}: {result.error}")
@@ -121,7 +121,7 @@ def _counted(
     return pa.concat_tables(pieces).sort_by(in_order), by_name
 
 
-def _agreed_units(reports: Mapping[str, Report]) -> dict[str, str | None]:
+def _agreed_units(reports: Mapping[str, LinkOutcome]) -> dict[str, str | None]:
     units: dict[str, str | None] = {}
     for path, report in reports.items():
         for name, unit in report.units.items():
@@ -135,7 +135,7 @@ def _agreed_units(reports: Mapping[str, Report]) -> dict[str, str | None]:
 
 
 def _notes(
-    reports: Mapping[str, Report], plan: Plan, units: Mapping[str, str | None]
+    reports: Mapping[str, LinkOutcome], plan: Plan, units: Mapping[str, str | None]
 ) -> Iterator[tuple[str, str]]:
     """Each warning and finding, with its file."""
     for path, report in reports.items():

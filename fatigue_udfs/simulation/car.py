@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
-from fatigue_udfs.simulation.driving import RATE_HZ, ROAD_STEP_M, Drive
+from fatigue_udfs.simulation.driving import RATE_HZ, ROAD_STEP_M, SimulatedMotion
 
 GRAVITY_MS2 = 9.81
 WHEELBASE_M, TRACK_M, CENTRE_HEIGHT_M = 2.7, 1.55, 0.55
@@ -28,7 +28,9 @@ def tyre_force(road_m: FloatArray, sprung_kg: float) -> FloatArray:
     return np.asarray(signal.sosfilt(sections, road_m - road_m[0]))
 
 
-def wheel_forces(tracks_m: FloatArray, motion: Drive, mass_kg: float) -> dict[str, FloatArray]:
+def wheel_forces(
+    tracks_m: FloatArray, motion: SimulatedMotion, mass_kg: float
+) -> dict[str, FloatArray]:
     """Forces in newtons by channel, on wheel tracks of shape (2, points), left first.
 
     The rear wheels meet the road a wheelbase after the front ones. Braking and cornering move

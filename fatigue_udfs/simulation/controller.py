@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fatigue_udfs.arrays import FloatArray, Samples
+from fatigue_udfs.arrays import FloatArray, IntArray, Samples
 from fatigue_udfs.counting.four_point import close_cycles
 
 CLASSES = 32
-_FULL_RANGES_N = {"fx": 16_000.0, "fy": 16_000.0, "fz": 24_000.0}
+_FULL_RANGES_N = {"fx_r": 4_000.0, "fx": 16_000.0, "fy": 10_000.0, "fz": 24_000.0}
 
 
 class RangeCounter:
@@ -26,6 +26,13 @@ class RangeCounter:
         classes = np.searchsorted(self.lower_edges, np.ptp(pairs, axis=1), "right") - 1
         self.counts += np.bincount(classes[classes >= 0], minlength=len(self.counts))
 
+    def repeated_counts(self) -> IntArray:
+        """The counts that each further pass of the same samples would add."""
+        again = RangeCounter(self.lower_edges)
+        again.residual = self.residual
+        again.add(self.residual)
+        return self.counts + again.counts
+
     def rows(self) -> Iterator[dict[str, Any]]:
         """The counts so far, a row for each class. The first has the residual."""
         residuals = [" ".join(f"{point:.7g}" for point in self.residual), *[""] * len(self.counts)]
@@ -35,6 +42,12 @@ class RangeCounter:
             yield dict(
                 zip(("range_lower", "range_upper", "cycles", "residual"), values, strict=True)
             )
+
+
+def range_counter(name: str) -> RangeCounter:
+    """An empty counter with classes that suit this wheel force, or this default load case."""
+    full = next(size for start, size in _FULL_RANGES_N.items() if name.lower().startswith(start))
+    return RangeCounter(np.linspace(0, full, CLASSES, endpoint=False))
 
 
 class Controller:
@@ -48,8 +61,7 @@ class Controller:
         """Count a drive."""
         self._odometer_km += distance_km
         for name, samples in forces.items():
-            edges = np.linspace(0, _FULL_RANGES_N[name[:2]], CLASSES, endpoint=False)
-            self._counters.setdefault(name, RangeCounter(edges)).add(samples)
+            self._counters.setdefault(name, range_counter(name)).add(samples)
 
     def readout(self, time: datetime) -> Iterator[dict[str, Any]]:
         """Rows of a cumulative table of readouts, with the default columns."""

@@ -60,7 +60,7 @@ class Route:
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
+class SimulatedMotion:
     """A vehicle's motion at RATE_HZ. Curvature, in 1/m, is positive to the left."""
 
     distance_m: FloatArray
@@ -98,7 +98,7 @@ def _reachable(squared_speed: FloatArray, acceleration_ms2: FloatArray) -> Float
     return np.asarray(gained + np.minimum.accumulate(squared_speed - gained))
 
 
-def drive(route: Route, driver: Driver, rng: np.random.Generator) -> Drive:
+def drive(route: Route, driver: Driver, rng: np.random.Generator) -> SimulatedMotion:
     """The route from a crawl to a crawl, as fast as the driver's habits allow."""
     mood = rng.lognormal(0, 0.12, (3, route.manoeuvre[-1] + 1))[:, route.manoeuvre]
     in_bends = driver.cornering_ms2 * mood[0] / np.maximum(np.abs(route.curvature), 1e-9)
@@ -115,4 +115,4 @@ def drive(route: Route, driver: Driver, rng: np.random.Generator) -> Drive:
         return np.asarray(gaussian_filter1d(sampled, 0.3 * RATE_HZ, mode="nearest"))
 
     speed_ms = smoothly(speed_ms)
-    return Drive(speed_ms.cumsum() / RATE_HZ, speed_ms, smoothly(route.curvature))
+    return SimulatedMotion(speed_ms.cumsum() / RATE_HZ, speed_ms, smoothly(route.curvature))

@@ -18,7 +18,7 @@ _RUN_UP_M = 40
 
 
 @dataclass(frozen=True)
-class Layout:
+class TrackLayout:
     """A track. Every `spacing_m` it has an obstacle, a stop or a bend, if it has any.
 
     An obstacle is a cosine bump, `obstacle_m` high and long; a pothole's height is negative. With
@@ -35,22 +35,22 @@ class Layout:
     radius_m: float | None = None
 
 
-TRACKS: Mapping[str, Layout] = {
-    "gravel": Layout(800, 45, ISO_LEVELS_M3["C"]),
-    "pavement": Layout(600, 50, ISO_LEVELS_M3["D"]),
-    "potholes": Layout(300, 40, spacing_m=20, obstacle_m=(-0.04, 0.8), staggered=True),
-    "deep_potholes": Layout(300, 40, spacing_m=20, obstacle_m=(-0.08, 1.2), staggered=True),
-    "humps": Layout(300, 55, spacing_m=20, obstacle_m=(0.10, 2.5)),
-    "bumps": Layout(300, 30, spacing_m=20, obstacle_m=(0.06, 0.9)),
-    "braking": Layout(500, 45, spacing_m=60, braking_ms2=4.0),
-    "hard_braking": Layout(500, 70, spacing_m=60, braking_ms2=9.5),
-    "bends": Layout(600, 35, spacing_m=30, radius_m=30),
-    "cornering": Layout(400, 55, spacing_m=25, radius_m=22),
-    "braking_in_bends": Layout(500, 60, spacing_m=60, braking_ms2=8.0, radius_m=18),
+TRACKS: Mapping[str, TrackLayout] = {
+    "gravel": TrackLayout(800, 45, ISO_LEVELS_M3["C"]),
+    "pavement": TrackLayout(600, 50, ISO_LEVELS_M3["D"]),
+    "potholes": TrackLayout(300, 40, spacing_m=20, obstacle_m=(-0.04, 0.8), staggered=True),
+    "deep_potholes": TrackLayout(300, 40, spacing_m=20, obstacle_m=(-0.08, 1.2), staggered=True),
+    "humps": TrackLayout(300, 55, spacing_m=20, obstacle_m=(0.10, 2.5)),
+    "bumps": TrackLayout(300, 30, spacing_m=20, obstacle_m=(0.06, 0.9)),
+    "braking": TrackLayout(500, 45, spacing_m=60, braking_ms2=4.0),
+    "hard_braking": TrackLayout(500, 70, spacing_m=60, braking_ms2=9.5),
+    "bends": TrackLayout(600, 35, spacing_m=30, radius_m=30),
+    "cornering": TrackLayout(400, 55, spacing_m=25, radius_m=22),
+    "braking_in_bends": TrackLayout(500, 60, spacing_m=60, braking_ms2=8.0, radius_m=18),
 }
 
 
-def _heights(track: Layout, events: range, rng: np.random.Generator) -> FloatArray:
+def _heights(track: TrackLayout, events: range, rng: np.random.Generator) -> FloatArray:
     points = round(track.length_m / ROAD_STEP_M)
     heights = road_tracks(power_law(track.roughness_m3), [], points, ROAD_STEP_M, rng)
     if track.obstacle_m:
@@ -62,7 +62,7 @@ def _heights(track: Layout, events: range, rng: np.random.Generator) -> FloatArr
     return heights
 
 
-def simulate_lap(track: Layout, rng: np.random.Generator) -> pa.Table:
+def simulate_lap(track: TrackLayout, rng: np.random.Generator) -> pa.Table:
     """One lap from a crawl to a crawl, with the default columns and units."""
     metres = track.length_m
     events = range(_RUN_UP_M, metres - _RUN_UP_M, track.spacing_m)

@@ -29,7 +29,7 @@ _KELVINS = (230.0, 480.0)
 _STALE_KMH = 45.0  # in a second, which is more than tyres can give
 
 
-class Signal(NamedTuple):
+class ChannelSamples(NamedTuple):
     """One channel's own samples in a batch. `factor` took the file's values to these."""
 
     name: str
@@ -56,11 +56,11 @@ def _runs(marked: BoolArray) -> IntArray:
     return np.column_stack([rows[np.append(True, apart)], rows[np.append(apart, True)] + 1])
 
 
-def _longest_s(signal: Signal, runs: IntArray) -> float:
+def _longest_s(signal: ChannelSamples, runs: IntArray) -> float:
     return float((signal.time_ns[runs[:, 1] - 1] - signal.time_ns[runs[:, 0]]).max() / 1e9)
 
 
-def _stuck_removes(signal: Signal, runs: IntArray, plan: Plan) -> bool:
+def _stuck_removes(signal: ChannelSamples, runs: IntArray, plan: Plan) -> bool:
     """Whether `cleaning.stuck` removes these runs, but for those that a next file may continue."""
     inner = runs[(runs[:, 0] > 0) & (runs[:, 1] < len(signal.values))]
     shortest_ns = (signal.time_ns[inner[:, 1] - 1] - signal.time_ns[inner[:, 0]]).min(initial=2**62)
@@ -68,7 +68,7 @@ def _stuck_removes(signal: Signal, runs: IntArray, plan: Plan) -> bool:
     return any(name == signal.name and s.duration_s * 1e9 <= shortest_ns + 1 for s, name in steps)
 
 
-def _is_at_rest(signal: Signal, first: int, stop: int) -> bool:
+def _is_at_rest(signal: ChannelSamples, first: int, stop: int) -> bool:
     """Whether a one-sided signal, such as a brake's pressure, has come down to its rest level.
 
     That is its lowest value, or a highest one of 0, and it gets there and away without a leap.
@@ -81,7 +81,7 @@ def _is_at_rest(signal: Signal, first: int, stop: int) -> bool:
     return bool(np.abs(beside - level).max() < 0.5 * (scan.high - scan.low) or level == 0)
 
 
-def _stuck(signal: Signal, batch: Batch, plan: Plan) -> Iterator[Finding]:
+def _stuck(signal: ChannelSamples, batch: Batch, plan: Plan) -> Iterator[Finding]:
     name, time_ns, values, scan, _ = signal
     if scan.samples - scan.changes < _STUCK_SAMPLES:
         return
@@ -114,7 +114,9 @@ def _is_code(value: float) -> bool:
     return value == 0 or bool(_CODES.fullmatch(f"{abs(value):.6g}"))
 
 
-def _removed(signal: Signal, extreme: float, gap: float, runs: IntArray, plan: Plan) -> bool:
+def _removed(
+    signal: ChannelSamples, extreme: float, gap: float, runs: IntArray, plan: Plan
+) -> bool:
     cleaning, longest = plan.config.cleaning, int(np.diff(runs).max())
     spikes = (s for s, name in plan.on_channels(cleaning.spikes) if name == signal.name)
     limits = [s for s, name in plan.on_channels(cleaning.incidents) if name == signal.name]
@@ -126,7 +128,9 @@ def _removed(signal: Signal, extreme: float, gap: float, runs: IntArray, plan: P
     )
 
 
-def _false_value(signal: Signal, extreme: float, repeats: int, plan: Plan) -> Iterator[Finding]:
+def _false_value(
+    signal: ChannelSamples, extreme: float, repeats: int, plan: Plan
+) -> Iterator[Finding]:
     """An extreme that the signal leaps to, from a range that it is far outside."""
     name, _, values, scan, factor = signal
     if not scan.largest_step > 0.2 * (width := scan.high - scan.low):
@@ -185,7 +189,7 @@ def _false_value(signal: Signal, extreme: float, repeats: int, plan: Plan) -> It
         yield Finding("spike", message)
 
 
-def _clipped(signal: Signal, extreme: float, repeats: int) -> Iterator[Finding]:
+def _clipped(signal: ChannelSamples, extreme: float, repeats: int) -> Iterator[Finding]:
     """Peaks that pile up at one value, which the signal approaches as it does any other."""
     name, _, values, scan, _ = signal
     if repeats < 5 or extreme == 0 or 2 * scan.changes < scan.samples:
@@ -207,7 +211,7 @@ def _clipped(signal: Signal, extreme: float, repeats: int) -> Iterator[Finding]:
         )
 
 
-def _in_kelvins(signal: Signal, plan: Plan) -> Iterator[Finding]:
+def _in_kelvins(signal: ChannelSamples, plan: Plan) -> Iterator[Finding]:
     if unit_of_law(signal.name, plan.config) == "°C":
         yield Finding(
             "unit",
@@ -216,7 +220,7 @@ def _in_kelvins(signal: Signal, plan: Plan) -> Iterator[Finding]:
         )
 
 
-def load_faults(signal: Signal, batch: Batch, plan: Plan) -> Iterator[Finding]:
+def load_faults(signal: ChannelSamples, batch: Batch, plan: Plan) -> Iterator[Finding]:
     """A stuck or clipped load, and false values. In an auxiliary channel, sentinels alone."""
     if plan.is_speed(signal.name):  # counted as a channel, though it is no load
         return
@@ -244,7 +248,7 @@ def position_faults(name: str, values: Samples, plan: Plan) -> Iterator[Finding]
         )
 
 
-def _stale_speed(signal: Signal) -> Iterator[Finding]:
+def _stale_speed(signal: ChannelSamples) -> Iterator[Finding]:
     """A speed that stood still and then leaps as no car can, where loads are derived from it."""
     steps, seconds = np.diff(signal.values), np.diff(signal.time_ns) / 1e9
     rows = 1 + np.flatnonzero(
@@ -254,7 +258,7 @@ def _stale_speed(signal: Signal) -> Iterator[Finding]:
         row = rows[np.abs(steps[rows]).argmax()]
         yield Finding(
             "stale_speed",
-            f"speed holds its value and then leaps, {len(rows):,} times, as from "
+            f"speed holds its value and then leaps in {len(rows):,} of its rows, as from "
             f"{signal.values[row]:.0f} to {signal.values[row + 1]:.0f} km/h in {seconds[row]:.2g} "
             "s. "
             "The logger had not updated it, and the acceleration derived there is false. If "
@@ -262,7 +266,7 @@ def _stale_speed(signal: Signal) -> Iterator[Finding]:
         )
 
 
-def speed_faults(signal: Signal, plan: Plan) -> Iterator[Finding]:
+def speed_faults(signal: ChannelSamples, plan: Plan) -> Iterator[Finding]:
     """A speed that no road vehicle has, or leaps to and from."""
     scan, values = signal.scan, signal.values
     if any(name == SPEED for _, name in plan.on_channels(plan.config.cleaning.spikes)):

@@ -18,7 +18,7 @@ _JUMP = 4.0  # in standard deviations; a steady ramp through two files gives 3.5
 _FEWEST_SAMPLES = 200
 
 
-class Level(NamedTuple):
+class ChannelLevel(NamedTuple):
     """A channel's mean and standard deviation while driving."""
 
     channel: str
@@ -26,19 +26,19 @@ class Level(NamedTuple):
     mean: float
     std: float
 
-    def plus(self, other: "Level") -> "Level":
+    def plus(self, other: "ChannelLevel") -> "ChannelLevel":
         """The level of both sets of samples."""
         samples, step = self.samples + other.samples, other.mean - self.mean
         share = other.samples / samples
         variance = (1 - share) * (self.std**2 + share * step * step) + share * other.std**2
-        return Level(self.channel, samples, self.mean + share * step, variance**0.5)
+        return ChannelLevel(self.channel, samples, self.mean + share * step, variance**0.5)
 
 
 class Profile(NamedTuple):
     """One vehicle in one recording. `marks` are hashes of its values, found at `marks_ns`."""
 
     vehicle_id: str
-    levels: Sequence[Level]
+    levels: Sequence[ChannelLevel]
     marks: Sequence[int]
     marks_ns: Sequence[int]
 
@@ -49,13 +49,13 @@ class Profile(NamedTuple):
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "Profile":
         """The profile that `to_row` described."""
-        levels = [Level(**level) for level in row["levels"]]
+        levels = [ChannelLevel(**level) for level in row["levels"]]
         return cls(row["vehicle_id"], levels, row["marks"], row["marks_ns"])
 
 
-def _pooled(levels: Iterable[Level]) -> list[Level]:
+def _pooled(levels: Iterable[ChannelLevel]) -> list[ChannelLevel]:
     """One level for each channel."""
-    result: dict[str, Level] = {}
+    result: dict[str, ChannelLevel] = {}
     for level in levels:
         before = result.get(level.channel)
         result[level.channel] = before.plus(level) if before else level
@@ -85,7 +85,7 @@ class Profiled(NamedTuple):
     profile: Profile
 
 
-def _jump(before: Level, after: Level, usual_std: float) -> str | None:
+def _jump(before: ChannelLevel, after: ChannelLevel, usual_std: float) -> str | None:
     std = max(before.std, after.std, usual_std)
     if abs(after.mean - before.mean) <= _JUMP * std:
         return None
@@ -100,7 +100,7 @@ _REMEDIES = {
 }
 
 
-def compared_levels(profile: Profile, levelled: Collection[str]) -> Iterator[Level]:
+def compared_levels(profile: Profile, levelled: Collection[str]) -> Iterator[ChannelLevel]:
     """The levels that are sure enough to compare, of channels whose level cleaning leaves in."""
     for level in profile.levels:
         if level.samples >= _FEWEST_SAMPLES and level.std and level.channel not in levelled:
@@ -111,7 +111,7 @@ def _level_jumps(
     recordings: Sequence[Profiled], levelled: Collection[str]
 ) -> Iterator[tuple[str, Finding]]:
     """Steps in level from one recording to the next. The finding goes to the later one."""
-    by_channel: dict[str, list[tuple[str, Level]]] = defaultdict(list)
+    by_channel: dict[str, list[tuple[str, ChannelLevel]]] = defaultdict(list)
     for path, _, profile in recordings:
         for level in compared_levels(profile, levelled):
             by_channel[level.channel].append((path, level))

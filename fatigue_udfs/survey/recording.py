@@ -13,8 +13,14 @@ from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION, SPEED, Batch
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.gaps import stretch_edges
 from fatigue_udfs.recordings.required_channels import Plan
-from fatigue_udfs.survey.faults import Signal, load_faults, position_faults, speed_at, speed_faults
-from fatigue_udfs.survey.profiles import MARKS, Level, Profile, joined_profiles
+from fatigue_udfs.survey.faults import (
+    ChannelSamples,
+    load_faults,
+    position_faults,
+    speed_at,
+    speed_faults,
+)
+from fatigue_udfs.survey.profiles import MARKS, ChannelLevel, Profile, joined_profiles
 from fatigue_udfs.survey.sampling import SLOW_SAMPLING, slow_sampling
 from fatigue_udfs.survey.scan import marks, row_weights, scan
 from fatigue_udfs.survey.spans import Span, merge_spans
@@ -72,8 +78,12 @@ class Surveyor:
             self._speed_seen_ns[vehicle_id] = int(speed.time_ns[-1]) + 1
             self._examine(unseen)
 
-    def _signal(self, name: str, time_ns: IntArray, values: Samples, weights: Any) -> Signal:
-        return Signal(name, time_ns, values, scan(values, weights), self._factors.get(name, 1))
+    def _signal(
+        self, name: str, time_ns: IntArray, values: Samples, weights: Any
+    ) -> ChannelSamples:
+        return ChannelSamples(
+            name, time_ns, values, scan(values, weights), self._factors.get(name, 1)
+        )
 
     def _note(self, vehicle_id: str, name: str, faults: Iterable[Finding]) -> list[Finding]:
         found = list(faults)
@@ -81,7 +91,7 @@ class Surveyor:
             self._findings.setdefault((vehicle_id, name, fault.kind), fault)
         return found
 
-    def _faults(self, signal: Signal, batch: Batch) -> list[Finding]:
+    def _faults(self, signal: ChannelSamples, batch: Batch) -> list[Finding]:
         """The signal's faults, which join the findings."""
         if signal.name in POSITION:
             faults = position_faults(signal.name, signal.values, self._plan)
@@ -102,7 +112,7 @@ class Surveyor:
                 rows = weights[batch.segments == code]
                 salt = _salt(vehicle_id, "", batch.segment_names[code])
                 self._survey.checksum += salt * int(rows.sum(dtype=np.uint64))
-        levels, hashes, times_ns = list[Level](), list[int](), list[int]()
+        levels, hashes, times_ns = list[ChannelLevel](), list[int](), list[int]()
         plan = self._plan
         # A recording stays the same one when a histogram or the position is added to the settings.
         has_loads = bool(batch.channels.keys() - plan.optional - {SPEED})
@@ -122,7 +132,7 @@ class Surveyor:
             is_load = name != SPEED and name not in plan.side_channels
             if is_load and driving and not faults and name not in plan.levels:
                 std = (found.squares / found.samples) ** 0.5
-                levels.append(Level(name, found.samples, found.mean, std))
+                levels.append(ChannelLevel(name, found.samples, found.mean, std))
             if is_load and not hashes and found.changes:
                 own_marks, rows = marks(values, MARKS)
                 hashes, times_ns = own_marks.tolist(), signal.time_ns[rows].tolist()

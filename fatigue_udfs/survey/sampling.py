@@ -14,7 +14,7 @@ from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.required_channels import Plan
-from fatigue_udfs.survey.faults import Signal
+from fatigue_udfs.survey.faults import ChannelSamples
 
 SLOW_SAMPLING = "slow_sampling"
 
@@ -59,7 +59,7 @@ def sampling_loss(values: FloatArray) -> float:
     return float(-np.expm1(-first_drop / (decay - 1)))
 
 
-def slow_sampling(signal: Signal, plan: Plan) -> Iterator[Finding]:
+def slow_sampling(signal: ChannelSamples, plan: Plan) -> Iterator[Finding]:
     """A finding if the load has lost much. A value that is repeated counts as one sample.
 
     From 100 Hz on, noise is taken for the sensor's own, and only a rougher signal is judged.

@@ -18,7 +18,7 @@ _USUAL_PARTS = (1, 3, 6, 12, 24)
 POINT_ESTIMATE, UPPER_BOUND = "point estimate", "upper bound"
 
 
-class Sample(Section):
+class PartSample(Section):
     """How many parts are tested, how many may fail, and the confidence that is wanted."""
 
     parts: Parts = 6
@@ -59,7 +59,7 @@ class Claim:
 
     objectives: Mapping[str, Objective] = field(default_factory=dict)
     basis: str | None = None
-    sample: Sample = field(default_factory=Sample)
+    sample: PartSample = field(default_factory=PartSample)
     plan_id: str | None = None
     cycles: float | None = None
     other_modes: str | None = None
@@ -79,7 +79,7 @@ class PartsPassing:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PassEvidence:
     """What the sample shows by passing, and in `by_parts` what other numbers of parts would.
 
     `parts_needed` show the objective at `confidence`; None if a million are too few.
@@ -145,7 +145,7 @@ def percent_down(share: float) -> str:
     return f"{min(int(share * 1000 + 1e-4), 999) / 10:.1f}%"
 
 
-def evidence_of(claim: Claim, achieved: Mapping[str, float]) -> Evidence:
+def evidence_of(claim: Claim, achieved: Mapping[str, float]) -> PassEvidence:
     """What the claim's sample shows by passing a test with these magnitudes by context."""
     sample, failures = claim.sample, claim.sample.allowed_failures
     shares = {
@@ -167,7 +167,7 @@ def evidence_of(claim: Claim, achieved: Mapping[str, float]) -> Evidence:
         not_covered += [context for context in claim.objectives if context not in achieved]
         not_covered += filter(None, [claim.other_modes])
     own, wanted = passing(sample.parts), sample.confidence - 1e-7
-    return Evidence(
+    return PassEvidence(
         **sample.model_dump(),
         basis=claim.basis,
         plan_id=claim.plan_id,

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.config.root import resolve_contexts
@@ -69,28 +70,39 @@ class FleetLoad:
     per_km: RangeSpectrum | None = None
 
 
+def _columns(cells: pd.DataFrame, load_case: str) -> FloatArray:
+    """One load case's ranges, means and cycles, as three rows."""
+    chosen = cells[cells["load_case"] == load_case]
+    return chosen[["range_upper", "mean_centre", "cycles"]].to_numpy(float).T
+
+
 def read_fleet_loads(lake: Snapshot, contexts: Iterable[str]) -> dict[str, FleetLoad]:
-    """The fleet's load in each of these contexts. One with no counted cycles is left out."""
+    """The fleet's load in each of these contexts. One with no counted cycles is left out.
+
+    Means and extremes are those of the vehicles that give means, which a range counter does not.
+    """
     known, wanted = resolve_contexts(lake.config), set(contexts)
     cases = {c: case.name for case in load_cases(known) for c in case.contexts if c in wanted}
     cells, loads = whole_life_cells(lake, set(cases.values())), {}
     driven = sums(lake, VEHICLE_DAMAGE, ["context"], ["distance_km"], {"context": list(cases)})
-    unplaced = without_means(lake)
+    with_means = cells
+    if meanless := without_means(lake, cases):
+        with_means = whole_life_cells(lake, set(cases.values()), but_for=meanless)
     for context, name in cases.items():
-        own = cells[cells["load_case"] == name]
-        if own.empty:
+        ranges, _, cycles = _columns(cells, name)
+        if not len(ranges):
             continue
-        ranges, means, cycles = own[["range_upper", "mean_centre", "cycles"]].to_numpy(float).T
         km = driven["distance_km"].get(context)
-        loads[context] = FleetLoad(
-            float(ranges.max()),
-            float((means - ranges / 2).min()),
-            float((means + ranges / 2).max()),
-            mean_by_damage(ranges, means, cycles, known[context].exponent),
-            RangeSpectrum.of(ranges, cycles / km) if km else None,
-        )
-        if context in unplaced:
-            loads[context] = replace(loads[context], lowest=None, highest=None, mean=None)
+        per_km = RangeSpectrum.of(ranges, cycles / km) if km else None
+        loads[context] = FleetLoad(float(ranges.max()), per_km=per_km)
+        ranges, means, cycles = _columns(with_means, name)
+        if len(ranges):
+            loads[context] = replace(
+                loads[context],
+                lowest=float((means - ranges / 2).min()),
+                highest=float((means + ranges / 2).max()),
+                mean=mean_by_damage(ranges, means, cycles, known[context].exponent),
+            )
     return loads
 
 
@@ -102,7 +114,7 @@ def beyond_the_fleet(
     if over := sorted((c for c in ratios if ratios[c] > 1 + 1e-9), key=lambda c: -ratios[c]):
         listed = (f"{c} ({ranges[c]:,.5g} against {fleet[c].largest_range:,.5g})" for c in over)
         yield (
-            "The test's range passes the largest that the fleet has seen, in "
+            "The test's range exceeds the largest that the fleet has seen, in "
             f"{first_few(listed, 3)}. The part may then fail in another way than in service, as by "
             f"yielding. {remedy}"
         )

@@ -184,7 +184,7 @@ def table_in_lake(target: Target, lake: Snapshot, bound: bool) -> Target:
 
 
 def with_fleet_loads(target: Target, lake: AnyLake) -> Target:
-    """Add the loads that the fleet has seen, so that a test which passes them is warned of.
+    """Add the loads that the fleet has seen, so that a test which exceeds them is warned of.
 
     This reads the lake's rainflow matrices, so choose the contexts first.
 

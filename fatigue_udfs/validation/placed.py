@@ -1,4 +1,4 @@
-"""Recordings, schedules and vehicles among the drivers of a model: the whole of `Fleet.place`."""
+"""Recordings, schedules and vehicles beside a model's drivers, for `Fleet.how_severe`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from fatigue_udfs.lake.selection import listed
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.objectives import stored_model
 from fatigue_udfs.results import Result
-from fatigue_udfs.severity import SeverityModel, exceedances, place
+from fatigue_udfs.severity import SeverityModel, exceedances, how_severe
 from fatigue_udfs.severity.magnitudes import read_magnitudes
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.lake_targets import config_for
@@ -49,7 +49,7 @@ def _of_table(model: SeverityModel, path: Path) -> Placed:
 
     table = read_magnitudes(path)
     try:
-        placed, shares = place(model, table), exceedances(model, table)
+        placed, shares = how_severe(model, table), exceedances(model, table)
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     rows: dict[Any, Any] = placed.to_dict("index")
@@ -65,7 +65,7 @@ def _of_driving(model: SeverityModel, magnitudes: dict[str, float], basis: str) 
         raise DataError(f"No context of the model ({first_few(model.contexts)}) is in {basis}.")
     row: dict[Any, Any] = dict.fromkeys([*_SUMMARY, "scores", "severe_probability"])
     if len(own) == len(model.contexts):
-        row |= place(model, pd.Series(own)).to_dict("records")[0]
+        row |= how_severe(model, pd.Series(own)).to_dict("records")[0]
     else:
         basis += f"; {len(own)} of {len(model.contexts)} contexts, so it has no overall place"
     shares = {context: float(model.marginal(context).exceedance(own[context])) for context in own}

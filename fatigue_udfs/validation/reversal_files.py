@@ -9,7 +9,7 @@ from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.units import channel_units
 from fatigue_udfs.reversals.histories import FleetReversals
 from fatigue_udfs.storage.locations import StrPath
-from fatigue_udfs.validation.signal_files import Signal, write_signal
+from fatigue_udfs.validation.signal_files import DriveSignal, write_signal
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def write_history(lake: Snapshot, fleet: FleetReversals, vehicle_id: str, path: 
         log.warning("Left out %s rows at which a channel is unknown.", f"{unknown:,}")
     labels = [units.get(name) or "" for name in fleet.channels]
     peaks = np.abs(loads).max(axis=0)
-    signal = Signal(
+    signal = DriveSignal(
         fleet.channels, labels, 1.0, len(loads), peaks, lambda: iter([loads]), "reversals"
     )
     write_signal(signal, path)

@@ -22,7 +22,7 @@ _KEY_BYTES, _VALUE_BYTES, _RECORDS_PER_BLOCK = 32, 96, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class DriveSignal:
     """Channels at one rate. `chunks` gives them in order, as arrays of shape (samples, channels).
 
     `peaks` are the largest absolute values. `operation` and `frame` go into an RPC III header.
@@ -50,7 +50,7 @@ def rpc_scales(peaks: FloatArray) -> FloatArray:
     return np.where(peaks > 0, peaks, 1.0) / _FULL_SCALE
 
 
-def _write_csv(file: BinaryIO, signal: Signal) -> None:
+def _write_csv(file: BinaryIO, signal: DriveSignal) -> None:
     header, names = io.StringIO(), ["time", *signal.names]
     csv.writer(header, lineterminator="\n").writerow(map(safe_text, names))
     file.write(header.getvalue().encode())
@@ -61,7 +61,7 @@ def _write_csv(file: BinaryIO, signal: Signal) -> None:
         done += len(chunk)
 
 
-def _rpc_header(signal: Signal, scales: FloatArray) -> bytes:
+def _rpc_header(signal: DriveSignal, scales: FloatArray) -> bytes:
     records: dict[str, object] = {
         "FILE_TYPE": "TIME_HISTORY",
         "TIME_TYPE": "DRIVE",
@@ -98,14 +98,14 @@ def _rpc_header(signal: Signal, scales: FloatArray) -> bytes:
     return header.ljust(blocks * _RECORDS_PER_BLOCK * (_KEY_BYTES + _VALUE_BYTES), b"\0")
 
 
-def _padded(signal: Signal) -> Iterator[FloatArray]:
+def _padded(signal: DriveSignal) -> Iterator[FloatArray]:
     """The chunks, then the last sample held to the end of its group: zeros would be a jump."""
     for chunk in signal.chunks():
         yield chunk
     yield np.tile(chunk[-1], (-signal.samples % _GROUP, 1))
 
 
-def _write_rpc(file: BinaryIO, signal: Signal) -> None:
+def _write_rpc(file: BinaryIO, signal: DriveSignal) -> None:
     """Groups of samples of each channel in turn."""
     scales = rpc_scales(signal.peaks)
     file.write(_rpc_header(signal, scales))
@@ -117,7 +117,7 @@ def _write_rpc(file: BinaryIO, signal: Signal) -> None:
         waiting = waiting[whole:]
 
 
-def write_signal(signal: Signal, path: StrPath) -> None:
+def write_signal(signal: DriveSignal, path: StrPath) -> None:
     """Write the signal as CSV or as RPC III, by the file's suffix."""
     target, write = Path(path), _write_rpc if is_rpc(path) else _write_csv
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -54,7 +54,7 @@ ANSWERS = {
     "places": lambda fleet, demo: fleet.places("b8_FZ_r45"),
     "range pairs": lambda fleet, demo: fleet.histogram(LOAD_CASE, of="range-pairs"),
     "crossings": lambda fleet, demo: fleet.histogram(LOAD_CASE, of="crossings"),
-    "placed": lambda fleet, demo: fleet.place(vehicles=["sim-0007", "sim-0001"]),
+    "placed": lambda fleet, demo: fleet.how_severe(vehicles=["sim-0007", "sim-0001"]),
 }
 
 

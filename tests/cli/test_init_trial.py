@@ -69,3 +69,15 @@ def test_a_folder_of_cars_has_a_file_for_each(cli, tmp_path):
     for name in ("8", "10"):
         pd.DataFrame({"time": TIMES, "strut": NOISE}).to_csv(tmp_path / f"cars/{name}.csv")
     assert yaml.safe_load(cli("init", tmp_path / "cars").out)["path_pattern"] == "{vehicle_id}.csv"
+
+
+def test_a_table_of_attributes_beside_cars_that_log_only_speed_is_skipped(cli, tmp_path):
+    (cars := tmp_path / "data/cars").mkdir(parents=True)
+    for name in ("10", "12"):
+        seconds = np.arange(300)
+        rows = pd.DataFrame({"time": seconds, "speed": 50 + 20 * np.sin(seconds / 9)})
+        rows.to_parquet(cars / f"{name}.parquet")
+    (cars.parent / "vehicles.csv").write_text("VehId,Type\n10,ICE\n12,HEV\n")
+    said = cli("init", cars.parent).out
+    assert "path_pattern: '{vehicle_id}.parquet'" in said
+    assert "exclude: [vehicles.csv]" in said

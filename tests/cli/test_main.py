@@ -33,7 +33,15 @@ def test_wrong_usage_exits_with_2_and_leaves_nothing(
     assert message in outcome.err
 
 
-@pytest.mark.parametrize("name", typer.main.get_command(_app()).commands)
+def test_an_old_name_of_a_command_works_and_is_not_shown(cli):
+    assert (
+        cli("place", "--help").out.split("\n")[1:]
+        == cli("how-severe", "--help").out.split("\n")[1:]
+    )
+    assert " place " not in cli("--help").out
+
+
+@pytest.mark.parametrize("name", sorted({*typer.main.get_command(_app()).commands} - {"place"}))
 def test_help_has_an_example_and_no_type_beside_a_switch(cli, name):
     shown = cli(name, "--help").out
     assert f"Example: fleet-fatigue {name}" in shown

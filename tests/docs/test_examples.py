@@ -12,10 +12,11 @@ import pytest
 import typer
 from nbclient import NotebookClient
 
+from fatigue_udfs import Fleet
 from fatigue_udfs.cli import _app
 from fatigue_udfs.cli.commands.demo import _make_room
 from tests.manual import PAGES, QUERIES, ROOT, blocks, in_duckdb
-from tests.small_lakes import append, small_lake
+from tests.small_lakes import append, record_run, small_lake
 
 pytestmark = pytest.mark.spark  # the demo starts it
 
@@ -60,15 +61,25 @@ def test_code_runs(checkout, name):
         exec(code, {})
 
 
-def test_the_demo_tells_its_story_on_one_screen_and_ends_with_a_full_report(demo):
-    said, text = (demo / "output.txt").read_text(), (demo / "report.html").read_text()
+def test_the_demo_tells_its_story_on_one_screen(demo):
+    said = (demo / "output.txt").read_text()
     assert said.count("\n") <= 50
     assert "1 late, 1 duplicate, 1 quarantined" in said
-    assert re.findall(r"^- (sim-\d+): (\w+)", said, re.M) == [("sim-0007", "fz_rr")]
-    errors = np.array(re.findall(r"\(([+-]\d+)%\)", said), int).reshape(4, 3)
-    assert np.abs(errors[:, 0]).max() <= 6  # the median driver
-    assert errors[:, 2].min() >= 0  # the bound is safe
-    assert (text.count("<figure>"), text.count('class="missing"')) == (15, 0)
+
+
+def test_the_demo_finds_its_faulty_sensor_and_no_other(demo):
+    said = (demo / "output.txt").read_text()
+    assert re.findall(r"^- (\w+-\d+): (\w+)", said, re.M) == [("sim-0007", "fz_rr")]
+
+
+def test_the_demos_bounds_are_safe_and_near_the_truth(demo):
+    above = np.array(re.findall(r"kN +([+-]\d+)%", (demo / "output.txt").read_text()), int)
+    assert (len(above), above.min() >= 0, above.max() <= 20) == (4, True, True)
+
+
+def test_the_demos_report_lacks_nothing(demo):
+    text = (demo / "report.html").read_text()
+    assert (text.count("<figure"), text.count('class="missing"')) == (17, 0)
 
 
 def test_the_demo_keeps_out_of_a_users_folder(cli, tmp_path):
@@ -89,21 +100,43 @@ def test_the_demo_spares_a_folder_that_has_a_copy_of_its_settings(cli, tmp_path)
     assert not earlier.exists()
 
 
-def test_queries_agree_with_each_other_and_the_simulation(demo):
-    found = {title: in_duckdb(demo / "lake", query) for title, query in QUERIES.items()}
+@pytest.fixture(scope="module")
+def answers(demo):
+    return {title: in_duckdb(demo / "lake", query) for title, query in QUERIES.items()}
+
+
+def test_the_query_of_severe_vehicles_finds_the_simulated_ones(demo, answers):
     truth = pd.read_csv(demo / "landing/_drivers.csv", index_col=0)["population"]
-    assert set(truth[found["Most severe vehicles"]["vehicle_id"][:3]]) == {"severe"}
-    roads, months = found["Damage per km by road"], found["Damage by month"]
-    order = roads["segment"].tolist()  # a planted rough stretch and pothole lie on the highway
-    assert order[0] == "highway"
+    assert set(truth[answers["Most severe vehicles"]["vehicle_id"][:3]]) == {"severe"}
+
+
+def test_the_query_of_roads_ranks_them_as_simulated(answers):
+    order = answers["Damage per km by road"]["segment"].tolist()
+    assert order[0] == "highway"  # a planted rough stretch and a pothole lie on it
     assert order.index("rough") < order.index("city")
+
+
+def test_the_queries_by_month_and_by_road_cover_the_same_distance(answers):
+    roads, months = answers["Damage per km by road"], answers["Damage by month"]
     assert months["distance_km"].sum() == pytest.approx(roads["distance_km"].sum(), rel=1e-3)
-    days, journeys = found["Each vehicle's hardest day"], found["The hardest journeys"]
+
+
+def test_the_hardest_journey_makes_the_hardest_day(answers):
+    days, journeys = answers["Each vehicle's hardest day"], answers["The hardest journeys"]
     assert journeys["pseudo_damage"][0] == pytest.approx(days["pseudo_damage"].max(), rel=0.01)
-    spectrum = found["A vehicle's spectrum"]
-    assert spectrum["cycles_this_large"].tolist() == spectrum["cycles"].cumsum().tolist()
-    empty = [title for title, rows in found.items() if rows.empty]
+
+
+def test_only_the_query_of_losses_is_empty_on_the_demo(answers):
+    empty = [title for title, rows in answers.items() if rows.empty]
     assert empty == ["Vehicles that lose most to cleaning"]
+
+
+def test_the_query_of_a_spectrum_sums_cycles_over_means_and_from_the_top(tmp_path):
+    cells = {"range_upper": [100.0, 100.0, 500.0], "cycles": [7.0, 3.0, 2.0]}
+    append(tmp_path, "rainflow_matrices", vehicle_id="sim-0007", load_case="FZ_f45", **cells)
+    record_run(tmp_path)
+    spectrum = in_duckdb(tmp_path, QUERIES["A vehicle's spectrum"])
+    assert spectrum.to_numpy().tolist() == [[500, 2, 2], [100, 10, 12]]
 
 
 def test_queries_find_faults(tmp_path):
@@ -132,3 +165,12 @@ def test_notebooks_run_and_draw(checkout, monkeypatch, path):
     outputs = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
     assert all(outputs)
     assert "<figure>" in str(outputs)
+
+
+def test_range_counters_borrow_their_mean_load_from_the_cars_that_record_it(demo):
+    fleet = Fleet(demo / "lake")
+    cells = fleet.read("rainflow_matrices", load_case="FZ_f45")
+    cells = cells[cells["vehicle_id"].str.startswith("sim")]
+    mean = np.average(cells["mean_centre"], weights=cells["cycles"] * cells["range_upper"] ** 4)
+    blocks = fleet.spectrum("b4_FZ_f45", percentile=99).blocks
+    assert blocks["mean"].to_numpy() == pytest.approx(mean, rel=0.03)

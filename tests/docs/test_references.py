@@ -3,7 +3,6 @@
 import doctest
 import re
 import runpy
-from typing import get_args, get_origin
 
 import pytest
 import typer
@@ -11,55 +10,34 @@ import yaml
 
 from fatigue_udfs import Config, report
 from fatigue_udfs.cli import _app
-from fatigue_udfs.config.section import Section
-from fatigue_udfs.config.sensor import VirtualSensor
 from tests.manual import PAGES, ROOT, blocks
 
 COMMANDS = typer.main.get_command(_app()).commands
 
 
-def sections_in(annotation, suffix=""):
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation, suffix
-    suffix += {dict: ".NAME", tuple: "[]"}.get(get_origin(annotation), "")
-    for inner in get_args(annotation):
-        yield from sections_in(inner, suffix)
+def test_every_setting_is_listed():
+    writer = runpy.run_path(str(ROOT / "docs/write_settings.py"))
+    listed = writer["ROW"].findall(PAGES["configuration.md"].read_text())
+    assert sorted(listed) == sorted(dict(writer["keys"]()))
 
 
-def plain(value):
-    if isinstance(value, Section):
-        return value.model_dump(exclude_none=True)
-    return [plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def defaults(section, prefix=""):
-    for name, field in section.model_fields.items():
-        default = field.get_default(call_default_factory=True)
-        if not isinstance(default, Section):
-            yield prefix + name, "required" if field.is_required() else plain(default)
-        for inner, suffix in sections_in(field.annotation):
-            # A sensor is a file that `train-sensor` writes, and contexts' keys are listed once.
-            if inner is not VirtualSensor and prefix != "reversals.":
-                yield from defaults(inner, f"{prefix}{name}{suffix}.")
-
-
-def test_every_key_is_listed_with_its_default():
-    rows = re.findall(r"^\| `(.+?)` \| `?(.+?)`? \|", PAGES["configuration.md"].read_text(), re.M)
-    assert {key: yaml.safe_load(default) for key, default in rows} == dict(defaults(Config))
-
-
-def test_the_table_reference_is_current():
-    expected = runpy.run_path(str(ROOT / "docs/write_tables.py"))["page"]()
-    assert PAGES["tables.md"].read_text() == expected, "run python docs/write_tables.py"
+@pytest.mark.parametrize(
+    ("name", "script"),
+    [("tables.md", "tables"), ("commands.md", "commands"), ("configuration.md", "settings")],
+)
+def test_the_generated_reference_is_current(name, script):
+    expected = runpy.run_path(str(ROOT / f"docs/write_{script}.py"))["page"]()
+    assert PAGES[name].read_text() == expected, f"run python docs/write_{script}.py"
 
 
 def test_every_page_command_and_figure_is_in_the_manual():
     readme, everything = (
         PAGES["README.md"].read_text(),
-        "".join(p.read_text() for p in PAGES.values()),
+        "".join(page.read_text() for name, page in PAGES.items() if name != "commands.md"),
     )
     assert [name for name in PAGES if f"(docs/{name})" not in readme] == ["README.md"]
-    assert [c for c in COMMANDS if not re.search(rf"(`|fleet-fatigue ){c}\b", everything)] == []
+    shown = [name for name, command in COMMANDS.items() if not command.hidden]
+    assert [c for c in shown if not re.search(rf"(`|fleet-fatigue ){c}\b", everything)] == []
     assert [name for name in report.__all__ if name not in PAGES["report.md"].read_text()] == []
 
 

@@ -1,7 +1,6 @@
 """A simulated fleet on shared roads: its planted defects, its drivers, and its report."""
 
 import json
-import os
 import shutil
 from types import SimpleNamespace
 
@@ -9,7 +8,7 @@ import h3
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from fatigue_udfs import Config, ConfigError
 from fatigue_udfs.explore import largest_events, lifetime_hours, rank_places
@@ -32,6 +31,7 @@ CONFIG = Config(
     events={"per_day": 2},
     severity={"max_cores": 1, "screening": False},
 )
+VERTICAL, LATERAL = "Front left wheel, vertical (b8_FZ)", "Front left wheel, lateral (b4_FY)"
 HOSTILE = f"{SCRIPT}<a href='x'>%{{y}}"
 
 
@@ -106,68 +106,67 @@ def report(fleet):
     return write_report(fleet.lake, fleet.lake.parent / "report.html")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
-    flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
 @pytest.mark.parametrize("width", [1280, 380])
-def test_a_reader_clicks_through_the_report(fleet, report, browser, width):
-    page, troubles = browser.new_page(viewport={"width": width, "height": 900}), []
-    page.on("console", lambda said: said.type == "error" and troubles.append(said.text))
-    page.on("pageerror", troubles.append)
-    page.on(
-        "request",
-        lambda r: (
-            r.url == report.as_uri()
-            or r.url.startswith(("data:", "blob:"))
-            or troubles.append(r.url)
-        ),
-    )
-    page.goto(report.as_uri())
-    page.wait_for_selector("#explorer[data-ready]", timeout=90_000)
-    names, severity = (
-        page.locator("#vehicle-list tbody button"),
-        read(fleet.lake, "vehicle_severity"),
-    )
-    assert names.all_inner_texts() == list(
-        severity.sort_values("global_severity")["vehicle_id"][::-1]
-    )
-
-    page.select_option("#context", label="b8_FZ")
-    design = read(fleet.lake, "objectives").set_index("context")["design_strength"]["b8_FZ"]
-    expect(page.locator("#magnitudes-reading")).to_contain_text(f"{float(f'{design:.4g}'):,.0f} N")
-    page.get_by_role("button", name="Magnitude (N)").click()
-    expect(names.first).to_have_text(HOSTILE)
-    page.select_option("#cohort", label="<i>use: <b>taxi")
-    expect(names).to_have_count(4)
-    page.fill("#search", "SCRIPT")
-    expect(names).to_have_count(1)
+def test_the_report_fits_the_screen_and_keeps_users_text_as_text(report, open_report, width):
+    page = open_report(report, viewport={"width": width, "height": 900})
+    page.select_option("#context", label=VERTICAL)
+    page.get_by_role("button", name=HOSTILE).click()
+    page.locator("section > details").evaluate_all("folds => folds.forEach(f => f.open = true)")
+    expect(page.locator("#vehicle-name")).to_have_text(HOSTILE)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert page.title() == "Fleet fatigue report"
+    assert page.locator("main a, main i, main b:text('taxi')").count() == 0
     page.locator("#magnitudes .point").first.hover(force=True)
     expect(page.locator("#magnitudes .hovertext")).to_contain_text(HOSTILE)
 
-    names.first.click()
-    expect(page.locator("#vehicle-name")).to_have_text(HOSTILE)
+
+def test_the_report_lists_vehicles_by_severity_and_by_cohort(fleet, report, open_report):
+    names = (page := open_report(report)).locator("#vehicle-list tbody button")
+    severity = read(fleet.lake, "vehicle_severity").sort_values("global_severity")
+    assert names.all_inner_texts() == list(severity["vehicle_id"][::-1])
+    page.select_option("#cohort", label="<i>use: <b>taxi")
+    expect(names).to_have_count(4)
+
+
+def test_a_vehicles_page_has_its_days_and_events(fleet, report, open_report):
+    page = open_report(report)
+    page.select_option("#context", label=VERTICAL)
+    page.get_by_role("button", name=HOSTILE).click()
     largest = largest_events(fleet.lake, "FZ", HOSTILE).iloc[0]
     expect(page.locator("#events td").first).to_have_text(f"{largest['time']:%Y-%m-%d %H:%M:%S}")
-    for selector, count in (
-        ("#journeys tbody tr", 2),
-        ("#days .scatterlayer .point", 2),
-        ("#trend .scatterlayer .point", 2),
-    ):
-        expect(page.locator(selector)).to_have_count(count)
+    expect(page.locator("#days .scatterlayer .point")).to_have_count(2)
+    expect(page.locator("#trend .scatterlayer .point")).to_have_count(2)
+
+
+def test_journeys_are_ranked_in_the_context_shown(fleet, report, open_report):
+    damage = read(fleet.lake, "journey_damage").pivot_table(
+        "pseudo_damage", ["vehicle_id", "start_time"], "context"
+    )
+    hardest = damage.groupby("vehicle_id").idxmax().map(lambda key: key[1])
+    vehicle_id = hardest.index[hardest["b4_FY"] != hardest["b8_FZ"]][0]
+    (page := open_report(report)).get_by_role("button", name=vehicle_id).click()
+    for context, label in (("b4_FY", LATERAL), ("b8_FZ", VERTICAL)):
+        page.select_option("#context", label=label)
+        start = f"{hardest[context][vehicle_id]:%Y-%m-%d %H:%M:%S}"
+        expect(page.locator("#journeys td").first).to_have_text(start)
+
+
+def test_the_map_follows_the_cohort_and_lists_its_hardest_place(fleet, report, open_report):
+    page = open_report(report)
+    page.select_option("#context", label=VERTICAL)
     expect(page.locator("#map .point")).to_have_count(len(rank_places(fleet.lake, "b8_FZ").cells))
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
-    assert (
-        page.title(),
-        page.locator("main a, main i, main b:text('taxi')").count(),
-        troubles,
-    ) == ("Fleet fatigue report", 0, [])
+    page.select_option("#cohort", label="<i>use: own")
+    members = page.locator("#vehicle-list tbody button").all_inner_texts()
+    rows = read(fleet.lake, "place_damage").query("context == 'b8_FZ'")
+    rows = rows[rows["vehicle_id"].isin(members)]
+    shares = rows.groupby("cell")["pseudo_damage"].sum() / rows["pseudo_damage"].sum()
+    page.emulate_media(media="print")
+    cells = page.locator("#hardest-places tbody tr").first.locator("td").all_inner_texts()
+    assert h3.latlng_to_cell(*map(float, cells[1].split(",")), 9) == shares.idxmax()
+    assert float(cells[2].rstrip("%")) == pytest.approx(100 * shares.max(), abs=0.5)
+    page.select_option("#cohort", label="<i>use: <b>taxi")  # too few vehicles to stay anonymous
+    expect(page.locator("#map .point")).to_have_count(0)
 
 
 def test_a_test_plan_takes_its_usage_from_a_histogram(fleet):

@@ -19,7 +19,9 @@ def test_the_documented_queries_give_the_same_in_spark_and_duckdb(spark, demo):
     for title, query in QUERIES.items():
         ours, theirs = session.sql(query).toPandas(), in_duckdb(demo / "lake", query)
         for name in {"day", "start_time"} & set(ours):
-            ours[name], theirs[name] = (pd.to_datetime(f[name], utc=True) for f in (ours, theirs))
+            ours[name], theirs[name] = (
+                pd.to_datetime(rows[name], utc=True).dt.as_unit("us") for rows in (ours, theirs)
+            )
         pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-9, obj=title)
 
 

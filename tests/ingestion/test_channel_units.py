@@ -103,7 +103,7 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
     assert (
         cli("report", "--lake", lake, "--out", tmp_path / "r.html", "--context", "b4_X").status == 0
     )
-    assert ">m/s²<" in (tmp_path / "r.html").read_text()
+    assert " m/s²</b>" in (tmp_path / "r.html").read_text()
     rig = ["rig", "--lake", lake, "--cycles", 100, "--drive", tmp_path / "d.rsp", "--context"]
     assert cli(*rig, "b4_X").status == 0
     assert cli("count", tmp_path / "d.rsp", "--json").json["contexts"]["b4_x"]["unit"] == "m/s²"

@@ -9,7 +9,7 @@ from scipy import stats
 
 from fatigue_udfs import DataError
 from fatigue_udfs.life import analyse_failures
-from fatigue_udfs.life.field.table import Report, read_reports
+from fatigue_udfs.life.field.table import FieldReport, read_reports
 from tests.drives import CONFIG, START_S, drive
 from tests.lakes import ingest, write
 from tests.life.field_fleet import Fleet, day, write_lake
@@ -153,8 +153,8 @@ def test_a_table_in_other_words_and_units(tmp_path):
     )
     (tmp_path / "f.csv").write_text(rows)
     assert read_reports(tmp_path / "f.csv", ["a", "b"], "UTC") == [
-        Report("a", date(2024, 3, 2), pytest.approx(160.9344)),
-        Report("b", None, pytest.approx(80.4672), failed=False),
+        FieldReport("a", date(2024, 3, 2), pytest.approx(160.9344)),
+        FieldReport("b", None, pytest.approx(80.4672), failed=False),
     ]
     (tmp_path / "f.csv").write_text("vehicle_id,date\na,03/04/2024\n")
     with pytest.raises(DataError, match="year first"):
@@ -201,7 +201,7 @@ def reports(tmp_path, header, first, second):
 )
 def test_survivors_are_found_under_other_names(tmp_path, column, failed, sound):
     found = reports(tmp_path, f"km,failure_mode,{column}", f"5,crack,{failed}", f"7,,{sound}")
-    assert found == [Report("a", None, 5), Report("b", None, 7, failed=False)]
+    assert found == [FieldReport("a", None, 5), FieldReport("b", None, 7, failed=False)]
 
 
 @pytest.mark.parametrize(
@@ -234,5 +234,5 @@ def test_another_distance_is_not_taken_as_that_at_failure(tmp_path, caplog, colu
     with pytest.raises(DataError, match="may not be the whole distance"):
         reports(tmp_path, column, 5, 7)
     found = reports(tmp_path, f"date,{column}", "2024-03-01,5", "2024-03-02,7")
-    assert found[0] == Report("a", date(2024, 3, 1), None)
+    assert found[0] == FieldReport("a", date(2024, 3, 1), None)
     assert "may not be the whole distance" in caplog.text

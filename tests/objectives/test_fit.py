@@ -119,3 +119,11 @@ def test_a_part_that_no_normal_strength_can_serve_is_named():
     fit = fit_with(table, objectives={"strength_cov": 0.208})
     assert "all contexts" in dict(fit.warnings)["part_unattainable"]
     assert set(fit.tables["part_risk"]["design"]) == {"per_context"}
+
+
+@pytest.mark.parametrize("key", ["validation_failure_share", "pass_probability"])
+def test_the_share_that_the_validation_load_breaks_has_two_names(key):
+    table = pd.DataFrame({"c": np.exp(ideal_sample(100, 0, 0.1))})
+    row = fit_magnitudes(table, Config(objectives={key: 0.05})).objectives.loc["c"]
+    assert row["validation_magnitude"] / row["design_strength"] == pytest.approx(1 - 0.16449, 1e-4)
+    assert row["validation_failure_share"] == row["pass_probability"] == 0.05

@@ -163,9 +163,16 @@ def test_a_random_lifetime_distance_meets_the_closed_form(correlation):
     sigma = (0.12**2 + 0.1**2 + 2 * correlation * 0.12 * 0.1) ** 0.5
     found = fit_magnitudes(table, config).objectives["design_strength"]["b4_x"]
     assert found == pytest.approx(needed(stats.lognorm(sigma).sf), rel=0.005)
-    assert needed(stats.lognorm(0.0244**0.5).sf) / needed(stats.lognorm(0.12).sf) == pytest.approx(
-        1.123, abs=1e-3
+
+
+def test_a_lifetime_sigma_of_0_4_needs_12_percent_more_strength():
+    table = pd.DataFrame({"b4_x": np.exp(ideal_sample(400, 0, 0.12))})
+    fixed, random = (
+        fit_magnitudes(table, Config(objectives={"lifetime_sigma": sigma})).objectives
+        for sigma in (0, 0.4)
     )
+    ratio = random["design_strength"]["b4_x"] / fixed["design_strength"]["b4_x"]
+    assert ratio == pytest.approx(1.123, abs=5e-3)
 
 
 def test_a_random_road_mix_meets_that_of_the_drivers_own():

@@ -7,7 +7,7 @@ import pytest
 
 from fatigue_udfs import Config
 from fatigue_udfs.cleaning.filters import rate_of_change
-from fatigue_udfs.pieces.chain import Report
+from fatigue_udfs.pieces.chain import LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.statistics import MAXIMUM, MEAN, MINIMUM, SQUARES, piece_moments
 from fatigue_udfs.recordings.source import FilePart
@@ -29,8 +29,8 @@ def counted(counter, folder, frames, *, together):
         chains.append([counter.of_files(key, [FilePart(str(path))], {})])
     groups = [chains] if together else [[chain] for chain in chains]
     results = [result for group in groups for result in counter.count(group)]
-    pieces = pa.concat_tables(each for each in results if not isinstance(each, Report))
-    reports = {each.key: each for each in results if isinstance(each, Report)}
+    pieces = pa.concat_tables(each for each in results if not isinstance(each, LinkOutcome))
+    reports = {each.key: each for each in results if isinstance(each, LinkOutcome)}
     return pieces.sort_by("start_ns"), reports
 
 

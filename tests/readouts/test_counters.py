@@ -131,6 +131,12 @@ def test_an_open_top_class_follows_the_tail_and_has_no_upper_bound(counted):
     assert kinds(lake) == ["counter_open_class"]
 
 
+def test_classes_too_wide_for_the_load_are_a_finding(counted):
+    """Nearly all cycles are in the first class, whose edges allow any damage down to none."""
+    counts = np.append([1e6, 1e3], np.zeros(len(EDGES) - 3))
+    assert kinds(counted(readout(1, counts))) == ["counter_coarse_classes"]
+
+
 def test_periods_and_running_totals_give_the_same_tables(counted):
     by_period = [readout(k, MONTH) for k in (1, 2, 3)]
     assert_same_damage(counted(*by_period, config=settings(cumulative=False)), counted(*months(3)))

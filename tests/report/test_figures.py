@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from fatigue_udfs import report
-from fatigue_udfs.report import listings
+from fatigue_udfs.report.headline import headlines
 from fatigue_udfs.report.source import Frames
 from tests.small_lakes import SCRIPT, recount_in_kn, small_lake
 
@@ -112,7 +112,7 @@ def test_count_saves_its_plot_and_prints_the_same(cli, tmp_path):
 def test_a_model_keeps_its_own_unit_when_the_lake_is_counted_in_another(fitted, tmp_path):
     recount_in_kn(lake := shutil.copytree(fitted.lake, tmp_path / "lake"))
     fleet = Frames(lake)
-    assert {row[1] for row in listings.objectives(fleet).rows} == {"N"}
+    assert all(row.reasons[-1].endswith(" N.") for row in headlines(fleet))
     assert report.stress_strength(fleet).figure.axes[0].get_xlabel().endswith("(N)")
     assert " N in " in report.magnitude_radar(fleet).reading
     assert report.intensity_spread(fleet).figure.axes[0].get_xlabel().endswith("(kN)")

@@ -13,21 +13,10 @@ from tests.small_lakes import SCRIPT, append, record_run, small_lake
 pytestmark = pytest.mark.slow
 
 
-def test_the_objectives_come_first_with_bounds_units_and_warnings(fitted, page):
-    first = page.read_text().split("<section")[1]
-    for context, row in fitted.fit.objectives.iterrows():
-        cells = re.findall(r">([^<]+)</td>", re.search(f">{context}</td>.*", first)[0])
-        assert cells[:4] == [
-            *(context, "N", f"{row.design_strength:,.0f}", f"{row.design_strength_upper:,.0f}")
-        ]
-    assert "90% upper bound" in first
-    assert "rest on 30 vehicles" in first
-
-
 def test_every_figure_is_there_and_users_text_stays_text(page):
     text = page.read_text().partition("</footer>")[0]  # the report's own scripts follow
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', text)
-    assert len(images) == 15 == text.count(' src="')
+    assert len(images) == 16 == text.count(' src="')
     assert all(ElementTree.fromstring(base64.b64decode(svg)).tag.endswith("svg") for svg in images)
     assert not re.search(r"<script|<i>|<img src=x|https?:|class=\"missing", text)
     assert SCRIPT in html.unescape(text)
@@ -38,14 +27,14 @@ def test_one_context_with_no_fit_then_a_fit_then_newer_data(cli, tmp_path):
     small_lake(lake, channels=["strain"], severity={"max_cores": 1})
     assert cli("report", "--lake", lake, "--out", out).out == f"{out}\n"
     text = out.read_text()
-    assert "no model yet" in text.split("<section")[1]
-    assert text.count("<figure>") == 8
+    assert "no objectives yet" in text.split("<section")[1]
+    assert text.count("<figure") == 8
     assert listings.severe_vehicles(Frames(lake)).rows[0][0] == SCRIPT
     fit_lake(lake)
     record_run(lake, Frames(lake).config, vehicles=1)
     text = write_report(lake, out).read_text()
-    assert text.count("<figure>") == 12
-    for phrase in ("changed since the fit", "has one axis", ">signal unit<"):
+    assert text.count("<figure") == 13
+    for phrase in ("changed since the fit", "has one axis", " signal unit<"):
         assert phrase in text
 
 

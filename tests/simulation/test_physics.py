@@ -4,7 +4,7 @@ import pytest
 from scipy import signal, stats
 
 from fatigue_udfs.simulation import car, roads
-from fatigue_udfs.simulation.driving import RATE_HZ, Drive
+from fatigue_udfs.simulation.driving import RATE_HZ, SimulatedMotion
 
 CLASS_C = roads.power_law(roads.ISO_LEVELS_M3["C"])
 
@@ -37,7 +37,9 @@ def test_the_tyre_force_solves_the_quarter_vehicles_equations(hertz):
 
 
 def forces_on(tracks, speed_ms, curvature=0.0):
-    motion = Drive(speed_ms.cumsum() / RATE_HZ, speed_ms, np.full(len(speed_ms), curvature))
+    motion = SimulatedMotion(
+        speed_ms.cumsum() / RATE_HZ, speed_ms, np.full(len(speed_ms), curvature)
+    )
     return pd.DataFrame(car.wheel_forces(tracks, motion, 1500.0))
 
 

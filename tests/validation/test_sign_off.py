@@ -43,7 +43,7 @@ def test_the_page_traces_each_step_to_the_one_before(cli, lake, write, tmp_path)
     result = ["--tested", 6, "--failed", 0, "--recording", drive, "--repeats", 50]
     (result_id,) = {cli(*plan, *result).json["result_id"] for _ in range(2)}
     assert (len(read(lake, "test_plans")), len(read(lake, "test_results"))) == (1, 1)
-    assert "Shown: a test of 6 parts" in cli(*page).out
+    assert "Shown: the test proves the objective (upper bound). Of 6 parts" in cli(*page).out
 
     text, runs = (tmp_path / "page.html").read_text(), read(lake, "runs").set_index("command")
     sections = dict(re.findall(r'<section id="(\w+)">(.*?)</section>', text, re.S))

@@ -44,7 +44,7 @@ def test_the_spectra_are_those_of_the_driven_laps_and_of_the_fleet(cli, lake, wr
     assert (own["largest_range"], own["fleet_largest_range"]) == (max(expected), max(fleet))
     beyond = damages[damages.index > max(fleet)].sum() / damages.sum()
     assert own["damage_beyond"] == pytest.approx(beyond)
-    assert "passes the largest that the fleet has seen, in b4_X" in found["warnings"][-1]
+    assert "exceeds the largest that the fleet has seen, in b4_X" in found["warnings"][-1]
     assert "in 1 of 2 load cases" in (tmp_path / "s.svg").read_text()
 
 

@@ -32,12 +32,17 @@ def command(
     lake: LakeOption,
     factor: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=X", help="On a load case, or a pattern of them; repeatable."),
+        typer.Option(
+            metavar="NAME=X", help="Factor on a load case's loads, or a pattern's; repeatable."
+        ),
     ] = None,
     attribute: Annotated[
-        str | None, typer.Option(help="Fit the other factors to this number, such as mass.")
+        str | None,
+        typer.Option(
+            help="Derive the other factors from this attribute of the vehicles, such as mass."
+        ),
     ] = None,
-    to: Annotated[float | None, typer.Option(help="The next model's value of it.")] = None,
+    to: Annotated[float | None, typer.Option(help="The next car's value of --attribute.")] = None,
     out: Annotated[Path | None, typer.Option(dir_okay=False, help="CSV of targets.")] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -33,7 +33,8 @@ def command(
     files: Annotated[list[str], typer.Argument(help="One vehicle's recordings, in time order.")],
     config: ConfigOption = None,
     exponent: Annotated[
-        list[float] | None, typer.Option(help="Basquin exponent to use instead; repeatable.")
+        list[float] | None,
+        typer.Option(help="Basquin exponent, in place of the contexts'; repeatable."),
     ] = None,
     against: Annotated[
         list[str] | None,

@@ -14,6 +14,7 @@ from fatigue_udfs.cli.output import print_next, print_point, print_table, tally
 from fatigue_udfs.errors import ConfigError
 
 if TYPE_CHECKING:
+    from fatigue_udfs.arrays import FloatArray
     from fatigue_udfs.config.root import Config
     from fatigue_udfs.ingestion.result import IngestResult
     from fatigue_udfs.objectives import Fit
@@ -25,6 +26,7 @@ columns: {latitude: lat, longitude: lon}
 cleaning:
   stuck: {duration_s: 2}
   spikes: {height: 30000}
+readouts: {files: readouts.parquet, cumulative: true}
 events: {per_day: 3}
 reversals:
   gates: {fx_fl: 1200, fy_fl: 900, fz_fl: 1400}
@@ -43,6 +45,7 @@ _LOADS = {
     "b4_FY_f45": "cornering",
 }
 """The front axle's main contexts, and what loads them. The first two load the demo's part."""
+_RIG_CYCLES, _RIG_HZ = 2e6, 5
 _FOLDERS = ("landing", "lake", "tracks")
 _MARK = ".fleet-fatigue-demo"
 """Marks a folder that the demo may clear. Its settings would not do, since users copy them."""
@@ -102,39 +105,31 @@ def _print_findings(fit: "Fit", results: list["IngestResult"]) -> None:
 
 
 def _print_objectives(fit: "Fit", fleet: "DemoFleet", config: "Config") -> None:
-    import numpy as np
     from scipy.optimize import brentq
 
-    from fatigue_udfs.counting.contexts import default_contexts
+    from fatigue_udfs.config.root import context_names
     from fatigue_udfs.reliability.strength import Strength
-    from fatigue_udfs.simulation.demo import TRUTH_KM
 
-    wanted, contexts = config.objectives, default_contexts()
-    truth = fleet.true_magnitudes({name: contexts[name] for name in _LOADS}, wanted.lifetime_km)
+    wanted, names = config.objectives, context_names(config)
     strength = Strength(wanted.strength_cov, wanted.strength_distribution)
 
-    def excess_risk(mean_strength: float, context: str) -> float:
-        return (
-            float(strength.cdf(truth[context] / mean_strength).mean()) - wanted.failure_probability
-        )
+    def excess_risk(mean_strength: float, magnitudes: "FloatArray") -> float:
+        return float(strength.cdf(magnitudes / mean_strength).mean()) - wanted.failure_probability
 
     rows = []
-    for context, load in _LOADS.items():
-        own, largest = fit.objectives.loc[context], truth[context].max()
-        needed = brentq(excess_risk, largest / 10, largest * 10, (context,))
-        true = {"median_magnitude": np.median(truth[context])}
-        true |= dict.fromkeys(("design_strength", "design_strength_upper"), needed)
-        cells = (f"{own[name] / 1000:,.0f} ({own[name] / x - 1:+.0%})" for name, x in true.items())
-        rows.append([context, load, *cells])
+    for context in _LOADS:
+        truth = fleet.commuters.true_magnitudes(context, wanted.lifetime_km)
+        needed = brentq(excess_risk, truth.max() / 10, truth.max() * 10, (truth,))
+        row = fit.objectives.loc[context]
+        design_to = f"{row['equivalent_range_upper'] / 1000:.1f} kN"
+        above = f"{row['design_strength_upper'] / needed - 1:+.0%}"
+        rows.append([f"{names[context]} ({context})", design_to, above])
     print(
-        f"\nObjectives of the front axle, for a failure probability of "
-        f"{wanted.failure_probability:g} in {wanted.lifetime_km:,.0f} km\n"
-        "Ranges of one cycle, in kN. "
-        f"In brackets, against the truth: each driver for {TRUTH_KM:.0f} km on all roads."
+        f"\nThe objectives. If the average part lasts {wanted.equivalent_cycles:,.0f} cycles of "
+        f"this range, peak to peak, then\n1 in {1 / wanted.failure_probability:,.0f} or fewer "
+        f"should fail in {wanted.lifetime_km:,.0f} km."
     )
-    bound = f"{wanted.confidence:.0%} upper bound"
-    print_table(["context", "load", "median driver", "design strength", bound], rows)
-    print("Where a few severe drivers set the design, so small a fleet leaves a wide bound.")
+    print_table(["load", "design to", "above the true need"], rows)
 
 
 def _plan_the_proof(out: Path, lake: str) -> None:
@@ -146,7 +141,7 @@ def _plan_the_proof(out: Path, lake: str) -> None:
     modes = {_LOADS[c]: {"context": c, "strength": {"cov": 0.1}} for c in list(_LOADS)[:2]}
     study = validation.PlanStudy.model_validate(
         {"name": "strut", "failure_probability": 1e-6, "confidence": 0.9, "rule": "classical"}
-        | {"parts": 12, "bound": True, "modes": modes, "test": {"cycles": 2e6}}
+        | {"parts": 12, "bound": True, "modes": modes, "test": {"cycles": _RIG_CYCLES}}
     )
     validation.store_test_plan(lake, study, plan := validation.plan_test(study, lake))
     validation.write_targets(plan, out / "targets.csv")
@@ -160,7 +155,8 @@ def _plan_the_proof(out: Path, lake: str) -> None:
         f"{t.repetitions:,} laps of {t.track}" for t in schedule.tracks if t.repetitions
     )
     print("\nThe test that proves a front strut, which bumps and roll load")
-    print_point(f"On a rig: {plan.instruction}.")
+    rig_hours = _RIG_CYCLES / _RIG_HZ / 3600
+    print_point(f"{rig_hours:,.0f} h on a rig at {_RIG_HZ} Hz: {plan.instruction}.")
     hours = (schedule.duration_s or 0) / 3600
     rest = " and ".join(
         f"{s.cycles:,} cycles of {_LOADS[s.context]} at a range of {math.ceil(s.range):,} {s.unit}"
@@ -171,7 +167,7 @@ def _plan_the_proof(out: Path, lake: str) -> None:
         f"{limits.max_damage_beyond:.0%} of the damage above the fleet's ranges: {laps}."
         + (f" A rig then adds {rest}." if rest else "")
     )
-    print_point(f"A pass of either shows the objective's upper bound at {study.confidence:.0%}.")
+    print_point(f"A pass of either proves the objective, with {study.confidence:.0%} confidence.")
 
 
 def _print_hot_spots(out: Path, lake: str) -> None:
@@ -197,7 +193,7 @@ def command(
     from fatigue_udfs.objectives import fit_lake
     from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
     from fatigue_udfs.report import write_report
-    from fatigue_udfs.simulation.demo import DAYS, DemoFleet
+    from fatigue_udfs.simulation.demo import DAYS, PRODUCTION_CARS, DemoFleet
 
     lake, fleet, results = lake_location(out / "lake"), DemoFleet(), []
     _make_room(out)
@@ -207,9 +203,9 @@ def command(
         for k in range(len(fleet.vehicles))
     ]
     print(
-        f"A simulated fleet: {len(km)} saloons and vans drive {min(km):.0f} to {max(km):.0f} km "
-        f"each in {DAYS} days, on shared roads.\n"
-        "Counting it on a local Spark takes about two minutes.\n\nWhat arrived",
+        f"A simulated fleet, for {DAYS} days: {len(km)} cars record their wheel forces over "
+        f"{min(km):.0f} to {max(km):.0f} km each, and\n{PRODUCTION_CARS} production cars send "
+        "on-board counters. Counting on a local Spark takes about a minute.\n\nWhat arrived",
         flush=True,
     )
     with _without_log():

@@ -27,7 +27,8 @@ def command(
     ] = None,
     context: ContextOption = None,
     exponent: Annotated[
-        list[float] | None, typer.Option(help="Basquin exponent to use instead; repeatable.")
+        list[float] | None,
+        typer.Option(help="Basquin exponent, in place of the contexts'; repeatable."),
     ] = None,
     window_s: Annotated[float, typer.Option(help="Shortest stretch to keep or cut.")] = 0.25,
     join_s: Annotated[float, typer.Option(help="Shortest cross-fade at a cut.")] = 0.1,

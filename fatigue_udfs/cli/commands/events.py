@@ -15,8 +15,12 @@ def command(
     lake: LakeOption,
     vehicle: Annotated[str | None, typer.Option(help="One vehicle, in place of the fleet.")] = None,
     top: Annotated[int, typer.Option(min=1, help="How many events to list.")] = 10,
-    event: Annotated[int, typer.Option(min=1, help="Which of them --plot and --out show.")] = 1,
-    seconds: Annotated[float, typer.Option(help="How much signal either side of it.")] = 5.0,
+    event: Annotated[
+        int, typer.Option(min=1, help="The event that --plot and --out show, by its rank.")
+    ] = 1,
+    seconds: Annotated[
+        float, typer.Option(help="Seconds of signal before and after that event.")
+    ] = 5.0,
     plot: PlotOption = None,
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Save that signal as CSV.")

@@ -5,18 +5,21 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
-from fatigue_udfs.cli.output import print_json, print_next, print_table
+from fatigue_udfs.cli.output import named, print_json, print_next, print_table
 
 
 def command(
     lake: LakeOption,
     context: Annotated[
-        str | None, typer.Argument(help="Such as b8_FZ_f45. Default: that with the widest margin.")
+        str | None,
+        typer.Argument(help="Such as b8_FZ_f45. Default: the one with the widest bound."),
     ] = None,
     since: Annotated[
         str | None, typer.Option(help="An earlier model's id, or a time: say why it has moved.")
     ] = None,
-    top: Annotated[int, typer.Option(min=0, help="Vehicles, and journeys, to try without.")] = 3,
+    top: Annotated[
+        int, typer.Option(min=0, help="How many vehicles, and journeys, to leave out in turn.")
+    ] = 3,
     as_json: JsonOption = False,
 ) -> None:
     """Show what sets a context's design strength and its bound, and why they moved.
@@ -27,7 +30,7 @@ def command(
     if as_json:
         print_json(result.to_dict())
         return
-    print(f"{result.summary}\n")
+    print(f"{named(result.summary)}\n")
     lines = []
     for row in result.to_dict()["without"]:
         subject, share = row["vehicle_id"], row["share_of_fleet_damage"]

@@ -130,12 +130,15 @@ def command(
         str | None, typer.Option(metavar="COLUMN", help="With no lake: the column of lives.")
     ] = None,
     months: Annotated[int, typer.Option(help="How far to forecast.")] = 6,
-    confidence: Annotated[float, typer.Option(help="Of every interval, two-sided.")] = 0.9,
+    confidence: Annotated[
+        float, typer.Option(help="Confidence of every interval, two-sided.")
+    ] = 0.9,
     context: Annotated[
         str | None, typer.Option(help="Fit on this context, or `distance`. Default: the best.")
     ] = None,
     distribution: Annotated[
-        Distribution | None, typer.Option(help="Default: the likelier.")
+        Distribution | None,
+        typer.Option(help="Distribution of lives. Default: the one that fits better."),
     ] = None,
     until: Annotated[
         datetime | None,

@@ -113,8 +113,8 @@ def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
         columns["equivalent_range_upper"] = f"bound at {required['equivalent_cycles']:,.0f} cycles"
     if full and fit.objectives["design_strength_unscreened"].notna().any():
         columns["design_strength_unscreened"] = "design with faults"
-    if fit.objectives["pass_probability"].nunique() > 1:
-        columns["pass_probability"] = "pass probability"
+    if fit.objectives["validation_failure_share"].nunique() > 1:
+        columns["validation_failure_share"] = "share of parts that it breaks"
     if len(units) > 1:
         columns["unit"] = "unit"
     shown = fit.objectives if full else fit.objectives[:_CONTEXTS_SHOWN]

@@ -28,7 +28,7 @@ def command(
     segment: Annotated[str | None, typer.Option(help="One segment, in place of all.")] = None,
     percentile: Annotated[
         list[float] | None,
-        typer.Option(help="Of the vehicles' hours; repeatable. Default: 50, 90, 99."),
+        typer.Option(help="Percentile of the vehicles' hours; repeatable. Default: 50, 90, 99."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Save every class as CSV.")

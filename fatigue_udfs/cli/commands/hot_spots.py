@@ -20,7 +20,8 @@ def command(
         str | None, typer.Option(help="Count this stored schedule at each spot: a run, or latest.")
     ] = None,
     tracks: Annotated[
-        list[Path] | None, typer.Option(help="Its tracks' recordings, or their folder; repeatable.")
+        list[Path] | None,
+        typer.Option(help="Recordings of the schedule's tracks, or their folder; repeatable."),
     ] = None,
     drive: Annotated[Path | None, typer.Option(help="Or count this drive file of a rig.")] = None,
     repeats: Annotated[float, typer.Option(help="Times that the rig plays the drive.")] = 1,

@@ -59,12 +59,12 @@ def print_ingestion(result: "IngestResult", as_json: bool = False) -> None:
         raise typer.Exit(3)
 
 
-def _print_dry_run(found: "DryRun", as_json: bool) -> None:
+def _print_dry_run(dry_run: "DryRun", as_json: bool) -> None:
     if as_json:
-        print_json(found.to_dict())
+        print_json(dry_run.to_dict())
         return
-    kinds = {"new": found.new, "changed": found.changed, "retried": found.retried}
-    print(found.summary)
+    kinds = {"new": dry_run.new, "changed": dry_run.changed, "retried": dry_run.retried}
+    print(dry_run.summary)
     for kind, paths in kinds.items():
         if paths:
             print(f"{len(paths):,} {kind}: {first_few(paths, 3)}")

@@ -64,9 +64,14 @@ def _print(result: "LifeResult") -> None:
 def command(
     study: Annotated[Path, typer.Argument(help="The study's YAML file.")],
     paths: Annotated[
-        int | None, typer.Option(min=10, max=10_000_000, help="Paths to simulate instead.")
+        int | None,
+        typer.Option(
+            min=10, max=10_000_000, help="Load histories to simulate. Default: the study's."
+        ),
     ] = None,
-    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, help="Threads. Default: one for each core.")
+    ] = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
-from fatigue_udfs.cli.output import print_json, print_next, print_table
+from fatigue_udfs.cli.output import named, print_json, print_next, print_table
 
 
 def command(
@@ -31,7 +31,8 @@ def command(
         print_json(places.to_dict(top))
         return
     cells, drivers, hidden, unplaced_km = places
-    print(f"The hardest of {len(cells):,} cells in {context}, in {places.unit or 'its unit'}:\n")
+    unit = places.unit or "its unit"
+    print(f"The hardest of {len(cells):,} cells in {named(context)}, in {unit}:\n")
     columns = ["vehicles", "distance_km", "intensity", "road_intensity"]
     print_table(
         ["cell", "latitude, longitude", "vehicles", "km", "intensity", "for an average driver"],

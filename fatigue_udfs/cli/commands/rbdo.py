@@ -91,12 +91,18 @@ def _print(result: "DesignResult") -> None:
 def command(
     study: Annotated[Path, typer.Argument(help="The study's YAML file.")],
     no_surface: Annotated[
-        bool, typer.Option("--no-surface", help="Use only the true model.")
+        bool,
+        typer.Option("--no-surface", help="Evaluate the model itself, with no response surface."),
     ] = False,
     cache: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: your user's cache folder.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Folder for the model's evaluations. Default: your cache folder."
+        ),
     ] = None,
-    no_cache: Annotated[bool, typer.Option("--no-cache", help="Keep no evaluations.")] = False,
+    no_cache: Annotated[
+        bool, typer.Option("--no-cache", help="Do not cache the model's evaluations.")
+    ] = False,
     fresh: Annotated[bool, typer.Option("--fresh", help="Forget cached evaluations.")] = False,
     plot: PlotOption = None,
     as_json: JsonOption = False,

@@ -1,5 +1,6 @@
 """`fleet-fatigue remaining`."""
 
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,15 @@ import typer
 from fatigue_udfs.cli.options import FullOption, JsonOption, LakeOption, StrengthOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
 
+_LONGEST_SERVICE_YEARS = 30
 _SHOWN = 20
+
+
+def _end_in_words(end: date | None) -> str | None:
+    """A date beyond any vehicle's service is no forecast."""
+    if end and end.year > datetime.now(UTC).year + _LONGEST_SERVICE_YEARS:
+        return f"in over {_LONGEST_SERVICE_YEARS} years"
+    return end.isoformat() if end else None
 
 
 def command(
@@ -54,7 +63,7 @@ def command(
                 life.remaining_km_lower,
                 life.remaining_km_upper,
                 life.recent_km_per_day,
-                life.end_date and life.end_date.isoformat(),
+                _end_in_words(life.end_date),
                 life.peak_mpa,
             ]
             for life in shown

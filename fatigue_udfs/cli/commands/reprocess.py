@@ -19,7 +19,9 @@ from fatigue_udfs.cli.options import (
 def command(
     lake: LakeOption,
     config: ConfigOption = None,
-    vehicle: Annotated[list[str] | None, typer.Option(help="Only this one; repeatable.")] = None,
+    vehicle: Annotated[
+        list[str] | None, typer.Option(help="Only this vehicle; repeatable.")
+    ] = None,
     since: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="First UTC date.")
     ] = None,

@@ -17,12 +17,16 @@ def command(
         list[str] | None, typer.Option(help="Suggest a gate for this channel; repeatable.")
     ] = None,
     damage_share: Annotated[
-        float | None, typer.Option(help="Share of the damage under the gates; 0.1 by default.")
+        float | None,
+        typer.Option(help="Share of the damage that cycles under the gates may do. Default: 0.1."),
     ] = None,
-    row_share: Annotated[float | None, typer.Option(help="Or the share of rows to keep.")] = None,
+    row_share: Annotated[
+        float | None, typer.Option(help="Share of rows to keep, in place of --damage-share.")
+    ] = None,
     vehicle: Annotated[str | None, typer.Option(help="Write this vehicle's reversals.")] = None,
     out: Annotated[
-        Path | None, typer.Option(dir_okay=False, help="Their file: .csv, or .rsp for RPC III.")
+        Path | None,
+        typer.Option(dir_okay=False, help="File for the reversals: .csv, or .rsp for RPC III."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

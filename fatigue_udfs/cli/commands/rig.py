@@ -127,9 +127,13 @@ def command(
     each: Annotated[
         bool, typer.Option("--each", help="List each context's own constant-amplitude load.")
     ] = False,
-    blocks: Annotated[int | None, typer.Option(help="Blocks; by default the fewest.")] = None,
+    blocks: Annotated[
+        int | None, typer.Option(help="Number of blocks. Default: the fewest that suffice.")
+    ] = None,
     repeats: Annotated[int, typer.Option(help="Times that the rig plays the blocks.")] = 1,
-    tolerance: Annotated[float, typer.Option(help="Overshoot that counts as a match.")] = 0.001,
+    tolerance: Annotated[
+        float, typer.Option(help="Share above the target that still counts as a match.")
+    ] = 0.001,
     frequency_hz: Annotated[
         float | None, typer.Option(help="Cycles per second; 5 by default.")
     ] = None,
@@ -147,7 +151,9 @@ def command(
     chamber_c: Annotated[
         float | None, typer.Option(help="A climatic chamber's temperature, or its highest, in °C.")
     ] = None,
-    points_per_cycle: Annotated[int, typer.Option(help="Samples; a multiple of 4.")] = 32,
+    points_per_cycle: Annotated[
+        int, typer.Option(help="Samples in a cycle of the drive; a multiple of 4.")
+    ] = 32,
     drive: Annotated[
         list[Path] | None,
         typer.Option(help="Drive file: .csv, or .rsp or .drv for RPC III; repeatable."),

@@ -145,7 +145,8 @@ def command(
     ] = None,
     minimise: Annotated[str | None, typer.Option(help="time, distance or laps.")] = None,
     max_overshoot: Annotated[
-        float | None, typer.Option(help="Limit on the gap in magnitude; 0.25 by default.")
+        float | None,
+        typer.Option(help="How far a context's magnitude may exceed its target. Default: 0.25."),
     ] = None,
     max_hours: Annotated[
         float | None, typer.Option(help="Budget: come as near to the target as it allows.")
@@ -157,7 +158,8 @@ def command(
         float | None, typer.Option(help="Keep the spectrum this near to the fleet's, such as 0.2.")
     ] = None,
     rounds: Annotated[
-        int | None, typer.Option(help="Rounds to mix the laps over; 100 by default.")
+        int | None,
+        typer.Option(help="Rounds that the laps are spread over, to mix the tracks. Default: 100."),
     ] = None,
     clusters: Annotated[int | None, typer.Option(help="Clusters of tracks; 4 by default.")] = None,
     group_clusters: Annotated[

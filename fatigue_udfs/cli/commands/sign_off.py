@@ -14,7 +14,10 @@ def command(
         str | None, typer.Argument(help="The study's name; not needed if the lake has only one.")
     ] = None,
     plan_id: Annotated[
-        str | None, typer.Option("--plan", metavar="ID", help="This plan, not the last tested.")
+        str | None,
+        typer.Option(
+            "--plan", metavar="ID", help="The test plan to judge. Default: the last one tested."
+        ),
     ] = None,
     out: Annotated[str, typer.Option(metavar="FILE", help="HTML file to write.")] = "sign-off.html",
     as_json: JsonOption = False,

@@ -12,7 +12,9 @@ def command(
     out: Annotated[Path, typer.Option(help="Folder for the recordings.", file_okay=False)],
     vehicles: Annotated[int, typer.Option(min=1, help="Number of cars.")] = 44,
     days: Annotated[int, typer.Option(min=1, help="Recordings per car, one a day.")] = 2,
-    km_per_day: Annotated[float, typer.Option(min=0.5, max=200, help="Length of each.")] = 8.0,
+    km_per_day: Annotated[
+        float, typer.Option(min=0.5, max=200, help="Length of each recording.")
+    ] = 8.0,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same fleet.")] = 0,
     shared_roads: Annotated[
         bool,

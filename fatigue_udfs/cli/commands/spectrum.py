@@ -15,7 +15,7 @@ def command(
     context: Annotated[str, typer.Option(metavar="NAME", help="A context, or its load case.")],
     percentile: Annotated[
         float | None,
-        typer.Option(help="Of drivers, such as 99. Default: the validation objective."),
+        typer.Option(help="Percentile of drivers, such as 99. Default: the validation objective."),
     ] = None,
     bound: BoundOption = False,
     blocks: Annotated[int, typer.Option(help="Levels to cut the spectrum into.")] = 8,
@@ -29,7 +29,9 @@ def command(
     drive: Annotated[
         Path | None, typer.Option(dir_okay=False, help="The blocks in mixed order: .csv or .rsp.")
     ] = None,
-    frequency_hz: Annotated[float, typer.Option(min=1e-3, help="Of the drive's cycles.")] = 5.0,
+    frequency_hz: Annotated[
+        float, typer.Option(min=1e-3, help="Frequency of the drive's cycles.")
+    ] = 5.0,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:

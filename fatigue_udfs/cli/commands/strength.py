@@ -13,10 +13,15 @@ def command(
     tests: Annotated[Path, typer.Argument(help="CSV or .xlsx: load, cycles, and failed or not.")],
     knee: Annotated[bool, typer.Option("--knee", help="Fit an endurance limit too.")] = False,
     staircase: Annotated[
-        bool, typer.Option("--staircase", help="Fit only an endurance limit.")
+        bool,
+        typer.Option(
+            "--staircase", help="The table is a staircase test: fit only an endurance limit."
+        ),
     ] = False,
     survival: Annotated[float, typer.Option(help="Share that survives the safe curve.")] = 0.9,
-    confidence: Annotated[float, typer.Option(help="Of that curve and the intervals.")] = 0.9,
+    confidence: Annotated[
+        float, typer.Option(help="Confidence of the safe curve and of the intervals.")
+    ] = 0.9,
     load: Annotated[str | None, typer.Option(metavar="COLUMN", help="Column of loads.")] = None,
     cycles: Annotated[str | None, typer.Option(metavar="COLUMN", help="Column of cycles.")] = None,
     stress: Annotated[

@@ -167,14 +167,19 @@ def command(
     parts: Annotated[int | None, typer.Option(help="Parts to test.")] = None,
     confidence: Annotated[float | None, typer.Option(help="Between 0 and 1.")] = None,
     allowed_failures: Annotated[int | None, typer.Option(help="Failures that still pass.")] = None,
-    rule: Annotated[str | None, typer.Option(help="bayesian or classical.")] = None,
+    rule: Annotated[
+        str | None, typer.Option(help="How confidence is worked out: bayesian or classical.")
+    ] = None,
     reserve: Annotated[
-        float | None, typer.Option(help="Share of 1 - confidence to keep for a second stage.")
+        float | None,
+        typer.Option(help="Share of the allowed risk to keep for a second stage of the test."),
     ] = None,
     strength: StrengthOption = None,
     targets_out: Annotated[
         Path | None,
-        typer.Option(dir_okay=False, help="CSV of the level, for rig and schedule --targets."),
+        typer.Option(
+            dir_okay=False, help="Save the test's loads as CSV, for --targets of rig and schedule."
+        ),
     ] = None,
     tested: Annotated[int | None, typer.Option(min=1, help="Result: parts tested.")] = None,
     failed: Annotated[int | None, typer.Option(min=0, help="Result: parts that failed.")] = None,
@@ -183,7 +188,8 @@ def command(
         typer.Option(help="Result: share of the test that a failed part lasted; one for each."),
     ] = None,
     cycles_to_failure: Annotated[
-        list[float] | None, typer.Option(help="Result: the same in cycles, of `test.cycles`.")
+        list[float] | None,
+        typer.Option(help="Result: cycles that a failed part lasted; one for each."),
     ] = None,
     continued_to: Annotated[
         float | None, typer.Option(help="Second stage: its end, as a multiple of the test.")

@@ -21,7 +21,10 @@ def command(
         list[str] | None, typer.Option(help="A run to measure the error on; repeatable.")
     ] = None,
     reach: Annotated[
-        float, typer.Option(help="Seconds of input used either side.", min=0.001, max=30)
+        float,
+        typer.Option(
+            help="Seconds of input, before and after, that predict one sample.", min=0.001, max=30
+        ),
     ] = 1.0,
     config: ConfigOption = None,
     as_json: JsonOption = False,

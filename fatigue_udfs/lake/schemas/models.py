@@ -24,7 +24,9 @@ _SCORES = column("scores", pa.list_(FLOAT64), "Scores on the principal component
 _DESIGN = (
     column("design_strength", FLOAT64, "Mean strength that meets the failure probability", LOAD),
     column("design_strength_upper", FLOAT64, "Its bootstrap upper bound", LOAD),
-    column("validation_magnitude", FLOAT64, "Pass-probability quantile of that strength", LOAD),
+    column(
+        "validation_magnitude", FLOAT64, "Test load, which few parts of that strength fail", LOAD
+    ),
     column("median_magnitude", FLOAT64, "The model's median lifetime magnitude", LOAD),
     column("magnitude_cov", FLOAT64, "Coefficient of variation of the fleet's magnitudes"),
     column("lifetime_km", FLOAT64, "Distance that the magnitudes stand for", "km"),
@@ -68,12 +70,12 @@ OBJECTIVES = table(
     CONTEXT,
     EXPONENT,
     *_DESIGN,
-    column("validation_magnitude_upper", FLOAT64, "The same quantile of the upper bound", LOAD),
+    column("validation_magnitude_upper", FLOAT64, "The test load for the upper bound", LOAD),
     column("largest_magnitude", FLOAT64, "The fleet's largest lifetime magnitude", LOAD),
     column("failure_probability", FLOAT64, "Required risk over the lifetime"),
     column("strength_cov", FLOAT64, "Strength's coefficient of variation"),
     column("strength_distribution", STRING, "normal, lognormal or weibull"),
-    column("pass_probability", FLOAT64, "Share of parts weaker than the validation magnitude"),
+    column("pass_probability", FLOAT64, "The old name of validation_failure_share"),
     column("validation_quantile", FLOAT64, "Share of drivers below the validation magnitude"),
     column("confidence", FLOAT64, "Confidence of the upper bound"),
     column("extrapolation", STRING, "direct, heuler or pareto"),
@@ -101,6 +103,8 @@ OBJECTIVES = table(
     column("strength_degrees_of_freedom", FLOAT64, "Of the measured scatter; null if assumed"),
     column("margin_of_scatter", FLOAT64, "Bound over design less 1, from that measurement alone"),
     column("margin_with_more_parts", FLOAT64, "The whole margin with 4 times the tested parts"),
+    column("validation_failure_share", FLOAT64, "Share of parts that the validation load breaks"),
+    column("doubts", STRING, "Kinds of the fit's warnings about this context, between blanks"),
     column("calibrated_on", STRING, "The cheap contexts that predict it; null if all measure it"),
     column("calibration_vehicles", FLOAT64, "Vehicles that have both tiers"),
     column(

@@ -15,7 +15,7 @@ from fatigue_udfs.errors import ConfigError, DataError, first_few, suggestion
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.snapshot import AnyLake, snapshot_of
 from fatigue_udfs.lake.units import channel_units, context_units
-from fatigue_udfs.life.field.causes import Explanation, explain, exponent_factors
+from fatigue_udfs.life.field.causes import MeasureFits, explain, exponent_factors
 from fatigue_udfs.life.field.censored import FAMILIES, CensoredFit, Family
 from fatigue_udfs.life.field.exposure import Exposure, exposure_of
 from fatigue_udfs.life.field.forecast import Forecast, fit_probability, forecast, risks
@@ -23,13 +23,13 @@ from fatigue_udfs.life.field.histories import KM, Histories
 from fatigue_udfs.life.field.result import (
     DISTANCE,
     DRIVING_TIME,
-    Cause,
     FieldResult,
     FittedLife,
     Interval,
     VehicleRisk,
+    WearMeasure,
 )
-from fatigue_udfs.life.field.table import Report, read_reports
+from fatigue_udfs.life.field.table import FieldReport, read_reports
 from fatigue_udfs.life.recent_use import RECENT_DAYS
 from fatigue_udfs.storage.locations import StrPath
 
@@ -42,12 +42,12 @@ _DAYS_PER_MONTH = 365.25 / 12
 _USUAL_KM_PER_MONTH = 1000.0
 
 
-def _ranked(found: Mapping[tuple[str, float | None], Explanation | None]) -> list[Cause]:
+def _ranked(found: Mapping[tuple[str, float | None], MeasureFits | None]) -> list[WearMeasure]:
     fitted = {key: each for key, each in found.items() if each}
     logs = np.array([each.log_likelihood for each in fitted.values()])
     shares = special.softmax(logs) if len(logs) else logs
     causes = [
-        Cause(*key, each.fits[0].family, float(own), float(logs.max() - own), float(share))
+        WearMeasure(*key, each.fits[0].family, float(own), float(logs.max() - own), float(share))
         for (key, each), own, share in zip(fitted.items(), logs, shares, strict=True)
     ]
     return sorted(causes, key=lambda cause: round(cause.behind, 6))
@@ -149,7 +149,7 @@ def _check(months: int, confidence: float, km_per_month: float | None, family: s
         raise ConfigError(f'There is no distribution "{family}". {suggestion(family, FAMILIES)}')
 
 
-def _warn_of_coarse_dates(fleet: Exposure, column: int, reports: Sequence[Report]) -> None:
+def _warn_of_coarse_dates(fleet: Exposure, column: int, reports: Sequence[FieldReport]) -> None:
     share = float(np.median(fleet.rate[fleet.failed, column] / fleet.life[fleet.failed, column]))
     if share > 0.1 and any(each.failed and each.distance_km is None for each in reports):
         log.warning(
@@ -246,7 +246,7 @@ def analyse_failures(
     per_month = (km_per_month * fleet.per_km if km_per_month else _DAYS_PER_MONTH * fleet.per_day)[
         :, column
     ]
-    by_exponent: dict[tuple[str, float | None], Explanation | None] = {
+    by_exponent: dict[tuple[str, float | None], MeasureFits | None] = {
         (measure, m): explain(factors * lives, factors * rates, fleet.failed, families)
         for m, factors in others.items()
     }

@@ -20,7 +20,7 @@ EXPONENTS = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class MeasureFits:
     """One measure's fits, the likeliest first.
 
     `log_likelihood` is that of the days on which the parts failed. The fits' own are of lives in
@@ -33,12 +33,12 @@ class Explanation:
 
 def explain(
     lives: FloatArray, rates: FloatArray, failed: BoolArray, families: Iterable[Family]
-) -> Explanation | None:
+) -> MeasureFits | None:
     """Fit one measure, which grows by `rates` a day. None if it cannot give these failures."""
     with suppress(DataError, np.linalg.LinAlgError):
         fits = [fit_censored(lives, failed, family) for family in families]
         fits.sort(key=lambda fit: -fit.log_likelihood)
-        return Explanation(fits, fits[0].log_likelihood + float(np.log(rates[failed]).sum()))
+        return MeasureFits(fits, fits[0].log_likelihood + float(np.log(rates[failed]).sum()))
     return None
 
 

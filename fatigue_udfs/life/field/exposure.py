@@ -14,8 +14,8 @@ import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, FloatArray
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.life.field.histories import KM, History
-from fatigue_udfs.life.field.table import Report
+from fatigue_udfs.life.field.histories import KM, WearHistory
+from fatigue_udfs.life.field.table import FieldReport
 from fatigue_udfs.life.recent_use import RECENT_DAYS
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class Exposure:
 class _Vehicle:
     """One history, with the places of its reports. `notes` are keys of _NOTES."""
 
-    def __init__(self, history: History, last_day: date | None) -> None:
+    def __init__(self, history: WearHistory, last_day: date | None) -> None:
         self._history, self._last_day, self._size = history, last_day, len(history.days)
         self._sums = np.vstack([np.zeros(history.added.shape[1]), history.added.cumsum(axis=0)])
         self._undated = int(np.isnat(history.days).sum())
@@ -114,7 +114,7 @@ class _Vehicle:
         day = int(np.searchsorted(km, distance_km, "right")) - 1
         return float(day + (distance_km - km[day]) / (km[day + 1] - km[day]))
 
-    def place(self, report: Report) -> tuple[float, str | None]:
+    def place(self, report: FieldReport) -> tuple[float, str | None]:
         """Where the report falls, and the note that keeps it from being a failure there."""
         km = report.distance_km
         if not report.day or not len(self._dated):
@@ -144,7 +144,7 @@ class _Vehicle:
 
 
 def _row(
-    vehicle: _Vehicle, reports: Sequence[Report], quiet_from: date | None, *, backdated: bool
+    vehicle: _Vehicle, reports: Sequence[FieldReport], quiet_from: date | None, *, backdated: bool
 ) -> tuple[bool | FloatArray, ...] | None:
     """A vehicle's entries in `Exposure`, in order."""
     placed = [(report.failed, *vehicle.place(report)) for report in dict.fromkeys(reports)]
@@ -172,8 +172,8 @@ def _row(
 
 
 def exposure_of(
-    histories: Iterable[History],
-    reports: Sequence[Report],
+    histories: Iterable[WearHistory],
+    reports: Sequence[FieldReport],
     last_day: date | None,
     *,
     backdated: bool = False,

@@ -26,7 +26,7 @@ _EXTENTS = ["distance_km", "duration_s"]
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class WearHistory:
     """`added` has a row for each day driven and a column for each measure.
 
     Driving with no date is the first row, and its day is NaT. `filled` is the share of the
@@ -67,7 +67,7 @@ class Histories:
         self._rows = int(days.sum())
         self.last_day: date | None = max(days.index.dropna(), default=None)
 
-    def _history(self, k: int, days: NDArray[np.datetime64], daily: FloatArray) -> History:
+    def _history(self, k: int, days: NDArray[np.datetime64], daily: FloatArray) -> WearHistory:
         """`daily` has the shape (days, contexts, 3), with NaN where nothing is known."""
         whole, blank = self._whole[k], np.isnan(daily[:, :, 1:]).all(axis=(1, 2))
         daily = np.nan_to_num(daily)
@@ -81,9 +81,9 @@ class Histories:
             own = np.where(whole[:, by, None] > 0, whole, self._whole.sum(axis=0))
             damage += missing * own[:, 2] / np.where(own[:, by] > 0, own[:, by], np.inf)
         filled = missing.sum(axis=0).max() / (extents[:, by].sum() or 1.0)
-        return History(self.vehicles[k], days, np.hstack([extents / [1, 3600], damage]), filled)
+        return WearHistory(self.vehicles[k], days, np.hstack([extents / [1, 3600], damage]), filled)
 
-    def __iter__(self) -> Iterator[History]:
+    def __iter__(self) -> Iterator[WearHistory]:
         columns = ["vehicle_id", "day", "context", "added_pseudo_damage", *_EXTENTS]
         size = max(len(self.vehicles) * _ROWS_AT_ONCE // max(self._rows, _ROWS_AT_ONCE), 1)
         for first in range(0, len(self.vehicles), size):

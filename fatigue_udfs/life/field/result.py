@@ -26,7 +26,7 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Cause:
+class WearMeasure:
     """How well a measure of wear explains when, and on which vehicles, the parts failed.
 
     `behind` is its log-likelihood's distance below the best one's. `support` is its share of the
@@ -115,8 +115,8 @@ class FieldResult(Result):
     as_of: date | None
     confidence: float
     life: FittedLife
-    ranking: list[Cause]
-    exponents: list[Cause]
+    ranking: list[WearMeasure]
+    exponents: list[WearMeasure]
     forecast: list[Forecast]
     vehicles: list[VehicleRisk]
     left_out: tuple[str, ...] = ()

@@ -46,7 +46,7 @@ _STATUS_FILLERS = {"is", "has", "part", "inspection", *_NEGATIONS}
 
 
 @dataclass(frozen=True)
-class Report:
+class FieldReport:
     """A part that was found failed, or sound, on a day, at a distance, or both."""
 
     vehicle_id: str
@@ -219,7 +219,7 @@ def _lake_ids(path: StrPath, named: list[str], known: Collection[str]) -> dict[s
     return near | ids
 
 
-def read_reports(path: StrPath, known: Collection[str], zone: str) -> list[Report]:
+def read_reports(path: StrPath, known: Collection[str], zone: str) -> list[FieldReport]:
     """The rows about `known` vehicles. A time with an offset gets its day in `zone`."""
     sheet = read_sheet(path, _FORM)
     columns = _columns(sheet)
@@ -238,5 +238,5 @@ def read_reports(path: StrPath, known: Collection[str], zone: str) -> list[Repor
         failed = has_failed(sheet, row, columns.get("status"))
         if failed and day is None and distance_km is None:
             raise sheet.error(f"the failure of {row[vehicle]} has no date or distance")
-        reports.append(Report(ids[row[vehicle]], day, distance_km, failed))
+        reports.append(FieldReport(ids[row[vehicle]], day, distance_km, failed))
     return reports

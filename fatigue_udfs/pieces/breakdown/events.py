@@ -188,12 +188,12 @@ class Traces:
         return cls(*_joined(nothing, (points, none, ends), most), sums)
 
     def then(self, later: "Traces", most: int) -> "Traces":
-        """With the driving that comes next."""
+        """Join these traces with those of the driving that comes next."""
         first, second = ((own.points, own.cycles, own.ends) for own in (self, later))
         return Traces(*_joined(first, second, most), self.sums + later.sums)
 
     def from_source(self, source: int) -> "Traces":
-        """With this number as every point's SOURCE."""
+        """A copy in which every point has this number as its SOURCE."""
         points, cycles = self.points.copy(), self.cycles.copy()
         points[:, SOURCE] = cycles[..., SOURCE] = source
         return Traces(points, cycles, self.ends, self.sums)

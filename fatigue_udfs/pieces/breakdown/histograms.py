@@ -25,7 +25,7 @@ def _summed(rows: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Histogram:
+class TimeAtLevel:
     """`rows` have two class numbers, a duration in ns and a distance. Class k starts at k widths.
 
     `last` has the classes of the last sample, or NaN. `since_us` is the time of the first.
@@ -35,19 +35,19 @@ class Histogram:
     last: FloatArray
     since_us: FloatArray
 
-    def with_step(self, duration_ns: int, distance_km: float) -> "Histogram":
-        """With the driving up to the next sample."""
+    def with_step(self, duration_ns: int, distance_km: float) -> "TimeAtLevel":
+        """Add the time and distance between the last sample and the next piece's first."""
         if np.isnan(self.last).any():
             return self
         return replace(self, rows=np.vstack([self.rows, [*self.last, duration_ns, distance_km]]))
 
-    def ended(self) -> "Histogram":
-        """With no sample that a step could follow, and each class in one row."""
-        return Histogram(_summed(self.rows), np.full(2, np.nan), self.since_us)
+    def ended(self) -> "TimeAtLevel":
+        """Close the histogram: forget its last sample, and sum each class into one row."""
+        return TimeAtLevel(_summed(self.rows), np.full(2, np.nan), self.since_us)
 
-    def then(self, later: "Histogram") -> "Histogram":
-        """With the driving that comes next."""
-        return Histogram(_summed(np.vstack([self.rows, later.rows])), later.last, self.since_us)
+    def then(self, later: "TimeAtLevel") -> "TimeAtLevel":
+        """Join this histogram with that of the driving that comes next."""
+        return TimeAtLevel(_summed(np.vstack([self.rows, later.rows])), later.last, self.since_us)
 
 
 @compiled
@@ -93,7 +93,7 @@ def _dense(
 
 def histogram_of(
     name: str, axes: Sequence[tuple[Samples, float]], time_ns: IntArray, onward_km: FloatArray
-) -> Histogram:
+) -> TimeAtLevel:
     """The histogram of one or two signals with their widths. `onward_km` lead to the next row."""
     signals, ends = [(np.asarray(values, float), width) for values, width in axes], np.zeros((2, 3))
     for own, (values, width) in zip(ends, signals, strict=False):
@@ -111,4 +111,4 @@ def histogram_of(
         rows = _summed(rows[~np.isnan(rows).any(axis=1)])
     if len(rows) > MOST_CLASSES:
         raise DataError(f"histogram {name} has over {MOST_CLASSES:,} classes: widen them.")
-    return Histogram(rows, last, (time_ns[:1] // 1000).astype(float))
+    return TimeAtLevel(rows, last, (time_ns[:1] // 1000).astype(float))

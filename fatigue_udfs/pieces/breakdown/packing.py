@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.pieces.breakdown.events import Traces
-from fatigue_udfs.pieces.breakdown.histograms import Histogram
+from fatigue_udfs.pieces.breakdown.histograms import TimeAtLevel
 from fatigue_udfs.pieces.breakdown.reversals import Coverage, OpenReversals, Reversals
 from fatigue_udfs.pieces.breakdown.stretch import Breakdown
 from fatigue_udfs.pieces.breakdown.vehicle import VehicleBreakdown
@@ -62,7 +62,7 @@ class _Reader:
 
     def breakdown(self, tree: Mapping[str, Any]) -> Breakdown:
         return Breakdown(
-            {key: Histogram(**self._arrays(own)) for key, own in tree["histograms"].items()},
+            {key: TimeAtLevel(**self._arrays(own)) for key, own in tree["histograms"].items()},
             tree["traces"] and Traces(**self._arrays(tree["traces"])),
             tree["visits"] and Visits(**self._arrays(tree["visits"])),
             self.optional(Reversals, tree.get("reversals")),

@@ -33,7 +33,7 @@ class Reversals:
 
     @classmethod
     def of(cls, batch: Batch, gates: Mapping[str, float]) -> "Reversals":
-        """Those of cleaned rows with no gap."""
+        """The reversals of cleaned rows with no gap."""
         channels = [batch.channels[name] for name in sorted(gates)]
         scaled = np.empty((len(channels), len(batch)), np.float32)
         for values, gate, out in zip(channels, _gates(gates), scaled, strict=True):
@@ -43,17 +43,17 @@ class Reversals:
         return cls(batch.time_ns[rows], loads.astype(np.float32))
 
     def then(self, later: "Reversals") -> "Reversals":
-        """With the rows that come next."""
+        """Join these rows with the rows that come next."""
         return Reversals(
             np.append(self.time_ns, later.time_ns), np.vstack([self.loads, later.loads])
         )
 
     def sliced(self, gates: Mapping[str, float]) -> "Reversals":
-        """Without the rows that were kept only for lying at the end of a part."""
+        """Drop the rows that were kept only for lying at the end of a part."""
         return self[reversal_rows(over_gates(self.loads, _gates(gates)))]
 
     def without(self, channels: Collection[str], gates: Mapping[str, float]) -> "Reversals":
-        """With no valid sample in these channels."""
+        """A copy in which these channels have no valid sample."""
         is_blank = [name in channels for name in sorted(gates)]
         return replace(self, loads=np.where(is_blank, np.float32(np.nan), self.loads))
 
@@ -73,7 +73,7 @@ class OpenReversals:
 
     @classmethod
     def before_any_row(cls, channels: int) -> "OpenReversals":
-        """Those at the start of a day."""
+        """The state at the start of a day."""
         no_rows, no_loads = np.empty(0, np.int64), np.empty((0, channels), np.float32)
         return cls(no_rows, no_loads, no_rows, *Trends.before_any_row(channels))
 

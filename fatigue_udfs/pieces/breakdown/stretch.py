@@ -13,15 +13,15 @@ from fatigue_udfs.counting.channels import Alone, Terms, terms_of
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.pieces.batch_count import OwnSamples
 from fatigue_udfs.pieces.breakdown.events import SOURCE, Traces, candidates, second_extremes
-from fatigue_udfs.pieces.breakdown.histograms import Histogram, histogram_of
+from fatigue_udfs.pieces.breakdown.histograms import TimeAtLevel, histogram_of
 from fatigue_udfs.pieces.breakdown.reversals import Reversals
-from fatigue_udfs.pieces.breakdown.visits import Route, Visits, route_of
+from fatigue_udfs.pieces.breakdown.visits import CellEntries, Visits, route_of
 from fatigue_udfs.pieces.statistics import steps_to_km
 from fatigue_udfs.recordings.batch import POSITION, SPEED, Batch
 
 
 def histogram_key(name: str, widths: Mapping[str, float]) -> str:
-    """What a histogram is stored under, so that two definitions of one name are never added."""
+    """A histogram's key in storage. Two definitions of one name have different keys."""
     return json.dumps([name, *widths.items()])
 
 
@@ -29,13 +29,13 @@ def histogram_key(name: str, widths: Mapping[str, float]) -> str:
 class Breakdown:
     """`histograms` are by `histogram_key`. Each part may be lacking."""
 
-    histograms: Mapping[str, Histogram] = field(default_factory=dict)
+    histograms: Mapping[str, TimeAtLevel] = field(default_factory=dict)
     traces: Traces | None = None
     visits: Visits | None = None
     reversals: Reversals | None = None
 
     def with_step(self, duration_ns: int, distance_km: float) -> "Breakdown":
-        """With the driving up to the next sample."""
+        """Add the time and distance between the last sample and the next piece's first."""
         own = {k: each.with_step(duration_ns, distance_km) for k, each in self.histograms.items()}
         return replace(
             self, histograms=own, visits=self.visits and self.visits.with_step(distance_km)
@@ -79,14 +79,14 @@ class Breaker:
 
     def _histograms(
         self, batch: Batch, speed: FloatArray, onward_km: FloatArray
-    ) -> dict[str, Histogram]:
+    ) -> dict[str, TimeAtLevel]:
         found = {}
         for name, widths in self.config.histograms.items():
             axes = [(batch.channels.get(c, speed), width) for c, width in widths.items()]
             found[histogram_key(name, widths)] = histogram_of(name, axes, batch.time_ns, onward_km)
         return found
 
-    def route(self, batch: Batch) -> Route | None:
+    def route(self, batch: Batch) -> CellEntries | None:
         """The cells that these rows pass through, if places are asked for."""
         if not self.config.columns.latitude:
             return None
@@ -95,7 +95,7 @@ class Breaker:
         return route_of(latitudes, longitudes, seconds, self.config.places.resolution)
 
     def of(
-        self, batch: Batch, own: OwnSamples, route: Route | None, counted: Sequence[Alone]
+        self, batch: Batch, own: OwnSamples, route: CellEntries | None, counted: Sequence[Alone]
     ) -> Breakdown:
         """The breakdown of cleaned rows with no gap. The visits of their route are `counted`."""
         gates = self.config.gates
@@ -163,7 +163,7 @@ class _Known(NamedTuple):
 
 
 def _visits(
-    signals: Sequence[_Known], route: Route, counted: Sequence[Alone], onward_km: FloatArray
+    signals: Sequence[_Known], route: CellEntries, counted: Sequence[Alone], onward_km: FloatArray
 ) -> Visits:
     """The visits, each load case with the distance over which it is known."""
     distances = [np.add.reduceat(onward_km, route.entries)] * len(signals)

@@ -23,7 +23,7 @@ from fatigue_udfs.recordings.times import DATED_NS
 
 
 def source_number(path: str) -> int:
-    """What stands for a recording in a point of a trace: 48 bits, which a float holds."""
+    """A hash that stands for a recording in a trace. It has 48 bits, so a float holds it."""
     return int.from_bytes(hashlib.sha256(path.encode(errors="replace")).digest()[:6])
 
 
@@ -41,20 +41,20 @@ class VehicleBreakdown:
     coverage: Coverage = field(default_factory=Coverage)
 
     def with_step(self, segment: str, duration_ns: int, distance_km: float) -> "VehicleBreakdown":
-        """With the driving from the last sample, which was on this segment, to the next."""
+        """Add the driving between the last sample, which was on this segment, and the next."""
         segments = dict(self.segments)
         if segment in segments:
             segments[segment] = segments[segment].with_step(duration_ns, distance_km)
         return replace(self, segments=segments, day=self.day.with_step(duration_ns, distance_km))
 
     def then(
-        self, breaker: Breaker, own: Breakdown, segment: str, path: str, *, abuts: bool
+        self, breaker: Breaker, breakdown: Breakdown, segment: str, path: str, *, abuts: bool
     ) -> "VehicleBreakdown":
-        """With the breakdown of the next piece."""
+        """Add the next piece's breakdown to the vehicle's."""
         before = self.segments.get(segment, Breakdown())
-        histograms = breaker.joined(before, Breakdown(own.histograms), abuts=abuts)
-        traces = own.traces and own.traces.from_source(source_number(path))
-        day = breaker.joined(self.day, Breakdown({}, traces, own.visits), abuts=abuts)
+        histograms = breaker.joined(before, Breakdown(breakdown.histograms), abuts=abuts)
+        traces = breakdown.traces and breakdown.traces.from_source(source_number(path))
+        day = breaker.joined(self.day, Breakdown({}, traces, breakdown.visits), abuts=abuts)
         segments = {**self.segments, segment: histograms}
         return replace(self, segments=segments, day=day, paths=(*self.paths, path))
 

@@ -18,14 +18,16 @@ from fatigue_udfs.jit import compiled
 NO_PLACE = 0
 
 
-class Route(NamedTuple):
+class CellEntries(NamedTuple):
     """A batch's visits: the cell of each, and the row at which it is entered."""
 
     cells: IntArray
     entries: IntArray
 
 
-def route_of(latitudes: Samples, longitudes: Samples, seconds: IntArray, resolution: int) -> Route:
+def route_of(
+    latitudes: Samples, longitudes: Samples, seconds: IntArray, resolution: int
+) -> CellEntries:
     """The route of rows whose seconds start at these. A NaN is NO_PLACE."""
     import h3.api.basic_int as h3  # slow to load, and few fleets have positions
 
@@ -35,7 +37,7 @@ def route_of(latitudes: Samples, longitudes: Samples, seconds: IntArray, resolut
         np.int64,
     )
     entered = np.append(True, cells[1:] != cells[:-1])
-    return Route(cells[entered], seconds[entered])
+    return CellEntries(cells[entered], seconds[entered])
 
 
 @compiled
@@ -88,18 +90,18 @@ class Visits:
         return cls(cells, sums, _padded(firsts), _padded(lasts), np.fromiter(chain(*marks), float))
 
     def with_step(self, distance_km: float) -> "Visits":
-        """With the driving up to the next sample."""
+        """Add the distance between the last sample and the next piece's first."""
         sums = self.sums.copy()
         sums[-1] += distance_km * self.known
         return replace(self, sums=sums)
 
     def ended(self) -> "Visits":
-        """With no visit that later samples could join."""
+        """Close the last visit, so that later samples cannot join it."""
         cells, sums = np.append(self.cells, NO_PLACE), np.vstack([self.sums, 0 * self.known])
         return Visits(cells, sums, self.first, self.last[:, :0], 0 * self.known)
 
     def then(self, later: "Visits", cases: Sequence[LoadCase], *, abuts: bool) -> "Visits":
-        """With the driving that comes next, which goes on with the last visit if it `abuts`."""
+        """Add the visits that come next. If they abut, the first continues our last one."""
         if not abuts or self.cells[-1] != later.cells[0]:
             cells, sums = np.append(self.cells, later.cells), np.vstack([self.sums, later.sums])
             return Visits(cells, sums, self.first, later.last, later.known)
@@ -127,7 +129,7 @@ class Visits:
         return cells, sums
 
     def compact(self) -> "Visits":
-        """With the visits between the first and the last summed by cell."""
+        """Sum the visits by cell, but for the first and the last, which neighbours may continue."""
         if len(self.cells) < 4:
             return self
         cells, sums = self.by_cell(slice(1, -1))

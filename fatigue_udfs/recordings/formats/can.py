@@ -20,7 +20,7 @@ from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats import can_signals
-from fatigue_udfs.recordings.formats.can_messages import EXTENDED, Messages, Source
+from fatigue_udfs.recordings.formats.can_messages import EXTENDED, Messages, MessageSource
 from fatigue_udfs.recordings.formats.can_signals import SPARE_BYTES, Payloads
 from fatigue_udfs.recordings.formats.reader import TIME, Header, Reader, batch_rows, time_column
 from fatigue_udfs.recordings.formats.time_base import Track, filled_out, merge_tracks
@@ -35,7 +35,7 @@ _messages = lru_cache(maxsize=4)(Messages)
 
 
 @dataclass(frozen=True)
-class Frames:
+class CanFrames:
     """Data frames in the order of their times. `data` has a row for each, filled up with zeros.
 
     Buses count from 1, and an extended identifier has the bit EXTENDED.
@@ -61,18 +61,18 @@ class CanReader(Reader):
     """Each signal of each source is a channel, so two senders are never mixed into one."""
 
     def __init__(
-        self, logs: Iterable[Iterable[Frames]], settings: Can, spool: IO[bytes], notes: list[str]
+        self, logs: Iterable[Iterable[CanFrames]], settings: Can, spool: IO[bytes], notes: list[str]
     ) -> None:
         """Each of `logs` is in order by itself, as a channel group of an MDF file is."""
         if not settings.databases:
             raise DataError(NEEDS_DBC)
         self._messages, self._spool, self.notes = _messages(settings.databases), spool, notes
-        self._known: dict[int, list[Source]] = {}
-        self._stored: dict[Source, dict[int, list[_Stored]]] = defaultdict(dict)
+        self._known: dict[int, list[MessageSource]] = {}
+        self._stored: dict[MessageSource, dict[int, list[_Stored]]] = defaultdict(dict)
         for log, batches in enumerate(logs):
             for frames in batches:
                 self._set_aside(log, frames)
-        self._signals: dict[str, tuple[Source, Any]] = {}
+        self._signals: dict[str, tuple[MessageSource, Any]] = {}
         self.header = Header(self._columns(), timed=True)
 
     def nothing_decoded(self) -> DataError:
@@ -85,9 +85,9 @@ class CanReader(Reader):
             "DBC files and their `bus`, and set `j1939: true` for those of J1939."
         )
 
-    def _set_aside(self, log: int, frames: Frames) -> None:
+    def _set_aside(self, log: int, frames: CanFrames) -> None:
         keys = pa.array(frames.bus << 32 | frames.identifier).dictionary_encode()
-        names: dict[tuple[Source, ...], int] = {}  # a J1939 message may change its priority
+        names: dict[tuple[MessageSource, ...], int] = {}  # a J1939 message may change its priority
         for key in keys.dictionary.to_pylist():
             if key not in self._known:
                 self._known[key] = self._messages.sources(*divmod(key, 1 << 32))
@@ -116,7 +116,7 @@ class CanReader(Reader):
             memoryview(data)[9 * n :], stored.width, lengths
         )
 
-    def _with_values(self, source: Source, signals: Sequence[Any]) -> set[str]:
+    def _with_values(self, source: MessageSource, signals: Sequence[Any]) -> set[str]:
         """Those of the signals that have a value in any frame."""
         found: set[str] = set()
         for stored in (stored for log in self._stored[source].values() for stored in log):
@@ -203,7 +203,7 @@ class CanReader(Reader):
 
     def tracks(self, numbers: Sequence[str], others: Sequence[str]) -> list[Track]:
         """The named signals, each at the times of its frames."""
-        groups: dict[tuple[Source, str], dict[str, bool]] = defaultdict(dict)
+        groups: dict[tuple[MessageSource, str], dict[str, bool]] = defaultdict(dict)
         for name in (*numbers, *others):
             source, signal = self._signals[name]
             # Frames that select other signals may have the same time.
@@ -217,7 +217,7 @@ class CanReader(Reader):
             for log in self._stored[source].values()
         ]
 
-    def time_base(self, column: str) -> Source:
+    def time_base(self, column: str) -> MessageSource:
         """The signal's message."""
         return self._signals[column][0]
 

@@ -19,7 +19,7 @@ from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.dates import month_number
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
-from fatigue_udfs.recordings.formats.can import CanReader, Frames
+from fatigue_udfs.recordings.formats.can import CanFrames, CanReader
 from fatigue_udfs.recordings.formats.can_lines import (
     AscParser,
     CandumpParser,
@@ -39,7 +39,7 @@ _CONTAINER, _EMPTY_OBJECT = 10, re.compile(rb"LOBJ[\x10-\x30]\0[\1\2]\0[\0-\x0f]
 _MESSAGE_BYTES = 1024  # about what Python holds for one
 
 
-def _batches(frames: Iterator[Frame]) -> Iterator[Frames]:
+def _batches(frames: Iterator[Frame]) -> Iterator[CanFrames]:
     while some := list(islice(frames, batch_rows(_MESSAGE_BYTES))):
         times, buses, identifiers, payloads = zip(*some, strict=True)
         if not -LATEST_NS < min(times) <= max(times) < LATEST_NS:
@@ -47,7 +47,7 @@ def _batches(frames: Iterator[Frame]) -> Iterator[Frames]:
         lengths = np.array([min(len(payload), 64) for payload in payloads], np.uint8)
         width = max(int(lengths.max()), 1)
         data = b"".join([payload[:width].ljust(width, b"\0") for payload in payloads])
-        yield Frames(
+        yield CanFrames(
             np.array(times, np.int64),
             np.array(buses),
             np.array(identifiers),

@@ -15,7 +15,7 @@ _PROPRIETARY = (0xEF, 0xFF)
 
 
 @dataclass(frozen=True)
-class Source:
+class MessageSource:
     """One message from one sender on one bus, with a `name` such as `CAN1_CCVS1_SA0`.
 
     It is `exact` unless the DBC gives the message another J1939 sender. `doubt` says why its frames
@@ -103,7 +103,7 @@ class Messages:
                 distinct.append(entry)
         return distinct
 
-    def sources(self, bus: int, identifier: int) -> list[Source]:
+    def sources(self, bus: int, identifier: int) -> list[MessageSource]:
         """What the frames are: nothing known, one message, or several if the databases disagree."""
         entries, found = self._entries(bus, identifier), []
         for place, entry in enumerate(entries):
@@ -127,5 +127,5 @@ class Messages:
                     f"the identifier {identifier & ~EXTENDED:#x} has {len(entries)} definitions in "
                     f"{files}: give each of `can.databases` its `bus`, or remove a definition."
                 )
-            found.append(Source(name, message, entry.j1939, exact, doubt))
+            found.append(MessageSource(name, message, entry.j1939, exact, doubt))
         return found

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.recordings.formats.can import Frames
+from fatigue_udfs.recordings.formats.can import CanFrames
 from fatigue_udfs.recordings.formats.can_messages import EXTENDED
 from fatigue_udfs.recordings.formats.mdf_file import MdfFile
 from fatigue_udfs.recordings.formats.reader import batch_rows
@@ -47,7 +47,7 @@ def _bus_of(file: MdfFile, g: int) -> int:
     return numbers[place] if len(set(numbers)) == len(names) else place + 1
 
 
-def can_frames(file: MdfFile, g: int) -> Iterator[Frames]:
+def can_frames(file: MdfFile, g: int) -> Iterator[CanFrames]:
     """A group's frames, less any that are marked as invalid."""
     channels = file.groups[g].channels
     names = {channels[c].name.rpartition(".")[2]: c for c in sorted(frame_channels(file.groups[g]))}
@@ -76,4 +76,4 @@ def can_frames(file: MdfFile, g: int) -> Iterator[Frames]:
         bus = fields.get("BusChannel", np.full(len(data), _bus_of(file, g)))
         kept = ~np.any(invalid, axis=0) if invalid else slice(None)
         identifier |= extended * EXTENDED
-        yield Frames(time_ns[kept], bus[kept], identifier[kept], lengths[kept], data[kept])
+        yield CanFrames(time_ns[kept], bus[kept], identifier[kept], lengths[kept], data[kept])

@@ -22,7 +22,7 @@ from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.editing.joins import STEP_ALLOWANCE, Joiner, bridged, largest_steps
 from fatigue_udfs.validation.editing.recording import EvenRecording, read_evenly
 from fatigue_udfs.validation.editing.windows import choose_windows, window_shares
-from fatigue_udfs.validation.signal_files import Signal, is_rpc, rpc_scales, write_signal
+from fatigue_udfs.validation.signal_files import DriveSignal, is_rpc, rpc_scales, write_signal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,7 @@ class Edit(Result):
             return (self.values[at : at + _CHUNK] for at in range(0, len(self.values), _CHUNK))
 
         sizes = (self.step_s, len(self.values), np.abs(self.values).max(axis=0))
-        write_signal(Signal(names, units, *sizes, chunks, "fleet-fatigue edit", _FRAME), path)
+        write_signal(DriveSignal(names, units, *sizes, chunks, "fleet-fatigue edit", _FRAME), path)
 
 
 def _damages(

@@ -7,7 +7,7 @@ from scipy import special
 
 from fatigue_udfs.errors import ConfigError, DataError
 from fatigue_udfs.lake.snapshot import Snapshot
-from fatigue_udfs.validation.plans.study import HistogramUsage, PlanStudy, Usage
+from fatigue_udfs.validation.plans.study import CustomerUsage, HistogramUsage, PlanStudy
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ def uses_histograms(study: PlanStudy) -> bool:
     )
 
 
-def _log_normal(name: str, usage: HistogramUsage, lake: Snapshot) -> Usage:
+def _log_normal(name: str, usage: HistogramUsage, lake: Snapshot) -> CustomerUsage:
     """The heavy users decide a design, so the fit is never below their 90th percentile."""
     from fatigue_udfs.explore.histograms import vehicle_usages
 
@@ -33,11 +33,20 @@ def _log_normal(name: str, usage: HistogramUsage, lake: Snapshot) -> Usage:
             f"{name}: vehicles differ too much in histogram {usage.histogram} (sigma {sigma:.2g}) "
             "for a log-normal usage. Widen `within`, or state the usage yourself."
         )
-    found = Usage(distribution="lognormal", median=float(np.exp(logs.mean())), sigma=float(sigma))
+    customer_usage = CustomerUsage(
+        distribution="lognormal", median=float(np.exp(logs.mean())), sigma=float(sigma)
+    )
     log.info(
         "%s: log-normal with median %.4g and sigma %.3g, from the %d of %d vehicles with time in "
         "those classes of %s.",
-        *(name, found.median, found.sigma, len(logs), len(values), usage.histogram),
+        *(
+            name,
+            customer_usage.median,
+            customer_usage.sigma,
+            len(logs),
+            len(values),
+            usage.histogram,
+        ),
     )
     if len(np.unique(logs)) < 3:
         log.warning(
@@ -45,7 +54,7 @@ def _log_normal(name: str, usage: HistogramUsage, lake: Snapshot) -> Usage:
             "histogram narrower classes.",
             name,
         )
-    return found
+    return customer_usage
 
 
 def with_stated_usages(study: PlanStudy, lake: Snapshot | None) -> PlanStudy:

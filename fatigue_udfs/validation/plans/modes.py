@@ -11,7 +11,7 @@ from fatigue_udfs.counting.contexts import load_case_name
 from fatigue_udfs.errors import ConfigError, suggestion
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.validation.lake_model import FleetModel, Risk, exponent_of
-from fatigue_udfs.validation.plans.study import HistogramUsage, Mode, Usage
+from fatigue_udfs.validation.plans.study import CustomerUsage, HistogramUsage, Mode
 from fatigue_udfs.validation.plans.usage import Factor, risk
 
 REFERENCE_CYCLES = 100_000.0
@@ -100,9 +100,9 @@ def failure_mode(
     else:
         factors = []
         assert HistogramUsage not in map(type, (mode.force, mode.cycles))  # see with_stated_usages
-        if isinstance(mode.force, Usage):
+        if isinstance(mode.force, CustomerUsage):
             factors, load = [Factor.of(mode.force)], mode.load or "force"
-        if isinstance(mode.cycles, Usage):
+        if isinstance(mode.cycles, CustomerUsage):
             basquin = (1 / exponent, cycles) if exponent else ()
             factors.append(Factor.of(mode.cycles, *basquin))
         risk_at = partial(risk, factors, scatter)

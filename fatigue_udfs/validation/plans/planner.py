@@ -54,7 +54,7 @@ def _common_level(
     return cycles, forces
 
 
-class _Planner:
+class _TestPlanner:
     def __init__(self, study: PlanStudy, modes: Sequence[FailureMode]) -> None:
         self.study, self.modes = study, modes
         self.fixed = fixed = level_of(study.test, modes, "test")
@@ -155,7 +155,7 @@ def plan_modes(
     study: PlanStudy, modes: Sequence[FailureMode], tested: Mapping[str, float]
 ) -> ReliabilityPlan:
     """The common test of these modes, and the verdict on the study's result if it has one."""
-    planner = _Planner(study, modes)
+    planner = _TestPlanner(study, modes)
     rules: dict[str, Trial] = {rule: planner.by_rule(rule) for rule in _RULES}
     plan, confidences = (
         rules[study.rule],

@@ -87,11 +87,18 @@ class SignOff(Result):
         if (row := self.result_row) is None:
             return f"Not tested: plan {self.plan.plan_id} has no result yet."
         objective = "the objective" + (f" ({self.plan.basis})" if self.plan.basis else "")
-        verb = "showed" if self.verdict == "outdated" else "shows"
+        tested = f"Of {row['parts']:,} parts tested, {row['failures']} failed"
+        confidence = f"a confidence of {percent_down(row['confidence_in_objective'])}"
+        if self.verdict == "not shown":
+            return (
+                f"Not shown: the test does not prove {objective}. {tested}, which gives "
+                f"{confidence}, where {wanted} is required."
+            )
+        proves = "proved" if self.verdict == "outdated" else "proves"
+        basis = " as it stood then" * (self.verdict == "outdated")
         return (
-            f"{self.verdict.capitalize()}: a test of {row['parts']:,} parts, of which "
-            f"{row['failures']} failed, {verb} {objective} with a confidence of "
-            f"{percent_down(row['confidence_in_objective'])}, where {wanted} is required."
+            f"{self.verdict.capitalize()}: the test {proves} {objective}{basis}. {tested}, which "
+            f"gives {confidence}, where {wanted} is required."
         )
 
 

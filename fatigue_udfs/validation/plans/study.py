@@ -31,7 +31,7 @@ def _given(section: Section) -> set[str]:
     }
 
 
-class Usage(Section):
+class CustomerUsage(Section):
     """How a lifetime's cycles or force vary among customers. A plain number is a constant."""
 
     distribution: StrengthDistribution | Literal["constant"]
@@ -83,7 +83,7 @@ def _usage_kind(given: Any) -> str:
 
 
 AnyUsage = Annotated[
-    Annotated[Usage, or_else({"type": ["number", "string"]}), Tag("stated")]
+    Annotated[CustomerUsage, or_else({"type": ["number", "string"]}), Tag("stated")]
     | Annotated[HistogramUsage, Tag("from_fleet")],
     Discriminator(_usage_kind),
 ]

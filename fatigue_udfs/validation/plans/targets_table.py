@@ -14,7 +14,13 @@ from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.spreadsheets import Sheet
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.table_files import write_table
-from fatigue_udfs.validation.evidence import POINT_ESTIMATE, UPPER_BOUND, Claim, Objective, Sample
+from fatigue_udfs.validation.evidence import (
+    POINT_ESTIMATE,
+    UPPER_BOUND,
+    Claim,
+    Objective,
+    PartSample,
+)
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 
 log = logging.getLogger(__name__)
@@ -74,7 +80,7 @@ def write_targets(plan: ReliabilityPlan, path: StrPath) -> None:
             "other_strengths": " and ".join(strengths) or None,
             "fleet_largest_range": mode.fleet_largest_range,
             "cycles": math.ceil(test.test_cycles - 1e-6),
-            **{name: getattr(test, name) for name in Sample.model_fields},
+            **{name: getattr(test, name) for name in PartSample.model_fields},
             **{n: getattr(plan, n) for n in ("basis", "lifetime_km", "model_id", "plan_id")},
             "other_modes": " or ".join(f"mode {name}" for name in others) or None,
         }
@@ -111,7 +117,9 @@ def read_carried_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]], bound: 
 
 def read_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]]) -> Claim:
     """What a table from `write_targets` is meant to show. Any other table claims nothing."""
-    if not {"plan_id", "mean_strength", "strength_cov", *Sample.model_fields} <= {*sheet.columns}:
+    if not {"plan_id", "mean_strength", "strength_cov", *PartSample.model_fields} <= {
+        *sheet.columns
+    }:
         return Claim()
     planned = {context: row for context, row in rows.items() if row["plan_id"]}
     if len({row["plan_id"] for row in planned.values()}) != 1:
@@ -121,7 +129,7 @@ def read_claim(sheet: Sheet, rows: Mapping[str, dict[str, str]]) -> Claim:
         objectives[context] = _row_objective(sheet, context, row, "mean_strength")
     counts = {n: sheet.number(row, n, context) for n in ("parts", "allowed_failures", "confidence")}
     try:
-        sample = Sample.model_validate({**counts, "rule": row["rule"]})
+        sample = PartSample.model_validate({**counts, "rule": row["rule"]})
     except ValidationError:
         raise sheet.error("its parts, allowed_failures, confidence or rule is not valid") from None
     cycles = sheet.number(row, "cycles", context) if row.get("cycles") else None

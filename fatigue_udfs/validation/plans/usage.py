@@ -10,14 +10,14 @@ from scipy import special
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.reliability.strength import Strength
-from fatigue_udfs.validation.plans.study import Scatter, Usage
+from fatigue_udfs.validation.plans.study import CustomerUsage, Scatter
 
 # Beyond 9 standard deviations lies 1e-19, far below the smallest risk that a study may ask for.
 _DEVIATIONS = np.linspace(-9, 9, 241)
 _WEIGHTS = special.softmax(-(_DEVIATIONS**2) / 2)
 
 
-def scatter_of(given: Scatter | Usage) -> Strength:
+def scatter_of(given: Scatter | CustomerUsage) -> Strength:
     """The distribution in units of its mean, from whichever measure of scatter is given."""
     if given.shape:
         logs = special.gammaln(1 + np.array([2, 1]) / given.shape)
@@ -39,7 +39,7 @@ class Factor:
     power: float = 1.0
 
     @classmethod
-    def of(cls, usage: Usage, power: float = 1.0, unit: float = 1.0) -> "Factor":
+    def of(cls, usage: CustomerUsage, power: float = 1.0, unit: float = 1.0) -> "Factor":
         """The usage, in this unit, to this power."""
         mean = usage.mean or math.nan
         if usage.median and usage.sigma:

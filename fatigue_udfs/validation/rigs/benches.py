@@ -12,7 +12,7 @@ from fatigue_udfs.counting.contexts import Context
 from fatigue_udfs.counting.laws import Ageing, MeanTemperature, Revolutions
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.results import Result, frame_of, plain_dict
-from fatigue_udfs.validation.evidence import Evidence, evidence_of
+from fatigue_udfs.validation.evidence import PassEvidence, evidence_of
 from fatigue_udfs.validation.targets import Target, aimed_at, contexts_of, units_by_context
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class BenchTests(Result):
 
     target: Target
     tests: list[BenchTest]
-    evidence: Evidence
+    evidence: PassEvidence
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]
 

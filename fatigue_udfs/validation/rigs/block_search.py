@@ -8,7 +8,7 @@ from scipy import optimize
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES
-from fatigue_udfs.validation.rigs.sines import Block, stretches
+from fatigue_udfs.validation.rigs.sines import SineBlock, stretches
 from fatigue_udfs.validation.sequence import OpenCount, Sequencer
 
 _STARTS = 8
@@ -26,7 +26,7 @@ class Goal:
     to_contexts: FloatArray
     points_per_cycle: int
 
-    def counted(self, blocks: Sequence[Block]) -> FloatArray:
+    def counted(self, blocks: Sequence[SineBlock]) -> FloatArray:
         """The rainflow damage of the sampled pass, with its ramps and its changes of block."""
         parts, repetitions = zip(*stretches(blocks, self.points_per_cycle), strict=True)
         rows = list(enumerate(zip(self.to_contexts, self.exponents, self.gates, strict=True)))
@@ -34,7 +34,7 @@ class Goal:
         sequencer = Sequencer(counts, list(counts[0]))
         return sequencer.damages(np.arange(len(parts)), np.array(repetitions))
 
-    def log_ratios(self, blocks: Sequence[Block]) -> FloatArray:
+    def log_ratios(self, blocks: Sequence[SineBlock]) -> FloatArray:
         """The logarithm of each context's magnitude over its target."""
         return np.log(np.maximum(self.counted(blocks) / self.damages, 1e-30)) / self.exponents
 
@@ -76,7 +76,7 @@ class _Sines:
 
     def fit(
         self, count: int, fixed: Sequence[int], rng: np.random.Generator
-    ) -> tuple[float, list[Block]]:
+    ) -> tuple[float, list[SineBlock]]:
         """The largest residual and the blocks, from one random start."""
         logs = np.log(self.cycles * rng.dirichlet(np.ones(count)) + 1.5)
         sizes, phases = rng.lognormal(0, 0.3, (2, count)), rng.uniform(0, np.pi, count)
@@ -112,20 +112,20 @@ class _Sines:
         return error, _blocks(cycles.tolist(), shapes)
 
 
-def _blocks(cycles: Sequence[int], shapes: FloatArray) -> list[Block]:
+def _blocks(cycles: Sequence[int], shapes: FloatArray) -> list[SineBlock]:
     return [
-        Block(count, tuple(shape[:2]), (sum(shape[2:]) + 180.0) % 360 - 180)
+        SineBlock(count, tuple(shape[:2]), (sum(shape[2:]) + 180.0) % 360 - 180)
         for count, shape in zip(cycles, np.abs(shapes).tolist(), strict=True)
     ]
 
 
-def _polished(goal: Goal, blocks: list[Block], unit: float) -> list[Block]:
+def _polished(goal: Goal, blocks: list[SineBlock], unit: float) -> list[SineBlock]:
     """With whole cycles, fit the counted signal; then raise it until no context is short."""
     cycles, axes = [block.cycles for block in blocks], len(blocks[0].ranges)
     scales = np.array([unit, unit, 180 / np.pi][: 2 * axes - 1])
     start = np.array([(*b.ranges, b.phase_deg % 360)[: len(scales)] for b in blocks]) / scales
 
-    def at(x: FloatArray) -> list[Block]:
+    def at(x: FloatArray) -> list[SineBlock]:
         return _blocks(cycles, x.reshape(start.shape) * scales)
 
     def residuals(x: FloatArray) -> FloatArray:
@@ -144,7 +144,7 @@ def fit_blocks(
     typical_cycles: float,
     given_cycles: Sequence[int],
     tolerance: float,
-) -> list[Block]:
+) -> list[SineBlock]:
     """The fewest blocks, of the `counts` allowed, that overshoot by no more than the tolerance.
 
     One of `given_cycles` is the total, and several are the blocks'. Of equally good fits, that with
@@ -153,7 +153,7 @@ def fit_blocks(
     fixed = given_cycles if len(given_cycles) > 1 else ()
     total = given_cycles[0] if len(given_cycles) == 1 else None
     sines, rng = _Sines(goal, typical_cycles, total), np.random.default_rng(0)
-    results: list[tuple[float, list[Block]]] = []
+    results: list[tuple[float, list[SineBlock]]] = []
     for count in counts:
         fits = [sines.fit(count, fixed, rng) for _ in range(_STARTS)]
         least = min(error for error, _ in fits)

@@ -14,7 +14,7 @@ from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.validation.rigs.result import RigProgramme
 from fatigue_udfs.validation.rigs.sines import stretches
 from fatigue_udfs.validation.sequence import OpenCount, Sequencer
-from fatigue_udfs.validation.signal_files import Signal, is_rpc, rpc_scales, write_signal
+from fatigue_udfs.validation.signal_files import DriveSignal, is_rpc, rpc_scales, write_signal
 
 log = logging.getLogger(__name__)
 
@@ -112,4 +112,6 @@ def write_drive(programme: RigProgramme, path: StrPath, unit: str | None = None)
     programme = _raised_for_rounding(programme, path) if rpc else programme
     units = [_unit(programme, name, unit) if rpc else "" for name in names]
     chunks, sizes = partial(_chunks, programme), (programme.step_s, programme.samples)
-    write_signal(Signal(names, units, *sizes, _peaks(programme), chunks, "fleet-fatigue rig"), path)
+    write_signal(
+        DriveSignal(names, units, *sizes, _peaks(programme), chunks, "fleet-fatigue rig"), path
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fatigue_udfs.results import Result, frame_of, plain_dict
-from fatigue_udfs.validation.evidence import Evidence, evidence_of
+from fatigue_udfs.validation.evidence import PassEvidence, evidence_of
 from fatigue_udfs.validation.fleet_loads import beyond_the_fleet
 from fatigue_udfs.validation.rigs.benches import require_sine_loads
 from fatigue_udfs.validation.rigs.programmes import Equivalent, equivalent_loads
@@ -22,7 +22,7 @@ class Equivalents(Result):
 
     target: Target
     loads: list[Equivalent]
-    evidence: Evidence
+    evidence: PassEvidence
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]
 

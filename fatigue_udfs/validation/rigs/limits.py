@@ -17,7 +17,7 @@ from fatigue_udfs.validation.fleet_loads import (
 )
 from fatigue_udfs.validation.rigs.block_search import Goal
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
-from fatigue_udfs.validation.rigs.sines import Axes, Block, stretches
+from fatigue_udfs.validation.rigs.sines import Axes, SineBlock, stretches
 
 _ROOM_FOR_ROUNDING = 2e-4  # of the peak: an RPC III drive may be raised by a few of its steps
 _MOST_SLOWDOWN = 1000
@@ -39,14 +39,14 @@ def mean_loads(settings: RigSettings, axes: Axes, fleet: Sequence[FleetLoad | No
     return np.full(count, settings.mean or 0.0, float)
 
 
-def _amplitudes(block: Block, axes: Axes) -> FloatArray:
+def _amplitudes(block: SineBlock, axes: Axes) -> FloatArray:
     """By channel. Each channel follows one axis, so the phase plays no part."""
     return np.asarray(np.abs(axes.to_channels) @ block.ranges / 2)
 
 
 def within_peak(
-    blocks: Sequence[Block], means: FloatArray, goal: Goal, axes: Axes, settings: RigSettings
-) -> list[Block]:
+    blocks: Sequence[SineBlock], means: FloatArray, goal: Goal, axes: Axes, settings: RigSettings
+) -> list[SineBlock]:
     """The blocks, with any that passes `max_peak` lowered to it and given more cycles."""
     if (limit := settings.max_peak) is None:
         return list(blocks)
@@ -63,7 +63,7 @@ def within_peak(
     if (fixed and peak <= limit) or scales.min() == 1:
         return list(blocks)
 
-    def lowered(power: float) -> list[Block]:
+    def lowered(power: float) -> list[SineBlock]:
         counts = np.ceil([b.cycles for b in blocks] * np.minimum(scales**-power, MOST_CYCLES))
         return [
             replace(b, cycles=int(min(n, 10 * MOST_CYCLES)), ranges=tuple(s * r for r in b.ranges))
@@ -91,7 +91,9 @@ def within_peak(
     return found
 
 
-def paced(blocks: Sequence[Block], axes: Axes, settings: RigSettings) -> tuple[float, list[Block]]:
+def paced(
+    blocks: Sequence[SineBlock], axes: Axes, settings: RigSettings
+) -> tuple[float, list[SineBlock]]:
     """The frequency, and the blocks with their slowdowns, of the shortest test within the limits.
 
     A sine's load changes fastest at 2 pi x frequency x amplitude. A drive has one sample rate, so
@@ -118,9 +120,9 @@ def paced(blocks: Sequence[Block], axes: Axes, settings: RigSettings) -> tuple[f
 
 
 def fleet_faults(
-    blocks: Sequence[Block], goal: Goal, contexts: Sequence[str], fleet: Mapping[str, FleetLoad]
+    blocks: Sequence[SineBlock], goal: Goal, contexts: Sequence[str], fleet: Mapping[str, FleetLoad]
 ) -> Iterator[str]:
-    """Warnings if the programme's range, or else its lowest or highest load, passes the fleet's."""
+    """Warnings if the programme's range, or its lowest or highest load, exceeds the fleet's."""
     samples = np.vstack([part for part, _ in stretches(blocks, goal.points_per_cycle)])
     loads = dict(zip(contexts, goal.to_contexts @ samples.T, strict=True))
     ranges = {context: float(np.ptp(load)) for context, load in loads.items()}
@@ -146,7 +148,7 @@ def fleet_faults(
 
 
 def mean_faults(
-    blocks: Sequence[Block], axes: Axes, contexts: Sequence[str], fleet: Mapping[str, FleetLoad]
+    blocks: Sequence[SineBlock], axes: Axes, contexts: Sequence[str], fleet: Mapping[str, FleetLoad]
 ) -> Iterator[str]:
     """Warnings if the programme's mean is unlike the fleet's, or a wheel force falls below 0."""
     means, remedy = np.array(blocks[0].means), "Set --mean: `--mean fleet` takes the fleet's."

@@ -24,7 +24,7 @@ from fatigue_udfs.validation.rigs.limits import (
 )
 from fatigue_udfs.validation.rigs.result import RigProgramme
 from fatigue_udfs.validation.rigs.settings import MOST_CYCLES, RigSettings
-from fatigue_udfs.validation.rigs.sines import Axes, Block, axes_of
+from fatigue_udfs.validation.rigs.sines import Axes, SineBlock, axes_of
 from fatigue_udfs.validation.schedules.programme import Programme, whole_repetitions
 from fatigue_udfs.validation.targets import (
     Gap,
@@ -108,13 +108,15 @@ def _natural_cycles(target: Target, axes: Axes, repeats: int) -> float | None:
     return float(np.median(found)) if found else None
 
 
-def _at_ranges(goal: Goal, settings: RigSettings) -> list[Block]:
+def _at_ranges(goal: Goal, settings: RigSettings) -> list[SineBlock]:
     """The fewest whole cycles at the given ranges, as laps of as many tracks."""
     if goal.to_contexts.shape[1] > 1:
         raise ConfigError("A range applies to one load case. For two channels, give the cycles.")
     ranges = sorted(set(settings.range))
     with np.errstate(over="ignore"):
-        shares = np.array([goal.counted([Block(1, (size,))]) / goal.damages for size in ranges]).T
+        shares = np.array(
+            [goal.counted([SineBlock(1, (size,))]) / goal.damages for size in ranges]
+        ).T
     most = np.full(len(ranges), MOST_CYCLES)
     if not np.isfinite(shares).all() or (shares @ most < 1).any():
         raise ConfigError(
@@ -126,12 +128,12 @@ def _at_ranges(goal: Goal, settings: RigSettings) -> list[Block]:
         shares, goal.exponents, np.ones(len(ranges)), 0 * most, most, settings.tolerance
     )
     cycles = whole_repetitions(programme, ones, ones).tolist()
-    return [Block(count, (size,)) for count, size in zip(cycles, ranges, strict=True) if count]
+    return [SineBlock(count, (size,)) for count, size in zip(cycles, ranges, strict=True) if count]
 
 
 def _fitted(
     goal: Goal, settings: RigSettings, natural_cycles: float | None, planned: float | None
-) -> list[Block]:
+) -> list[SineBlock]:
     given = [cycles // settings.repeats for cycles in settings.cycles]
     if not given and planned:
         given = [max(math.ceil(planned / settings.repeats), settings.blocks or 1)]
@@ -174,7 +176,7 @@ def _overshoots(
     )
 
 
-def _unused_ranges(given: Sequence[float], blocks: Sequence[Block]) -> Iterator[str]:
+def _unused_ranges(given: Sequence[float], blocks: Sequence[SineBlock]) -> Iterator[str]:
     if unused := sorted({*given} - {block.ranges[0] for block in blocks}):
         yield (
             "The fewest cycles need none at a range of "

@@ -8,8 +8,8 @@ import numpy as np
 
 from fatigue_udfs.results import Result, drawn, frame_of, plain, plain_dict
 from fatigue_udfs.storage.locations import StrPath
-from fatigue_udfs.validation.evidence import Evidence
-from fatigue_udfs.validation.rigs.sines import Block, stretches
+from fatigue_udfs.validation.evidence import PassEvidence
+from fatigue_udfs.validation.rigs.sines import SineBlock, stretches
 from fatigue_udfs.validation.targets import (
     Gap,
     aimed_at,
@@ -71,14 +71,14 @@ class RigProgramme(Result):
     target: str
     axes: tuple[str, ...]
     channels: Mapping[str, tuple[float, ...]]
-    blocks: tuple[Block, ...]
+    blocks: tuple[SineBlock, ...]
     repeats: int
     frequency_hz: float
     points_per_cycle: int
     contexts: tuple[Gap, ...]
     units: Mapping[str, str | None] = field(default_factory=dict)
     weights: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    evidence: Evidence | None = None
+    evidence: PassEvidence | None = None
     warnings: tuple[str, ...] = ()
     model_id: str | None = None
     left_out: tuple[str, ...] = ()

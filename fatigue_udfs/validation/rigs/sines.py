@@ -10,7 +10,7 @@ from fatigue_udfs.counting.contexts import Context, load_case_name
 
 
 @dataclass(frozen=True)
-class Block:
+class SineBlock:
     """Sine cycles with a range per axis, about its mean or 0. The second axis leads by `phase_deg`.
 
     The block runs at the programme's frequency divided by `slowdown`.
@@ -48,7 +48,7 @@ def axes_of(contexts: Mapping[str, Context]) -> Axes:
     return Axes(names, tuple(channels), to_channels, weights @ to_channels)
 
 
-def stretches(blocks: Sequence[Block], points: int) -> Iterator[tuple[FloatArray, int]]:
+def stretches(blocks: Sequence[SineBlock], points: int) -> Iterator[tuple[FloatArray, int]]:
     """One pass as stretches of shape (samples, axes), each with its number of repetitions.
 
     The pass starts and ends at rest, at the mean that the blocks share. With a phase the second

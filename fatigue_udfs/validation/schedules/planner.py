@@ -108,7 +108,7 @@ def _track_laps(
     return TrackLaps(track.name, laps, fraction, seconds, km, cluster, group, spare)
 
 
-class _Planner:
+class _SchedulePlanner:
     def __init__(
         self,
         tracks: Sequence[Track],
@@ -280,7 +280,7 @@ def plan_schedule(
     """
     settings = settings or ScheduleSettings()
     _check(tracks, target, settings)
-    schedule = _Planner(tracks, target, settings, residual).schedule()
+    schedule = _SchedulePlanner(tracks, target, settings, residual).schedule()
     spectra = compare_spectra(schedule, tracks, target, residual) if target.fleet else {}
     unlike = unlike_service(schedule, tracks, spectra, target, settings)
     schedule = replace(schedule, warnings=(*schedule.warnings, *unlike))
@@ -318,7 +318,7 @@ def overshoot_trade_off(
     """
     settings = settings or ScheduleSettings()
     _check(tracks, target, settings)
-    planner, rows = _Planner(tracks, target, settings, residual), list[Alternative]()
+    planner, rows = _SchedulePlanner(tracks, target, settings, residual), list[Alternative]()
     least = max(math.ceil(100 * least_overshoot(planner.programme) - 1e-6), 0)
     cost = {"time": "duration_s", "distance": "distance_km", "laps": "laps"}[planner.minimised]
     for points in with_progress_ahead(_MORE_POINTS, "limits on the overshoot"):

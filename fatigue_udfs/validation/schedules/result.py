@@ -10,7 +10,7 @@ import numpy as np
 from fatigue_udfs.results import Result, drawn, frame_of, plain_dict
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.table_files import write_table
-from fatigue_udfs.validation.evidence import Evidence
+from fatigue_udfs.validation.evidence import PassEvidence
 from fatigue_udfs.validation.schedules.order import driving_order
 from fatigue_udfs.validation.targets import Gap, aimed_at
 
@@ -166,7 +166,7 @@ class Schedule(Result):
     tracks: tuple[TrackLaps, ...]
     contexts: tuple[ContextGap, ...]
     warnings: tuple[str, ...]
-    evidence: Evidence | None = None
+    evidence: PassEvidence | None = None
     run_id: str | None = field(default=None, compare=False)
     left_out: tuple[str, ...] = field(default=(), compare=False)
     spectra: Mapping[str, "ComparedSpectrum"] = field(

@@ -13,12 +13,12 @@ from fatigue_udfs.lake.schemas.schedules import SCHEDULE_CONTEXTS, SCHEDULE_TRAC
 from fatigue_udfs.lake.snapshot import AnyLake, Snapshot, existing_lake, snapshot_of
 from fatigue_udfs.lake.transaction import writing
 from fatigue_udfs.lake.units import channel_units, context_units
-from fatigue_udfs.validation.evidence import Evidence
+from fatigue_udfs.validation.evidence import PassEvidence
 from fatigue_udfs.validation.lake_model import require_lake_units
 from fatigue_udfs.validation.schedules.result import ContextGap, Schedule, TrackLaps
 
 _TOTALS = ("laps", "duration_s", "distance_km", "acceleration_factor")
-_EVIDENCE = TypeAdapter(Evidence)
+_EVIDENCE = TypeAdapter(PassEvidence)
 
 LATEST = "latest"
 

@@ -12,11 +12,12 @@ from fatigue_udfs.counting.laws import Ageing, MeanTemperature
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.models import stored_model
 from fatigue_udfs.lake.query import sums
-from fatigue_udfs.lake.readouts import readout_doubts
+from fatigue_udfs.lake.readouts import readout_doubts, without_means
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
 from fatigue_udfs.objectives.store import stored_magnitudes
+from fatigue_udfs.validation.fleet_loads import read_fleet_loads
 from fatigue_udfs.validation.lake_model import current_objectives
 from fatigue_udfs.validation.spectra.blocks import blocks_of
 from fatigue_udfs.validation.spectra.result import LoadSpectrum
@@ -54,13 +55,23 @@ def _load_case(target: Target, lake: Snapshot) -> LoadCase:
     return used[0]
 
 
-def _recorded(lake: Snapshot, case: LoadCase, factors: "pd.Series[float]") -> pd.DataFrame:
-    """These drivers' cycles, each one's ranges times its factor."""
+def _borrowed_means(lake: Snapshot, context: str) -> dict[str, float]:
+    """For each vehicle whose counter gives no means, the mean load of those that do."""
+    meanless = without_means(lake, [context])
+    load = read_fleet_loads(lake, [context]).get(context) if meanless else None
+    return {} if load is None or load.mean is None else dict.fromkeys(meanless, load.mean)
+
+
+def _recorded(
+    lake: Snapshot, case: LoadCase, factors: "pd.Series[float]", means: Mapping[str, float]
+) -> pd.DataFrame:
+    """These drivers' cycles, each one's ranges times its factor. `means` replace their own."""
     parts = []
     for vehicle_id, factor in factors.items():
         cells = whole_life_cells(lake, [case.name], str(vehicle_id))
         ranges = (cells["range_upper"] - case.class_width / 2) * factor
-        columns = {"range": ranges, "mean": cells["mean_centre"], "cycles": cells["cycles"]}
+        mean = means.get(str(vehicle_id), cells["mean_centre"])
+        columns = {"range": ranges, "mean": mean, "cycles": cells["cycles"]}
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True).query("range > 0 and cycles > 0")
 
@@ -112,7 +123,8 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
     factors = nearest_drivers(fitted[fitted.index.isin(km.index)], wanted)[:_MOST_DRIVERS]
     if case.law:  # a drive has a highest torque, so a severe driver differs in the turns
         factors[:] = 1.0
-    if factors.empty or (recorded := _recorded(lake, case, factors)).empty:
+    means = _borrowed_means(lake, case.contexts[0])
+    if factors.empty or (recorded := _recorded(lake, case, factors, means)).empty:
         raise DataError(f"{lake} has no fitted driver with cycles in {case.name}: run `fit`.")
     objective, recorded_km = current_objectives(lake)[next(iter(wanted))], km[factors.index].sum()
     lifetime_km = target.lifetime_km or objective["lifetime_km"]
@@ -131,7 +143,7 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
         blocks_of(cells, blocks, least, by_exponent),
         list(_doubts(case, recorded, lifetime)),
     )
-    warnings += readout_doubts(lake, list(wanted)[:1], needs_means=True)
+    warnings += readout_doubts(lake, list(wanted)[:1], needs_means=not means)
     if len(levels) < blocks:
         warnings.append(f"Only {len(levels)} of the {blocks} levels have any cycle.")
     for warning in warnings:

@@ -13,7 +13,7 @@ from fatigue_udfs.life import Part, miner_sum
 from fatigue_udfs.results import Result, drawn, plain_dict
 from fatigue_udfs.storage.locations import StrPath
 from fatigue_udfs.table_files import LineChart, write_workbook
-from fatigue_udfs.validation.signal_files import Signal, write_signal
+from fatigue_udfs.validation.signal_files import DriveSignal, write_signal
 from fatigue_udfs.validation.spectra.blocks import drive_samples, drive_step_s, mixed_turning_points
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ class LoadSpectrum(Result):
                 "more of the small ones, with --omit."
             )
         points = mixed_turning_points(self.blocks)
-        signal = Signal(
+        signal = DriveSignal(
             [self.load_case], [self.unit or ""], drive_step_s(frequency_hz),
             drive_samples(points)[0], np.abs(points).max(keepdims=True),
             lambda: drive_samples(points)[1], "spectrum",

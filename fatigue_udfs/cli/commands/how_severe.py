@@ -1,4 +1,4 @@
-"""`fleet-fatigue place`."""
+"""`fleet-fatigue how-severe`."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from fatigue_udfs.cli.options import (
     LakeOption,
     fleet_at,
 )
-from fatigue_udfs.cli.output import print_json, print_next, print_table
+from fatigue_udfs.cli.output import named, print_json, print_next, print_table
 
 _HEADLINES = 3
 
@@ -48,11 +48,11 @@ def command(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Place recordings, schedules or vehicles among the drivers of a fitted model.
+    """Say how severe a recording, a schedule or a vehicle is, beside the fleet's drivers.
 
-    Example: fleet-fatigue place demo/tracks/gravel.parquet --schedule latest --lake demo/lake
+    Example: fleet-fatigue how-severe demo/tracks/gravel.parquet --schedule latest --lake demo/lake
     """
-    placements = fleet_at(lake).place(
+    placements = fleet_at(lake).how_severe(
         sources or (),
         schedules=schedule or (),
         vehicles=vehicle or (),
@@ -67,15 +67,15 @@ def command(
     for name, row in list(rows.items())[:_HEADLINES]:
         context = min(row["exceedances"], key=row["exceedances"].get)
         share = _percent(row["exceedances"][context])
-        print(f"{name} is hardest in {context}, where {share} of drivers are harder.")
+        print(f"{name} is hardest in {named(context)}, where {share} of drivers are harder.")
     print()
     print_table(
         [
             "name",
             "global severity (std)",
             "harder drivers",
-            "core",
-            "off model (std)",
+            "group of drivers",
+            "unlike any driver (std)",
             "stands for",
         ],
         (
