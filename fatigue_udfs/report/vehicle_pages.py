@@ -1,8 +1,10 @@
 """What the report shows of one vehicle: its days, journeys, events and findings."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fatigue_udfs.explore.events import TOP_EVENTS
@@ -12,42 +14,55 @@ from fatigue_udfs.report.source import Frames
 _DAYS, _JOURNEYS, _FINDINGS = 120, 10, 10
 
 
-def _latest_days(fleet: Frames, rows: pd.DataFrame) -> dict[str, Any] | None:
+def _latest_days(fleet: Frames, rows: pd.DataFrame) -> dict[Any, dict[str, Any]]:
+    """By vehicle, its latest days."""
     if rows.empty:
-        return None
-    intensities, km = intensities_of(fleet, rows.groupby(["day", "context"])[SUMS].sum(min_count=1))
-    return {
-        "of": len(km),
-        "names": list(map(str, km.index[-_DAYS:])),
-        "km": as_list(km[-_DAYS:]),
-        "intensities": as_steps(intensities[-_DAYS:]),
-    }
+        return {}
+    totals = rows.groupby(["vehicle_id", "day", "context"])[SUMS].sum(min_count=1)
+    intensities, km = intensities_of(fleet, totals)
+    steps, distances = as_steps(intensities), as_list(km)
+    names, pages = list(map(str, km.index.get_level_values("day"))), {}
+    for vehicle_id, positions in km.groupby("vehicle_id").indices.items():
+        latest = slice(positions[-_DAYS:][0], positions[-1] + 1)
+        pages[vehicle_id] = {
+            "of": len(positions),
+            "names": names[latest],
+            "km": distances[latest],
+            "intensities": steps | {"values": [values[latest] for values in steps["values"]]},
+        }
+    return pages
 
 
-def _hardest_journeys(fleet: Frames, rows: pd.DataFrame) -> dict[str, Any] | None:
-    """By context, the most damaging journeys: each one's number, intensity and share of damage."""
+def _hardest_journeys(fleet: Frames, rows: pd.DataFrame) -> dict[Any, dict[str, Any]]:
+    """By vehicle and context, the most damaging journeys: number, intensity and share of damage."""
     if rows.empty:
-        return None
-    totals = rows.groupby(["name", "context"])[SUMS].sum(min_count=1)
-    (intensities, km), damage = intensities_of(fleet, totals), by_context(fleet, totals[SUMS[1]])
-    numbers: dict[Any, int] = {}
-    ranked = [
-        [
-            [
-                numbers.setdefault(name, len(numbers)),
-                _rounded(intensities.at[name, context]),
-                _rounded(share),
-            ]
-            for name, share in shares.dropna().nlargest(_JOURNEYS).items()
-        ]
-        for context, shares in (damage / damage.sum()).items()
-    ]
-    names = list(numbers)
-    return {"of": len(km), "names": names, "km": as_list(km[names]), "ranked": ranked}
+        return {}
+    totals = rows.groupby(["vehicle_id", "name", "context"])[SUMS].sum(min_count=1)
+    (table, km), damage = intensities_of(fleet, totals), by_context(fleet, totals["pseudo_damage"])
+    shares = (damage / damage.groupby("vehicle_id").transform("sum")).to_numpy()
+    intensities, names, distances = table.to_numpy(), km.index.get_level_values("name"), as_list(km)
+    pages = {}
+    for vehicle_id, positions in km.groupby("vehicle_id").indices.items():
+        hardest = np.asarray(positions)[np.argsort(-shares[positions], axis=0)[:_JOURNEYS]]
+        numbers = {row: number for number, row in enumerate(np.unique(hardest).tolist())}
+        pages[vehicle_id] = {
+            "of": len(positions),
+            "names": [names[row] for row in numbers],
+            "km": [distances[row] for row in numbers],
+            "ranked": [
+                [
+                    [numbers[row], _rounded(intensities[row, k]), _rounded(shares[row, k])]
+                    for row in ranked
+                    if not math.isnan(shares[row, k])
+                ]
+                for k, ranked in enumerate(hardest.T.tolist())
+            ],
+        }
+    return pages
 
 
-def _rounded(value: Any) -> float | None:
-    return None if pd.isna(value) else float(f"{value:.3g}")
+def _rounded(value: float) -> float | None:
+    return None if math.isnan(value) else float(f"{value:.3g}")
 
 
 def _events(fleet: Frames, rows: pd.DataFrame, damage: "pd.Series[float]") -> list[Any] | None:
@@ -84,9 +99,11 @@ def vehicle_pages(fleet: Frames, ids: list[str], findings: pd.DataFrame) -> dict
     events = read("events", "load_case", "time", "range", "speed_kmh", "path")
     events["when"] = _in_words(events["time"])
     events["file"] = ["/".join(path.split("/")[-2:]) for path in events["path"]]
+    latest_days = _latest_days(
+        fleet, read("daily_damage", "day", "context", *SUMS).dropna(subset="day")
+    )
+    hardest_journeys = _hardest_journeys(fleet, journeys)
     tables = (
-        read("daily_damage", "day", "context", *SUMS).dropna(subset="day"),
-        journeys,
         events.round({"range": 6, "speed_kmh": 0}),
         findings[findings["vehicle_id"].isin(ids)],
         read("vehicle_damage", "context", "pseudo_damage").set_index("context"),
@@ -94,12 +111,12 @@ def vehicle_pages(fleet: Frames, ids: list[str], findings: pd.DataFrame) -> dict
     by_vehicle = [dict(list(table.groupby("vehicle_id"))) for table in tables]
     pages = {}
     for vehicle_id in ids:
-        days, journeys, events, doubts, damage = (
+        events, doubts, damage = (
             rows.get(vehicle_id, table[:0]) for rows, table in zip(by_vehicle, tables, strict=True)
         )
         pages[vehicle_id] = {
-            "days": _latest_days(fleet, days),
-            "journeys": _hardest_journeys(fleet, journeys),
+            "days": latest_days.get(vehicle_id),
+            "journeys": hardest_journeys.get(vehicle_id),
             "events": _events(fleet, events, damage["pseudo_damage"]),
             "findings": doubts[["kind", "message"]][:_FINDINGS].to_numpy().tolist(),
         }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class Commuters:
         forces, counts = wheel_forces(self._route.tracks_m, motion, vehicle.mass_kg), []
         for case in self._cases:
             counter = range_counter(case.name)
-            counter.add(np.sum([weight * forces[name] for name, weight in case.weights], axis=0))
+            counter.add(reduce(np.add, (weight * forces[name] for name, weight in case.weights)))
             counts.append(counter.repeated_counts())
         return _Tour(np.array(counts), pseudo_damages(forces, self._contexts))
 

@@ -23,7 +23,7 @@ class RangeCounter:
     def add(self, samples: Samples) -> None:
         """Count the next samples."""
         pairs, self.residual = close_cycles(np.concatenate([self.residual, samples], dtype=float))
-        classes = np.searchsorted(self.lower_edges, np.ptp(pairs, axis=1), "right") - 1
+        classes = np.searchsorted(self.lower_edges, np.abs(pairs[:, 0] - pairs[:, 1]), "right") - 1
         self.counts += np.bincount(classes[classes >= 0], minlength=len(self.counts))
 
     def repeated_counts(self) -> IntArray:

@@ -4,6 +4,7 @@ import logging
 import math
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -208,9 +209,12 @@ def command(
         "on-board counters. Counting on a local Spark takes about a minute.\n\nWhat arrived",
         flush=True,
     )
-    with _without_log():
+    with _without_log(), ThreadPoolExecutor(1) as background:
+        commuters = background.submit(lambda: fleet.commuters)  # while Spark starts
         spark = spark_session()
         for when, is_last in (("Weeks 1 and 2", False), ("Week 3", True)):
+            if is_last:
+                commuters.result()
             fleet.deliver(out / "landing", last_week=is_last)
             results.append(ingest(spark, out / "landing", lake, config))
             _print_arrivals(when, results[-1])
