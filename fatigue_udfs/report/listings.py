@@ -9,15 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.breakdown import worst_directions
+from fatigue_udfs.hot_spots.result import one_in
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
-from fatigue_udfs.report.charts import NothingToShowError, number, significant
+from fatigue_udfs.report.charts import NothingToShowError, number
 from fatigue_udfs.report.source import Frames
 from fatigue_udfs.report.targets import latest_schedule
 
 _MOST_ROWS, _MOST_SPOTS = 10, 5
-_LEAST_RISK = 1e-9
 _LONGEST_CELL = 600
 
 
@@ -188,8 +188,8 @@ def hot_spots(fleet: Frames) -> list[TextTable]:
         columns = {
             "Spot": spots["spot"],
             "Node": spots["node"],
-            "Share of parts that fail": spots["failure_probability"].map(_one_in),
-            "At the upper bound": spots["failure_probability_upper"].map(_one_in),
+            "Share of parts that fail": spots["failure_probability"].map(one_in),
+            "At the upper bound": spots["failure_probability_upper"].map(one_in),
             "Stress, in % of the allowed": (100 / spots["stress_factor_lower"]).round(),
             "Loaded by": spots["driven_by"],
             "In the test": spots["verdict"],
@@ -200,12 +200,6 @@ def hot_spots(fleet: Frames) -> list[TextTable]:
             listing(f"Hot spots of {part}", spots["summary"].iloc[0], list(shown.columns), cells)
         )
     return tables
-
-
-def _one_in(probability: float) -> str:
-    if probability < _LEAST_RISK:
-        return f"under 1 in {1 / _LEAST_RISK:,.0f}"
-    return f"{probability:.0%}" if probability > 0.1 else f"1 in {significant(1 / probability, 2)}"
 
 
 def schedule(fleet: Frames) -> TextTable:
