@@ -56,8 +56,9 @@ def append(lake, table, rows):
 
 def vacuum(lake):
     """Someone's own VACUUM, which keeps nothing that the latest versions do not need."""
-    for log in Path(lake).glob("*/_delta_log"):
-        DeltaTable(log.parent).vacuum(0, dry_run=False, enforce_retention_duration=False, full=True)
+    # A run that is killed within a table's first commit leaves a log with no commit: no table yet.
+    for table in {commit.parents[1] for commit in Path(lake).glob("*/_delta_log/*.json")}:
+        DeltaTable(table).vacuum(0, dry_run=False, enforce_retention_duration=False, full=True)
 
 
 def assert_same_damage(lake, other):

@@ -83,6 +83,19 @@ def test_the_next_run_ends_with_the_tables_of_an_undisturbed_one(cli, night, tmp
         ]
 
 
+def test_a_death_within_the_first_commit_of_a_table_is_made_good(whole, tmp_path):
+    recordings, table = whole.parent / "fleet.parquet", "rainflow_matrices"
+    with deaths(tmp_path / "lake") as copies:
+        ingest(recordings, tmp_path / "lake", CONFIG)
+    lake = next(copy for copy in copies if (copy / table / "_delta_log").exists())
+    (commit,) = lake.glob(f"{table}/_delta_log/*.json")
+    commit.rename(f"{commit}#1")  # delta-rs writes it under this name, and then links it
+    vacuum(lake)
+    ingest(recordings, lake)
+    assert statuses(lake) == ["succeeded", "succeeded"]
+    assert_undisturbed(lake, whole)
+
+
 def test_readers_see_the_lake_before_the_run_until_it_is_wholly_published(night, whole):
     undisturbed, (*unfinished, finished) = night
     before, target = sizes(whole), lake_target(whole, vehicle_id="7")
