@@ -1,5 +1,6 @@
 """Landing folders of the benchmark load, and whole processes timed over them."""
 
+import compileall
 import os
 import resource
 import subprocess
@@ -9,12 +10,15 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 from load import RATE_HZ, benchmark_load
+
+import fatigue_udfs
 
 FILE_ROWS = 2_000_000
 DAY_ROWS = 86_400 * RATE_HZ
@@ -102,4 +106,6 @@ def timed(*arguments):
 
 
 def timed_ingest(paths, lake, *flags):
+    # An install has its bytecode, as the peers' libraries do. A checkout may not.
+    compileall.compile_dir(Path(fatigue_udfs.__file__).parent, quiet=1)
     return timed("-m", "fatigue_udfs", "ingest", *paths, "--lake", lake, *flags)

@@ -30,13 +30,14 @@ def read(car):
 
 
 def acceleration(time_ns, speed_kmh):
-    """Over three seconds, within one stretch that has no gap."""
-    if len(time_ns) < 2:
-        return np.full(1, np.nan)
-    time_s = (time_ns - time_ns[0]) / 1e9
-    before, after = (np.clip(time_s + way * WINDOW_S / 2, 0, time_s[-1]) for way in (-1, 1))
-    change_kmh = np.interp(after, time_s, speed_kmh) - np.interp(before, time_s, speed_kmh)
-    return change_kmh / 3.6 / (after - before)
+    """Over three seconds, within one stretch that has no gap. At its ends the nearest is held."""
+    since_ns, half_ns = time_ns - time_ns[0], WINDOW_S * 10**9 // 2
+    fits = since_ns[(since_ns >= half_ns) & (since_ns <= since_ns[-1] - half_ns)]
+    if not len(fits):
+        return np.full(len(time_ns), np.nan)
+    centres_ns = np.clip(since_ns, fits[0], fits[-1])
+    before, after = (np.interp(centres_ns + way * half_ns, since_ns, speed_kmh) for way in (-1, 1))
+    return (after - before) / 3.6 / WINDOW_S
 
 
 def closed_ranges(load):
@@ -59,7 +60,8 @@ def rows_of(vehicle_id, time_ns, speed_kmh):
     steps_s = np.diff(time_ns) / 1e9
     gaps = np.flatnonzero(steps_s > GAP_S) + 1
     load = np.concatenate([*map(acceleration, np.split(time_ns, gaps), np.split(speed_kmh, gaps))])
-    steps_km = np.append(steps_s * (steps_s <= GAP_S) * (speed_kmh[1:] + speed_kmh[:-1]) / 7200, 0)
+    is_driven = (steps_s <= GAP_S) & ~np.isnan(load[1:])
+    steps_km = np.append(steps_s * is_driven * (speed_kmh[1:] + speed_kmh[:-1]) / 7200, 0)
     starts = {
         "life": [],
         "day": np.flatnonzero(np.diff(time_ns // (86_400 * 10**9))) + 1,

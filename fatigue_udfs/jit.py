@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
+    options = {"nogil": True, "error_model": "numpy", "_nrt": True, **options}
     # From a zip, or with a read-only install and home, compile once per process instead.
     if Path(__file__).is_file():
         with suppress(RuntimeError):
@@ -26,9 +26,18 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
+def compiled_in_place(function: Function) -> Function:
+    """Compile, as `compiled` does, a function that neither makes nor returns an array.
+
+    Numba then counts no references to its arrays. Each count is an atomic instruction, and in a
+    function that is called for every sample those take longer than the work.
+    """
+    return _compile(function, _nrt=False)
+
+
 def compiled_sum(function: Function) -> Function:
     """Compile a reduction whose additions may be reordered, so that it vectorises."""
-    return _compile(function, fastmath={"reassoc"})
+    return _compile(function, fastmath={"reassoc"}, _nrt=False)
 
 
 def compiled_finite(function: Function) -> Function:

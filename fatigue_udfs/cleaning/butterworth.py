@@ -5,24 +5,57 @@ it starts at rest and a constant stays exact.
 """
 
 import math
+from typing import Any
 
 from fatigue_udfs.arrays import FloatArray
 from fatigue_udfs.cleaning.lanes import add, add_scaled, load, store, subtract, zeros
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled_in_place
+
+Section = tuple[float, float, float]
+"""The a1 and a2 of (1 + z)^2 / (1 + a1 z + a2 z^2), and the gain that lets a constant pass."""
 
 
-@compiled
-def _second_order(rows: FloatArray, a1: float, a2: float, start: int, stop: int, way: int) -> None:
-    """(1 + z)^2 / (1 + a1 z + a2 z^2) in place, scaled to pass a constant."""
-    level, near, far, gain = load(rows, start), zeros(), zeros(), (1 + a1 + a2) / 4
+@compiled_in_place
+def _section(k: float, order: int, number: int) -> Section:
+    """For k, the tangent of half the cutoff's angle a sample."""
+    damping = 2 * k * math.sin(math.pi * (2 * number + 1) / (2 * order))
+    a0 = 1 + damping + k * k
+    a1, a2 = 2 * (k * k - 1) / a0, (1 - damping + k * k) / a0
+    return a1, a2, (1 + a1 + a2) / 4
+
+
+@compiled_in_place
+def _step(section: Section, level: Any, row: Any, near: Any, far: Any) -> tuple[Any, Any, Any]:
+    """One row through a section. Returns what comes out, and the section's next state."""
+    a1, a2, gain = section
+    x = subtract(row, level)
+    y = add(x, near)
+    near, far = add_scaled(add_scaled(far, 2.0, x), -a1, y), add_scaled(x, -a2, y)
+    return add_scaled(level, gain, y), near, far
+
+
+@compiled_in_place
+def _second_order(rows: FloatArray, section: Section, start: int, stop: int, way: int) -> None:
+    """One section, in place."""
+    level, near, far = load(rows, start), zeros(), zeros()
     for row in range(start, stop, way):
-        x = subtract(load(rows, row), level)
-        y = add(x, near)
-        near, far = add_scaled(add_scaled(far, 2.0, x), -a1, y), add_scaled(x, -a2, y)
-        store(rows, row, add_scaled(level, gain, y))
+        filtered, near, far = _step(section, level, load(rows, row), near, far)
+        store(rows, row, filtered)
 
 
-@compiled
+@compiled_in_place
+def _fourth_order(
+    rows: FloatArray, first: Section, second: Section, start: int, stop: int, way: int
+) -> None:
+    """Two sections in one pass. Each row waits for the one before, so the second is nearly free."""
+    level, near, far, next_near, next_far = load(rows, start), zeros(), zeros(), zeros(), zeros()
+    for row in range(start, stop, way):
+        between, near, far = _step(first, level, load(rows, row), near, far)
+        filtered, next_near, next_far = _step(second, level, between, next_near, next_far)
+        store(rows, row, filtered)
+
+
+@compiled_in_place
 def _first_order(rows: FloatArray, a1: float, start: int, stop: int, way: int) -> None:
     """(1 + z) / (1 + a1 z) in place, scaled to pass a constant."""
     level, near, gain = load(rows, start), zeros(), (1 + a1) / 2
@@ -33,7 +66,7 @@ def _first_order(rows: FloatArray, a1: float, start: int, stop: int, way: int) -
         store(rows, row, add_scaled(level, gain, y))
 
 
-@compiled
+@compiled_in_place
 def filter_both_ways(rows: FloatArray, padding: int, order: int, cutoff_per_sample: float) -> None:
     """Filter in place. The first and last `padding` rows are room to mirror the signal into.
 
@@ -45,9 +78,11 @@ def filter_both_ways(rows: FloatArray, padding: int, order: int, cutoff_per_samp
         store(rows, last + row, load(rows, last - row))
     for way in (1, -1):
         start, stop = (0, len(rows)) if way == 1 else (len(rows) - 1, first - 1)
-        for section in range(order // 2):
-            damping = 2 * k * math.sin(math.pi * (2 * section + 1) / (2 * order))
-            a0 = 1 + damping + k * k
-            _second_order(rows, 2 * (k * k - 1) / a0, (1 - damping + k * k) / a0, start, stop, way)
+        for number in range(0, order // 2, 2):
+            section = _section(k, order, number)
+            if number + 1 < order // 2:
+                _fourth_order(rows, section, _section(k, order, number + 1), start, stop, way)
+            else:
+                _second_order(rows, section, start, stop, way)
         if order % 2:
             _first_order(rows, (k - 1) / (k + 1), start, stop, way)

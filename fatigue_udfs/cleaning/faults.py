@@ -8,12 +8,12 @@ and the stop of each run of samples with only bridged holes.
 import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 _SCREENED_ROWS = 256
 
 
-@compiled
+@compiled_in_place
 def _end_of_run(values: Samples, row: int, limit: int, way: int) -> int:
     """The furthest sample from `row`, short of `limit`, up to which all have its value."""
     end = row
@@ -53,7 +53,7 @@ def mark_stuck(
     return any_found
 
 
-@compiled
+@compiled_in_place
 def _any_apart(values: Samples, others: Samples, height: float) -> bool:
     """Whether any two at the same place differ by more than `height`, or one is missing."""
     near = 0
@@ -62,7 +62,7 @@ def _any_apart(values: Samples, others: Samples, height: float) -> bool:
     return near < len(values)
 
 
-@compiled
+@compiled_in_place
 def _is_spike(values: Samples, row: int, first: int, stop: int, half: int, height: float) -> bool:
     """Whether it is beyond `height` from the median of the `2 * half + 1` samples around it.
 
@@ -88,7 +88,7 @@ def _is_spike(values: Samples, row: int, first: int, stop: int, half: int, heigh
     return max(above, below) > half
 
 
-@compiled
+@compiled_in_place
 def mark_spikes(
     values: Samples, bounds: IntArray, half: int, height: float, found: BoolArray
 ) -> bool:
@@ -107,7 +107,7 @@ def mark_spikes(
     return any_found
 
 
-@compiled
+@compiled_in_place
 def any_beyond(values: Samples, low: float, high: float) -> bool:
     """Whether a sample is below `low` or above `high`."""
     beyond = 0

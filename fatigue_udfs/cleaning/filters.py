@@ -3,7 +3,7 @@
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray, Samples
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 
 @compiled
@@ -38,7 +38,7 @@ def without_drift(
     return result
 
 
-@compiled
+@compiled_in_place
 def _interpolated(times: FloatArray, values: Samples, at: float, k: int) -> tuple[float, int]:
     """The value on the line through the samples, and the sample before it, which is k or later."""
     while k + 1 < len(times) and times[k + 1] <= at:

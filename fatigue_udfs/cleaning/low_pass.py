@@ -21,7 +21,7 @@ from fatigue_udfs.cleaning.lanes import (
     subtract,
 )
 from fatigue_udfs.config.cleaning import LowPass
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 Channels = tuple[Samples, ...]
 
@@ -34,7 +34,7 @@ def extents_ns(step: LowPass) -> tuple[int, int]:
     return round(max(2 * settling_s, min(24 * settling_s, 30)) * 1e9), round(settling_s * 1e9)
 
 
-@compiled
+@compiled_in_place
 def _is_even(time_ns: IntArray) -> bool:
     later, unequal = time_ns[1:], 0
     for k in range(len(later)):
@@ -45,7 +45,7 @@ def _is_even(time_ns: IntArray) -> bool:
     return off == 0
 
 
-@compiled
+@compiled_in_place
 def _usual_step_ns(time_ns: IntArray, holes: BoolArray, limit_ns: float) -> float:
     """The mean of the steps between samples that are under the limit."""
     total, count, last = 0, 0, 0
@@ -57,7 +57,7 @@ def _usual_step_ns(time_ns: IntArray, holes: BoolArray, limit_ns: float) -> floa
     return total / count
 
 
-@compiled
+@compiled_in_place
 def _grid_points(time_ns: IntArray, holes: BoolArray, is_even: bool) -> int:
     """How many points span these rows at the usual step of their samples; 0 if they are too few."""
     missing = np.int32(0)
@@ -73,7 +73,7 @@ def _grid_points(time_ns: IntArray, holes: BoolArray, is_even: bool) -> int:
     return int((time_ns[-1] - time_ns[0]) / max(usual_ns, mean_ns / 16) + 1.5)
 
 
-@compiled
+@compiled_in_place
 def _members(
     time_ns: IntArray, holes: BoolArray, runs: IntArray, cursors: IntArray, edges: IntArray,
     members: IntArray,
@@ -111,7 +111,7 @@ def _members(
     return count
 
 
-@compiled
+@compiled_in_place
 def _gather(channels: Channels, first: int, rows: FloatArray) -> None:
     whole = len(rows) - len(rows) % 4
     for row in range(0, whole, 4):
@@ -121,7 +121,7 @@ def _gather(channels: Channels, first: int, rows: FloatArray) -> None:
             rows[row, lane] = channels[lane][first + row]
 
 
-@compiled
+@compiled_in_place
 def _scatter(rows: FloatArray, lanes: int, first: int, channels: Channels, done: BoolArray) -> None:
     whole = len(rows) - len(rows) % 4 if lanes + 1 == 1 << len(done) else 0
     for row in range(0, whole, 4):
@@ -135,7 +135,7 @@ def _scatter(rows: FloatArray, lanes: int, first: int, channels: Channels, done:
                 marks[row] = True
 
 
-@compiled
+@compiled_in_place
 def _resample(times: FloatArray, rows: FloatArray, new_times: FloatArray, out: FloatArray) -> None:
     """Interpolate all lanes along straight lines."""
     k = 0

@@ -1,8 +1,11 @@
 """Options that several commands share."""
 
+import gc
+import os
 from contextlib import suppress
 from enum import StrEnum
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -89,11 +92,25 @@ def fleet_at(lake: str) -> "Fleet":
     return Fleet(lake)
 
 
-def fleet_on(engine: EngineName, lake: str) -> "Fleet":
-    """The lake's fleet, for a command that counts."""
-    from fatigue_udfs.api.fleet import Fleet
+def _start_local_worker() -> None:
+    """Load the nightly job once, for this program and for the worker that is forked from it."""
+    # Counting multiplies no matrices, and OpenBLAS's idle threads spin when they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # modules are no garbage
+    try:
+        import_module("fatigue_udfs.ingestion.pipeline")
+    finally:
+        gc.freeze()
+        gc.enable()
     from fatigue_udfs.ingestion.worker import fork_worker
 
+    fork_worker()
+
+
+def fleet_on(engine: EngineName, lake: str) -> "Fleet":
+    """The lake's fleet, for a command that counts."""
     if engine is EngineName.LOCAL and IS_PROGRAM.get():
-        fork_worker()
+        _start_local_worker()
+    from fatigue_udfs.api.fleet import Fleet
+
     return Fleet(lake, engine is EngineName.SPARK)

@@ -42,11 +42,10 @@ _JOINED_CHUNKS = 32
 
 
 class _Workspace(threading.local):
-    """The kernel's buffers, one set per thread. Pages that are never touched cost nothing."""
+    """The kernel's buffers, one set per thread."""
 
     def __init__(self) -> None:
-        self.grid = np.zeros(kernel.GRID_SIZE, np.int64)
-        self.outside, self.residuals = np.empty(CHUNK), np.empty(CHUNK)
+        self.buffers, self.residuals = kernel.buffers_for(CHUNK), np.empty(CHUNK)
 
 
 _workspace = _Workspace()
@@ -118,11 +117,11 @@ def _parts(edges: IntArray, case: LoadCase) -> Parts:
 
 
 @contextmanager
-def _empty_grid() -> Iterator[IntArray]:
+def _empty_buffers() -> Iterator[kernel.Buffers]:
     try:
-        yield _workspace.grid
+        yield _workspace.buffers
     except BaseException:  # an interrupt too: the next count must start from an empty grid
-        _workspace.grid[:] = 0
+        _workspace.buffers.grid[:] = 0
         raise
 
 
@@ -139,8 +138,8 @@ def _require_countable(case: LoadCase, damages: FloatArray, bad_sample: float) -
 def _count_chunk(channels: Mapping[str, Samples], case: LoadCase) -> CountSummary:
     signal = _signal(channels, case)
     parts = _parts(np.array([0, len(signal.x)]), case)
-    with _empty_grid() as grid:
-        summary, bad_sample = count_piece(signal, parts, 0, 1, grid, _workspace.outside)
+    with _empty_buffers() as buffers:
+        summary, bad_sample = count_piece(signal, parts, 0, 1, buffers)
         _require_countable(case, summary.damages, bad_sample)
     return summary
 
@@ -163,10 +162,8 @@ def count_cut(
     ]
     for case in cases:
         signal, parts = _signal(channels, case), _parts(edges, case)
-        with _empty_grid() as grid:
-            data, ends, damages, bad_sample = count_pieces(
-                signal, parts, outline, grid, _workspace.outside
-            )
+        with _empty_buffers() as buffers:
+            data, ends, damages, bad_sample = count_pieces(signal, parts, outline, buffers)
             _require_countable(case, damages, bad_sample)
         visits = (sections_alone(parts, each, signal.exponents, case.rule) for each in visit_edges)
         yield CountedPieces(data, ends, [Alone(*each) for each in visits])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.four_point import push
 from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.jit import compiled
@@ -55,9 +55,12 @@ def damage_alone(
     samples: FloatArray, exponents: FloatArray, rule: CycleRule
 ) -> tuple[FloatArray, FloatArray]:
     """The damages of a few samples with their residual repeated, and that residual."""
-    closed, residual = close_cycles(samples)
-    repeated, _ = close_cycles(np.concatenate((residual, residual)))
-    return cycle_damages(np.concatenate((closed, repeated)), exponents, rule), residual
+    stack, pairs = np.empty(2 * len(samples)), np.empty(2 * len(samples))
+    depth, closed = push(samples, stack, np.int64(0), pairs)  # type: ignore[arg-type]
+    residual = stack[:depth].copy()
+    _, repeated = push(residual, stack, depth, pairs[closed:])
+    cycles = pairs[: closed + repeated].reshape((closed + repeated) // 2, 2)
+    return cycle_damages(cycles, exponents, rule), residual
 
 
 @compiled

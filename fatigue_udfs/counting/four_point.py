@@ -3,10 +3,10 @@
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 
-@compiled
+@compiled_in_place
 def push(samples: FloatArray, stack: FloatArray, depth: int, pairs: FloatArray) -> tuple[int, int]:
     """Continue the residual `stack[:depth]` with `samples`, writing closed cycles to `pairs`.
 

@@ -17,7 +17,14 @@ from fatigue_udfs.counting.damage_variance import (
 from fatigue_udfs.counting.four_point import close_cycles
 from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.matrix import cells_of, summed
-from fatigue_udfs.counting.packing import MARK, PackedCounts, decode, encode, end_to_end
+from fatigue_udfs.counting.packing import (
+    MARK,
+    PackedCounts,
+    damages_and_residual,
+    decode,
+    encode,
+    end_to_end,
+)
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.residual import open_cycles
 from fatigue_udfs.counting.summary import CountSummary
@@ -73,8 +80,10 @@ def _joined(
     matrices = [count.matrix for count in counts]
     matrices.append(new_cells)
     for matrix in matrices:
-        for integer in matrix.ravel():
-            all_cells[at], at = integer, at + 1
+        integers, target = matrix.ravel(), all_cells[at:]
+        for k in range(len(integers)):
+            target[k] = integers[k]
+        at += len(integers)
     for count in counts:
         omitted += count.omitted_cycles
         for k in range(len(damages)):
@@ -144,11 +153,11 @@ def period_damages(
             if not accumulates:
                 closed, residual = np.zeros(len(exponents)), np.empty(0)
             for at in counts.starts[edges[period] : edges[period + 1], case]:
-                count = decode(counts.data, at, np.bool_(False))  # type: ignore[arg-type]
-                pairs, residual = close_cycles(np.concatenate((residual, count.residual)))
+                damages, next_residual = damages_and_residual(counts.data, at)
+                pairs, residual = close_cycles(np.concatenate((residual, next_residual)))
                 joint = cycle_damages(pairs, exponents, rule)
                 for k in range(len(exponents)):
-                    closed[k] += count.damages[k] + joint[k]
+                    closed[k] += damages[k] + joint[k]
             pairs, weight = open_cycles(residual, policy)
             still_open = cycle_damages(pairs, exponents, rule)
             for k in range(len(exponents)):
@@ -162,8 +171,7 @@ def largest_ranges(counts: PackedCounts) -> FloatArray:
     ranges = np.zeros(counts.starts.shape)
     for row in range(len(ranges)):
         for case in range(len(ranges[row])):
-            at = counts.starts[row, case]
-            residual = decode(counts.data, at, np.bool_(False)).residual  # type: ignore[arg-type]
+            _, residual = damages_and_residual(counts.data, counts.starts[row, case])
             if len(residual):
                 ranges[row, case] = residual.max() - residual.min()
     return ranges

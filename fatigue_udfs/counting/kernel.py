@@ -8,6 +8,8 @@ Masks are computed in one loop and used in the next. Fused, each store's address
 the comparison before it, which is much slower.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +18,7 @@ from fatigue_udfs.counting import simd
 from fatigue_udfs.counting.class_edges import MEAN_SHIFT, RANGE_STRETCH
 from fatigue_udfs.counting.four_point import push
 from fatigue_udfs.counting.simd import LANES, WORD
-from fatigue_udfs.jit import compiled, compiled_sum
+from fatigue_udfs.jit import compiled_in_place, compiled_sum
 
 BLOCK = 2048
 """Samples read at a time, and the number of waiting turning points that starts a sweep."""
@@ -30,16 +32,50 @@ GRID_SIZE = OUTSIDE + 1
 """The window is followed by two counters: cycles below the gate, and cycles outside it."""
 
 _ODD_BITS = ~0x5555555555555555
+_ROOM = 2 * BLOCK + 2 * WORD
 
 
-@compiled
+class Buffers(NamedTuple):
+    """The kernel's working memory, which serves one count after another.
+
+    A count adds its cycles to `grid`, and those beyond the grid's window to `outside`. The caller
+    takes them out. The other buffers hold nothing from one call to the next.
+    """
+
+    grid: IntArray
+    outside: FloatArray
+    released: FloatArray
+    points: FloatArray
+    pairs: FloatArray
+    combined: FloatArray
+    ranges: FloatArray
+    cells: NDArray[np.int32]
+    masks: IntArray
+
+
+def buffers_for(samples: int) -> Buffers:
+    """Buffers for signals of up to so many samples. Pages that are never touched cost nothing."""
+    return Buffers(
+        grid=np.zeros(GRID_SIZE, np.int64),
+        outside=np.empty(samples),
+        released=np.empty(samples + 1),
+        points=np.empty(_ROOM),
+        pairs=np.empty(_ROOM),
+        combined=np.empty(_ROOM),
+        ranges=np.empty(_ROOM),
+        cells=np.empty(_ROOM, np.int32),
+        masks=np.empty(_ROOM // WORD, np.int64),
+    )
+
+
+@compiled_in_place
 def combine(x: Samples, y: Samples, wx: float, wy: float, out: FloatArray) -> None:
     """Write `wx x + wy y` to `out`."""
     for i in range(len(x)):
         out[i] = wx * x[i] + wy * y[i]
 
 
-@compiled
+@compiled_in_place
 def _turning_points(
     signal: Samples, masks: IntArray, points: FloatArray, n: int, rising: int
 ) -> tuple[int, int, bool]:
@@ -76,7 +112,7 @@ def _turning_points(
     return n, rising, nan
 
 
-@compiled
+@compiled_in_place
 def _sweep(points: FloatArray, n: int, masks: IntArray, pairs: FloatArray) -> int:
     """Move closable pairs from `points[:n]` to the end of `pairs`; return how many points stay.
 
@@ -130,7 +166,7 @@ def power_sum(ranges: FloatArray, exponent: float) -> float:
     return total
 
 
-@compiled
+@compiled_in_place
 def _classify(
     pairs: FloatArray,
     width: float,
@@ -155,13 +191,13 @@ def _classify(
                 cells[i], ranges[i] = OMITTED, 0.0
 
 
-@compiled
+@compiled_in_place
 def record(
     pairs: FloatArray, width: float, gate: float, origin: float,
-    exponents: FloatArray, damages: FloatArray, grid: IntArray, outside: FloatArray,
-    ranges: FloatArray, cells: NDArray[np.int32],
+    exponents: FloatArray, damages: FloatArray, buffers: Buffers,
 ) -> None:  # fmt: skip
     """Add cycles to the damages and the grid; those beyond its window go to `outside`."""
+    grid, outside, ranges, cells = buffers.grid, buffers.outside, buffers.ranges, buffers.cells
     cycles, spilled = len(pairs) // 2, grid[OUTSIDE]
     _classify(pairs, width, gate, origin, ranges, cells)
     for i in range(cycles):
@@ -175,22 +211,18 @@ def record(
                 spilled += 1
 
 
-@compiled
+@compiled_in_place
 def count_block(
     x: Samples, y: Samples, wx: float, wy: float, width: float, gate: float, origin: float,
-    exponents: FloatArray, damages: FloatArray, grid: IntArray, outside: FloatArray,
-    stack: FloatArray,
+    exponents: FloatArray, damages: FloatArray, buffers: Buffers, stack: FloatArray,
 ) -> int:  # fmt: skip
-    """Count `wx x + wy y`, adding its closed cycles to `damages`, `grid` and `outside`.
+    """Count `wx x + wy y`, adding its closed cycles to `damages` and to the `buffers`.
 
     Returns the length of the residual left in `stack`, or -1 if a sample is NaN. The
-    signal must not be empty, and `outside` and `stack` need room for as many values as it has.
+    signal must not be empty, and `stack` needs room for as many values as it has.
     `origin` is the mean class of the grid's first column.
     """
-    room = 2 * BLOCK + 2 * WORD
-    points, pairs, combined = np.empty(room), np.empty(room), np.empty(room)
-    ranges, cells = np.empty(room), np.empty(room, np.int32)
-    masks = np.empty(room // WORD, np.int64)
+    points, pairs, combined, masks = buffers.points, buffers.pairs, buffers.combined, buffers.masks
     stack[0] = wx * x[0] + wy * y[0]
     # Plain literals would make Numba compile the callees a second time.
     zero: int = np.int64(0)  # type: ignore[assignment]
@@ -207,8 +239,8 @@ def count_block(
         stalled = False
         while not stalled and n >= (2 * WORD if last else BLOCK):
             kept = _sweep(points, n, masks, pairs)
-            closed = pairs[room - (n - kept) :]
-            record(closed, width, gate, origin, exponents, damages, grid, outside, ranges, cells)
+            closed = pairs[_ROOM - (n - kept) :]
+            record(closed, width, gate, origin, exponents, damages, buffers)
             stalled, n = 16 * (n - kept) < n, kept
         if last:
             combine(x[end:], y[end:], wx, wy, points[n:])
@@ -218,13 +250,10 @@ def count_block(
         if nan:
             return -1
         if stalled or last:
-            released = np.empty(depth + n)
-            depth, written = push(points[:n], stack, depth, released)
-            for at in range(0, written, room):
-                closed = released[at : min(at + room, written)]
-                record(
-                    closed, width, gate, origin, exponents, damages, grid, outside, ranges, cells
-                )
+            depth, written = push(points[:n], stack, depth, buffers.released)
+            for at in range(0, written, _ROOM):
+                closed = buffers.released[at : min(at + _ROOM, written)]
+                record(closed, width, gate, origin, exponents, damages, buffers)
             n = 0
         if last:
             return depth

@@ -10,7 +10,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.class_edges import MEAN_SHIFT, RANGE_STRETCH
 from fatigue_udfs.counting.kernel import MEAN_CLASSES
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 RANGE_CLASS, MEAN_CLASS, CYCLES = range(3)
 
@@ -38,7 +38,7 @@ def cells_of(pairs: FloatArray, width: float, gate: float) -> tuple[IntArray, in
     return cells[:count], omitted
 
 
-@compiled
+@compiled_in_place
 def _merge(a: IntArray, b: IntArray, out: IntArray) -> int:
     """Write two sorted lists of cells as one, with each class once. Return its length."""
     i = j = n = 0

@@ -22,7 +22,7 @@ import numpy as np
 from fatigue_udfs.arrays import ByteArray, FloatArray, IntArray
 from fatigue_udfs.counting.damage_variance import Sections
 from fatigue_udfs.counting.summary import CountSummary
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 MARK = 3
 """No row that an earlier lake format packed starts with this byte."""
@@ -37,7 +37,7 @@ class PackedCounts(NamedTuple):
     starts: IntArray
 
 
-@compiled
+@compiled_in_place
 def _put(out: ByteArray, at: int, integer: int) -> int:
     bits = np.uint64((integer << 1) ^ (integer >> 63))
     while bits > np.uint64(127):
@@ -47,7 +47,7 @@ def _put(out: ByteArray, at: int, integer: int) -> int:
     return at + 1
 
 
-@compiled
+@compiled_in_place
 def _get(data: ByteArray, at: int) -> tuple[int, int]:
     """An integer, and the place after it."""
     bits, shift = np.uint64(0), np.uint64(0)
@@ -60,7 +60,7 @@ def _get(data: ByteArray, at: int) -> tuple[int, int]:
     return np.int64(bits >> np.uint64(1)) ^ -np.int64(bits & np.uint64(1)), at  # type: ignore[return-value]
 
 
-@compiled
+@compiled_in_place
 def copy_bytes(source: ByteArray, out: ByteArray, at: int) -> int:
     """Write the bytes at this place, and return the place after them."""
     target = out[at:]
@@ -69,34 +69,36 @@ def copy_bytes(source: ByteArray, out: ByteArray, at: int) -> int:
     return at + len(source)
 
 
-@compiled
-def _matrix_bytes(matrix: IntArray) -> ByteArray:
-    out, at = np.empty(3 * _LONGEST_INTEGER * len(matrix), np.uint8), np.int64(0)
+@compiled_in_place
+def _put_matrix(matrix: IntArray, out: ByteArray) -> int:
+    """Write the cells, and return how many bytes they take."""
+    at: int = np.int64(0)  # type: ignore[assignment]
     row = column = 0
     for k in range(len(matrix)):
-        at = _put(out, at, matrix[k, 0] - row)  # type: ignore[arg-type, assignment]
-        at = _put(out, at, matrix[k, 1] - column)  # type: ignore[arg-type, assignment]
-        at = _put(out, at, matrix[k, 2])  # type: ignore[arg-type, assignment]
+        at = _put(out, at, matrix[k, 0] - row)
+        at = _put(out, at, matrix[k, 1] - column)
+        at = _put(out, at, matrix[k, 2])
         row, column = matrix[k, 0], matrix[k, 1]
-    return out[:at]
+    return at
 
 
-@compiled
-def _matrix_from(data: ByteArray, at: int, cells: int) -> IntArray:
-    matrix, row, column = np.empty((cells, 3), np.int64), 0, 0
-    for k in range(cells):
+@compiled_in_place
+def _get_matrix(data: ByteArray, at: int, matrix: IntArray) -> None:
+    """Read as many cells as the matrix has room for."""
+    row = column = 0
+    for k in range(len(matrix)):
         rows_on, at = _get(data, at)
         columns_on, at = _get(data, at)
         matrix[k, 2], at = _get(data, at)
         row, column = row + rows_on, column + columns_on
         matrix[k, 0], matrix[k, 1] = row, column
-    return matrix
 
 
 @compiled
 def encode(count: CountSummary) -> ByteArray:
     """One count as bytes."""
-    sections, cells = count.sections, _matrix_bytes(count.matrix)
+    sections, room = count.sections, np.empty(3 * _LONGEST_INTEGER * len(count.matrix), np.uint8)
+    cells = room[: _put_matrix(count.matrix, room)]
     header = (
         len(cells), len(count.matrix), count.omitted_cycles, sections.first,
         sections.last - sections.first, len(count.damages), len(count.residual),
@@ -115,15 +117,42 @@ def encode(count: CountSummary) -> ByteArray:
     return out[: copy_bytes(cells, out, at)]
 
 
-@compiled
-def _header(data: ByteArray, at: int) -> tuple[IntArray, int, int]:
+class _Header(NamedTuple):
     """A count's integers, and where its reals and its matrix begin."""
-    header = np.empty(_HEADER_INTEGERS, np.int64)
-    for k in range(_HEADER_INTEGERS):
-        header[k], at = _get(data, at)
-    contexts, residual, sections, first_residual, last_residual, sums = header[5:]
+
+    matrix_bytes: int
+    cells: int
+    omitted_cycles: int
+    first_section: int
+    last_section: int
+    contexts: int
+    residual: int
+    sections: int
+    first_residual: int
+    last_residual: int
+    sums: int
+    reals_at: int
+    matrix_at: int
+
+
+@compiled_in_place
+def _header(data: ByteArray, at: int) -> _Header:
+    matrix_bytes, at = _get(data, at)
+    cells, at = _get(data, at)
+    omitted_cycles, at = _get(data, at)
+    first_section, at = _get(data, at)
+    later_sections, at = _get(data, at)
+    contexts, at = _get(data, at)
+    residual, at = _get(data, at)
+    sections, at = _get(data, at)
+    first_residual, at = _get(data, at)
+    last_residual, at = _get(data, at)
+    sums, at = _get(data, at)
     reals = contexts + residual + sections * (1 + contexts) + first_residual + last_residual + sums
-    return header, at, at + 8 * reals
+    return _Header(
+        matrix_bytes, cells, omitted_cycles, first_section, first_section + later_sections,
+        contexts, residual, sections, first_residual, last_residual, sums, at, at + 8 * reals,
+    )  # fmt: skip
 
 
 @compiled
@@ -132,35 +161,49 @@ def _take(reals: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
 
 
 @compiled
-def decode(data: ByteArray, at: int, with_matrix: bool) -> CountSummary:
-    """The count that begins at this place."""
-    header, reals_at, matrix_at = _header(data, at)
-    _, cells, omitted, first, last_after, contexts, points, sections, heads, tails, _ = header
-    damages, rest = _take(data[reals_at:matrix_at].copy().view(np.float64), contexts)
-    residual, rest = _take(rest, points)
-    lengths, rest = _take(rest, sections)
-    alone, rest = _take(rest, sections * contexts)
-    first_residual, rest = _take(rest, heads)
-    last_residual, sums = _take(rest, tails)
-    return CountSummary(
-        damages,
-        _matrix_from(data, matrix_at, cells if with_matrix else 0),
-        residual,
-        omitted,
-        Sections(
-            first, first + last_after, lengths, alone.reshape(sections, contexts), first_residual,
-            last_residual, sums,
-        ),
-    )  # fmt: skip
+def _reals(data: ByteArray, at: int, count: int) -> FloatArray:
+    reals = np.empty(count)
+    copy_bytes(data[at : at + 8 * count], reals.view(np.uint8), np.int64(0))  # type: ignore[arg-type]
+    return reals
 
 
 @compiled
+def decode(data: ByteArray, at: int, with_matrix: bool) -> CountSummary:
+    """The count that begins at this place."""
+    header = _header(data, at)
+    reals = _reals(data, header.reals_at, (header.matrix_at - header.reals_at) // 8)
+    damages, rest = _take(reals, header.contexts)
+    residual, rest = _take(rest, header.residual)
+    lengths, rest = _take(rest, header.sections)
+    alone, rest = _take(rest, header.sections * header.contexts)
+    first_residual, rest = _take(rest, header.first_residual)
+    last_residual, sums = _take(rest, header.last_residual)
+    sections = Sections(
+        header.first_section, header.last_section, lengths,
+        alone.reshape(header.sections, header.contexts), first_residual, last_residual, sums,
+    )  # fmt: skip
+    matrix = np.empty((header.cells if with_matrix else 0, 3), np.int64)
+    _get_matrix(data, header.matrix_at, matrix)
+    return CountSummary(damages, matrix, residual, header.omitted_cycles, sections)
+
+
+@compiled
+def damages_and_residual(data: ByteArray, at: int) -> tuple[FloatArray, FloatArray]:
+    """These two parts of the count that begins at this place, which cost little to read."""
+    header = _header(data, at)
+    return _take(_reals(data, header.reals_at, header.contexts + header.residual), header.contexts)
+
+
+@compiled_in_place
 def _end_of_count(data: ByteArray, at: int) -> tuple[int, int]:
     """The place after a count, and its number of contexts. The place is -1 if it is no count."""
-    header, _, matrix_at = _header(data, at)
-    sizes = np.concatenate((header[:2], header[5:]))
-    is_sound = sizes.min() >= 0 and sizes.max() <= len(data)
-    return matrix_at + header[0] if is_sound else -1, header[5]
+    header = _header(data, at)
+    sizes = (
+        header.matrix_bytes, header.cells, header.contexts, header.residual, header.sections,
+        header.first_residual, header.last_residual, header.sums,
+    )  # fmt: skip
+    is_sound = min(sizes) >= 0 and max(sizes) <= len(data)
+    return header.matrix_at + header.matrix_bytes if is_sound else -1, header.contexts
 
 
 @compiled

@@ -16,6 +16,7 @@ from fatigue_udfs.counting.kernel import (
     OMITTED,
     OUTSIDE,
     RANGE_CLASSES,
+    Buffers,
     count_block,
 )
 from fatigue_udfs.counting.laws import CycleRule
@@ -23,7 +24,7 @@ from fatigue_udfs.counting.matrix import cells_of, drain_grid, summed
 from fatigue_udfs.counting.packing import encode, end_to_end
 from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.summary import CountSummary
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 _LARGEST_CLASS = 2**51
 
@@ -66,7 +67,7 @@ class Outline(NamedTuple):
     section_numbers: IntArray
 
 
-@compiled
+@compiled_in_place
 def _origin(signal: Signal, start: int, stop: int) -> float:
     """The mean class for the grid's first column, so that its middle is at the signal's level."""
     total, rows = 0.0, range(start, stop, (stop - start) // 16 + 1)
@@ -93,21 +94,35 @@ def _closed_pairs(signal: Signal, rows: slice) -> FloatArray:
     return close_cycles(samples)[0]
 
 
+@compiled_in_place
+def _count_parts(
+    signal: Signal, parts: Parts, first: int, stop: int, origin: float, buffers: Buffers
+) -> bool:
+    """Count each of these parts by itself. False if a sample is NaN."""
+    x, y, wx, wy, width, rule, exponents = signal
+    edges, closed, residuals, ends = parts
+    for j in range(first, stop):
+        rows = slice(edges[j], edges[j + 1])
+        points = count_block(
+            x[rows], y[rows], wx, wy, width, rule.gate, origin, exponents, closed[j], buffers,
+            residuals[ends[j] :],  # no residual is longer than its signal, so this has room
+        )  # fmt: skip
+        if points < 0:
+            return False
+        ends[j + 1] = ends[j] + points
+    return True
+
+
 @compiled
 def count_piece(
-    signal: Signal,
-    parts: Parts,
-    first: int,
-    stop: int,
-    grid: IntArray,
-    outside: FloatArray,
+    signal: Signal, parts: Parts, first: int, stop: int, buffers: Buffers
 ) -> tuple[CountSummary, float]:
     """Count the parts from `first` to before `stop` as one signal, with no sections.
 
     Beside the summary comes 0, or else a sample that no class can hold, such as a NaN. The summary
     is then void, and the grid is not left empty.
     """
-    x, y, wx, wy, width, rule, exponents = signal
+    width, rule, exponents, grid = signal.width, signal.rule, signal.exponents, buffers.grid
     edges, closed, residuals, ends = parts
     nothing = CountSummary(
         np.zeros(len(exponents)), np.empty((0, 3), np.int64), np.empty(0), 0, no_sections()
@@ -115,17 +130,13 @@ def count_piece(
     if first == stop:
         return nothing, 0.0
     origin = _origin(signal, edges[first], edges[stop])
-    for j in range(first, stop):
-        rows = slice(edges[j], edges[j + 1])
-        points = count_block(
-            x[rows], y[rows], wx, wy, width, rule.gate, origin, exponents, closed[j], grid, outside,
-            residuals[ends[j] :],  # no residual is longer than its signal, so this has room
-        )  # fmt: skip
-        if points < 0:
-            return nothing, np.inf
-        ends[j + 1] = ends[j] + points
-        if rule.activation_k:  # the vectorised kernel cannot weigh a cycle by its mean
-            closed[j] = cycle_damages(_closed_pairs(signal, rows), exponents, rule)
+    if not _count_parts(signal, parts, first, stop, origin, buffers):
+        return nothing, np.inf
+    if rule.activation_k:  # the vectorised kernel cannot weigh a cycle by its mean
+        for j in range(first, stop):
+            closed[j] = cycle_damages(
+                _closed_pairs(signal, slice(edges[j], edges[j + 1])), exponents, rule
+            )
     pairs, residual = close_cycles(residuals[ends[first] : ends[stop]])
     low, high = residual.min(), residual.max()
     if not max(-low, high) < _LARGEST_CLASS * width:
@@ -137,7 +148,7 @@ def count_piece(
     for j in range(first, stop):
         for k in range(len(exponents)):
             damages[k] += closed[j, k]
-    spilled = outside[: 2 * grid[OUTSIDE]].reshape(grid[OUTSIDE], 2)
+    spilled = buffers.outside[: 2 * grid[OUTSIDE]].reshape(grid[OUTSIDE], 2)
     cells, omitted = cells_of(np.concatenate((pairs, spilled)), width, rule.gate)
     omitted, grid[OMITTED], grid[OUTSIDE] = omitted + grid[OMITTED], 0, 0
     if len(cells):
@@ -159,14 +170,17 @@ def sections_alone(
         points = parts.residuals[parts.ends[edges[j]] : parts.ends[edges[j + 1]]]
         repeated, residual = damage_alone(points, exponents, rule)
         for k in range(len(exponents)):
-            alone[j, k] = parts.closed[edges[j] : edges[j + 1], k].sum() + repeated[k]
+            closed = 0.0
+            for part in range(edges[j], edges[j + 1]):
+                closed += parts.closed[part, k]
+            alone[j, k] = closed + repeated[k]
         first = residual if j == 0 else first
     return alone, first, residual
 
 
 @compiled
 def count_pieces(
-    signal: Signal, parts: Parts, outline: Outline, grid: IntArray, outside: FloatArray
+    signal: Signal, parts: Parts, outline: Outline, buffers: Buffers
 ) -> tuple[ByteArray, IntArray, FloatArray, float]:
     """Each piece's count, packed end to end, and the edges of those.
 
@@ -175,7 +189,7 @@ def count_pieces(
     packed, damages, bad_sample = [np.empty(0, np.uint8)], np.zeros(len(signal.exponents)), 0.0
     for piece in range(len(outline.pieces) - 1):
         count, bad_sample = count_piece(
-            signal, parts, outline.pieces[piece], outline.pieces[piece + 1], grid, outside
+            signal, parts, outline.pieces[piece], outline.pieces[piece + 1], buffers
         )
         if bad_sample != 0:
             break

@@ -64,7 +64,7 @@ def unreadable(error: OSError) -> Verdict:
 
 
 def _judged(job: Job, outcome: CountOutcome, report: LinkOutcome) -> CountOutcome:
-    error, outcome.report = report.error, replace(report, error=None)
+    error, report.error, outcome.report = report.error, None, report
     try:
         files = (r for r in (job.recording, *job.partners) if not r.source)
         if any(current(r.path) not in (None, r) for r in files):
@@ -99,7 +99,8 @@ class CountTask:
 
         def work(job: Job) -> Work:
             parts = [job.part, *(FilePart(partner.path) for partner in job.partners)]
-            parts = [replace(part, without=job.without.get(part.path, ())) for part in parts]
+            if job.without:
+                parts = [replace(part, without=job.without.get(part.path, ())) for part in parts]
             return job, lambda _: self.counter.of_files(job.number, parts, job.kept)
 
         return self.of(map(work, chain) for chain in chains)

@@ -31,8 +31,7 @@ ARRIVALS = pa.schema(
         ("format_1_digest", STRING),
     ]
 )
-
-
+_ARRIVAL_COLUMNS = ("vehicle_id", *ARRIVALS.names[len(VEHICLE_RECORDINGS.schema) :])
 _PARCEL_ROWS = 1000
 
 
@@ -181,8 +180,7 @@ def arrival_row(arrival: Arrival) -> dict[str, Any]:
     row = entry_row(arrival.entry) if arrival.entry else vars(arrival.recording).copy()
     if arrival.failure:
         row["failure"] = _failure_row(arrival.failure)
-    names = ("vehicle_id", *ARRIVALS.names[len(VEHICLE_RECORDINGS.schema) :])
-    return row | {name: getattr(arrival, name) for name in names}
+    return row | {name: getattr(arrival, name) for name in _ARRIVAL_COLUMNS}
 
 
 def arrival_from(row: Row) -> Arrival:

@@ -127,10 +127,13 @@ class FileWriter:
 
     def add(self, rows: pa.Table | pa.RecordBatch) -> None:
         """Take more rows. A column that they lack is null."""
-        size_bytes = rows.nbytes if len(rows) else 0
+        if not len(rows):
+            return
+        rows = pa.Table.from_batches([rows]) if isinstance(rows, pa.RecordBatch) else rows
+        size_bytes = rows.nbytes
         step = max(len(rows) * GROUP_BYTES // max(size_bytes, 1), 1)
         for start in range(0, len(rows), step):
-            part = pa.table(rows.slice(start, step))
+            part = rows if step >= len(rows) else rows.slice(start, step)
             self._waiting.append(with_columns(part, self._schema))
             self._waiting_bytes += size_bytes * len(part) // len(rows)
             if self._waiting_bytes >= GROUP_BYTES:
@@ -159,6 +162,7 @@ class FileWriter:
         try:
             if self._waiting:
                 rows, self._waiting, self._waiting_bytes = pa.concat_tables(self._waiting), [], 0
+                rows = rows.combine_chunks()  # each small chunk would cost the writer a call
                 (self._writer or self._open()).write_table(rows)
                 self._statistics.add(rows)
             if self._writer and self._stream.tell() >= full_bytes:

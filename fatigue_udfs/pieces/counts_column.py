@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from fatigue_udfs.counting.channels import CountedPieces
 from fatigue_udfs.counting.contexts import LoadCase
-from fatigue_udfs.counting.joining import case_arrays
 from fatigue_udfs.counting.packing import PackedCounts, as_bytes, count_starts, rows_of
 from fatigue_udfs.errors import DataError
 
@@ -29,7 +28,7 @@ def packed_counts(column: pa.Array, cases: tuple[LoadCase, ...]) -> PackedCounts
     _, offsets, content = column.buffers()
     edges = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset).astype(np.int64)
     data = as_bytes(content)
-    starts = count_starts(data, edges, np.diff(case_arrays(cases).edges))
+    starts = count_starts(data, edges, np.array([len(case.contexts) for case in cases]))
     if len(starts) < len(column):
         raise DataError("its pieces have other contexts: pass the configuration that counted them.")
     return PackedCounts(data, starts)

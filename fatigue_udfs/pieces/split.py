@@ -13,7 +13,7 @@ from fatigue_udfs.pieces.block import Drive
 from fatigue_udfs.pieces.days import new_days
 from fatigue_udfs.pieces.pool import PiecePool
 from fatigue_udfs.pieces.statistics import step_km
-from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.batch import SPEED, Batch, is_repeated
 from fatigue_udfs.recordings.gaps import stretch_edges
 from fatigue_udfs.recordings.windows import Windows, window_numbers
 
@@ -31,8 +31,7 @@ def _out_of_order(vehicle_id: str, where: str) -> DataError:
 
 def _changes(codes: IntArray, before: int | None) -> IntArray:
     """The rows whose code is not that of the row before."""
-    is_constant = codes.strides == (0,)
-    later = codes[:0] if is_constant else np.flatnonzero(codes[1:] != codes[:-1]) + 1
+    later = codes[:0] if is_repeated(codes) else np.flatnonzero(codes[1:] != codes[:-1]) + 1
     return later if codes[0] == before else np.append(0, later)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray, Samples
-from fatigue_udfs.jit import compiled, compiled_finite, greater, lesser
+from fatigue_udfs.jit import compiled, compiled_finite, compiled_in_place, greater, lesser
 from fatigue_udfs.recordings.batch import MOVING_KMH
 
 SPEED_CLASS_KMH = 0.25
@@ -72,7 +72,7 @@ def _moments_of(values: Samples) -> tuple[float, float, float, float, float]:
     return float(len(values)), mean, squares, np.float64(low), np.float64(high)
 
 
-@compiled
+@compiled_in_place
 def _add_moments(moments: FloatArray, more: Any) -> None:
     samples, mean, squares, low, high = more
     if not moments[SAMPLES]:
@@ -124,7 +124,7 @@ class Motion(NamedTuple):
     accelerations: IntArray
 
 
-@compiled
+@compiled_in_place
 def _drain(counts: IntArray, zero: int, low: int, high: int, piece: int, out: IntArray) -> int:
     """Move a dense histogram to rows of `out`, and return how many. Class 0 is at `zero`."""
     rows = 0

@@ -161,6 +161,17 @@ class Batch:
             self.channels[channel] = np.where(gone, np.nan, self.channels[channel])
 
 
+def repeated(value: int | bool, rows: int) -> NDArray[Any]:
+    """The value for so many rows, in no more memory than for one. It cannot be written to."""
+    one = np.array([value])
+    return np.ndarray(rows, one.dtype, one.tobytes(), strides=(0,))
+
+
+def is_repeated(values: NDArray[Any]) -> bool:
+    """Whether `repeated` made the array, so that its first value stands for all."""
+    return values.strides == (0,) and len(values) > 0
+
+
 def _as_array(rows: range | IntArray) -> IntArray:
     return np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows
 
@@ -180,6 +191,13 @@ def pooled(length: int, dtype: DTypeLike) -> NDArray[Any]:
 def _joined(parts: Sequence[NDArray[Any]], dtype: type | None = None) -> NDArray[Any]:
     kind = dtype or np.result_type(*{part.dtype for part in parts})
     return np.concatenate(parts, out=pooled(sum(map(len, parts)), kind))
+
+
+def _joined_segments(batches: Sequence[Batch]) -> IntArray:
+    parts = [batch.segments for batch in batches if len(batch)]
+    if all(map(is_repeated, parts)) and len(codes := {int(part[0]) for part in parts}) == 1:
+        return repeated(codes.pop(), sum(map(len, parts)))
+    return _joined([batch.segments for batch in batches])
 
 
 def _slow_speed(batches: Sequence[Batch]) -> Batch:
@@ -212,22 +230,25 @@ def joined_copy(batches: Sequence[Batch]) -> Batch:
     if any(batch.slow_speed is not None for batch in batches):
         loads = joined_copy([batch.only(batch.channels.keys() - {SPEED}) for batch in batches])
         return replace(loads, slow_speed=_slow_speed(batches))
-    absent = [np.broadcast_to(False, len(batch)) for batch in batches]
 
     def join(
         parts: Sequence[Mapping[Key, NDArray[Any]]], dtype: type | None = None
     ) -> dict[Key, NDArray[Any]]:
-        return {
-            key: _joined([part.get(key, no) for part, no in zip(parts, absent, strict=True)], dtype)
-            for key in dict.fromkeys(key for part in parts for key in part)
-        }
+        def arrays(key: Key) -> list[NDArray[Any]]:
+            pairs = zip(parts, batches, strict=True)
+            return [
+                part[key] if key in part else repeated(False, len(batch)) for part, batch in pairs
+            ]
+
+        keys = dict.fromkeys(key for part in parts for key in part)
+        return {key: _joined(arrays(key), dtype) for key in keys}
 
     return Batch(
         batches[0].vehicle_id,
         batches[0].segment_names,
         _joined([_as_array(batch.rows) for batch in batches]),
         _joined([batch.time_ns for batch in batches]),
-        _joined([batch.segments for batch in batches]),
+        _joined_segments(batches),
         join([batch.channels for batch in batches], np.float64),
         join([batch.holes for batch in batches]),
         join([batch.cleaned for batch in batches]),

@@ -1,8 +1,9 @@
 """Matching a configuration to one file's columns, units, path and properties."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import PurePath
 
 from fatigue_udfs.config.recording import Columns
@@ -56,7 +57,8 @@ class Layout:
     def others(self) -> list[str]:
         """The other columns to read."""
         names = dict.fromkeys(c.name for c in (*self.roles.values(), *self.flags.values()))
-        return [name for name in names if name not in self.numbers]
+        numbers = self.numbers
+        return [name for name in names if name not in numbers]
 
 
 def _from_path(
@@ -104,7 +106,7 @@ def _constants(
     found = {"start_time": header.start_time}
     for role in ("vehicle_id", "segment"):
         found[role] = hive_label(path, role, getattr(config.columns, role))
-    for role, key in config.metadata.model_dump().items():
+    for role, key in config.metadata if header.properties else ():
         found[role] = look_up(header.properties, key) or found.get(role)
     if config.path_pattern:
         needs_vehicle &= not look_up(header.properties, config.metadata.vehicle_id)
@@ -113,7 +115,7 @@ def _constants(
 
 
 def _require_labels(
-    path: str, catalogue: Catalogue, found: set[str], config: Config, for_fleet: bool
+    path: str, columns: Sequence[Column], found: set[str], config: Config, for_fleet: bool
 ) -> None:
     pattern = config.path_pattern or ""
     for role in {"vehicle_id", "segment", "start_time"} - found:
@@ -128,18 +130,15 @@ def _require_labels(
         name = getattr(config.columns, role)
         if name != role or (for_fleet and role == "vehicle_id"):
             remedy = f"set `columns.{role}`, `path_pattern` or `metadata.{role}`"
-            raise catalogue.absent(
+            raise Catalogue(columns).absent(
                 name, f"which should hold the {role.removesuffix('_id')}", remedy
             )
 
 
-def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = True) -> Layout:
-    """Match the plan to a file.
-
-    A fleet's recording needs time, speed and a vehicle. One that is counted alone needs only
-    its channels, and any column that the configuration has renamed or a step depends on.
-    """
-    config, catalogue, names = plan.config, Catalogue(header.columns), plan.config.columns
+@lru_cache(maxsize=64)
+def _match_columns(columns: tuple[Column, ...], timed: bool, plan: Plan, for_fleet: bool) -> Layout:
+    """The part of the layout that is the same for all files with these columns."""
+    config, catalogue, names = plan.config, Catalogue(columns), plan.config.columns
     feeds, flags, doubts = {}, {}, list[Finding]()
     for name, user in plan.read.items():
         if not (column := find_channel(catalogue, name, config)):
@@ -160,13 +159,13 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
         flags[flag.column] = column
 
     roles = {role: catalogue.find(getattr(names, role)) for role in ("vehicle_id", "segment")}
-    time = roles["time"] = None if header.timed else catalogue.find_time(names.time)
+    time = roles["time"] = None if timed else catalogue.find_time(names.time)
     if time and (time.kind == "other" or time.unit == TIME_OF_DAY or config.clock.day_one):
         roles["date"] = catalogue.find(names.date)
     if time and config.clock.day_one and not roles["date"]:
         purpose = "which should hold the day numbers of `clock.day_one`"
         raise catalogue.absent(names.date or "date", purpose, "set `columns.date`")
-    has_time = bool(time or header.timed or config.clock.sample_rate_hz)
+    has_time = bool(time or timed or config.clock.sample_rate_hz)
     speed_user = plan.speed_user
     if not has_time and (for_fleet or plan.has_memory or names.time not in (None, "time")):
         remedy = "set `columns.time`, or `clock.sample_rate_hz` if there is none"
@@ -189,11 +188,22 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
         remedy = "set `columns.speed`" + ("" if speed_user else " (null if there is none)")
         raise catalogue.absent(names.speed or "speed", purpose, remedy)
 
-    found = {role: column for role, column in roles.items() if column}
-    needs_vehicle = for_fleet and "vehicle_id" not in found
+    present = {role: column for role, column in roles.items() if column}
+    return Layout(feeds, flags, present, {}, has_time, doubts)
+
+
+def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = True) -> Layout:
+    """Match the plan to a file.
+
+    A fleet's recording needs time, speed and a vehicle. One that is counted alone needs only
+    its channels, and any column that the configuration has renamed or a step depends on.
+    """
+    shared = _match_columns(tuple(header.columns), header.timed, plan, for_fleet)
+    config, doubts = plan.config, list(shared.doubts)
+    needs_vehicle = for_fleet and "vehicle_id" not in shared.roles
     constants = _constants(PurePath(path), header, config, doubts, needs_vehicle=needs_vehicle)
-    _require_labels(path, catalogue, {*found, *constants}, config, for_fleet)
-    return Layout(feeds, flags, found, constants, has_time, doubts)
+    _require_labels(path, header.columns, {*shared.roles, *constants}, config, for_fleet)
+    return Layout(shared.feeds, shared.flags, shared.roles, constants, shared.has_time, doubts)
 
 
 def counted_units(layout: Layout, plan: Plan) -> dict[str, str | None]:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.counting.samples import as_samples
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.recordings.batch import repeated
 
 DAY_NS = 86_400 * 10**9
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -35,10 +36,18 @@ def _blank_texts() -> pc.SetLookupOptions:
     return pc.SetLookupOptions(pa.array(["", "NaT", "NaN", "nan", None]))
 
 
+def _all_longer(texts: pa.Array, length: int) -> bool:
+    """Whether each text has more bytes than that. It takes a tenth of the time of a look-up."""
+    edges = np.frombuffer(texts.buffers()[1] or b"", np.int32)[texts.offset :][: len(texts) + 1]
+    return not np.count_nonzero(edges[1:] - edges[:-1] <= length)
+
+
 def blanks(column: pa.Array) -> BoolArray | None:
     """Which cells are null, NaN or empty text; None if there is none."""
     if pa.types.is_floating(column.type):
         found = np.isnan(column.to_numpy(zero_copy_only=False))
+    elif column.type == pa.string() and not column.null_count and _all_longer(column, 3):
+        return None
     elif "string" in str(column.type):
         empty = pc.is_in(plain(column), options=_blank_texts())
         found = empty.to_numpy(zero_copy_only=False)
@@ -107,6 +116,6 @@ class Labels:
         """Each row's code."""
         one_label = pa.types.is_dictionary(column.type) and len(column.dictionary) == 1
         if one_label and len(column) > 1 and not column.null_count:
-            return np.full(len(column), self.codes(column[:1], name)[0])
+            return repeated(int(self.codes(column[:1], name)[0]), len(column))
         found, places = texts(column, name)
         return np.array([self.code(text) for text in found], np.int64)[places]

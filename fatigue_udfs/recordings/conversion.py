@@ -11,7 +11,15 @@ from fatigue_udfs.config.cleaning import Flag, Sentinels
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import columns
 from fatigue_udfs.recordings.alike_labels import alike_labels
-from fatigue_udfs.recordings.batch import ODOMETER, POSITION, SPEED, UNLABELLED, Batch
+from fatigue_udfs.recordings.batch import (
+    ODOMETER,
+    POSITION,
+    SPEED,
+    UNLABELLED,
+    Batch,
+    is_repeated,
+    repeated,
+)
 from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.clock.repair import ClockRepair
 from fatigue_udfs.recordings.findings import Finding
@@ -79,6 +87,9 @@ class Converter:
         self._times = self._time and TimeReader(self._time, plan.config)
         self._repair = ClockRepair(plan.config)
         self._vehicles, self._segments = columns.Labels(""), columns.Labels(UNLABELLED)
+        self._vehicle_id = (
+            "" if "vehicle_id" in layout.roles else layout.constants.get("vehicle_id", "")
+        )
         for rule in plan.config.labelling.rules if plan.config.labelling else ():
             self._segments.code(rule.segment)
         speed = layout.feeds.get(SPEED)
@@ -116,9 +127,9 @@ class Converter:
             if (timed := self._timed_rows(table, rows[0])) is not None:
                 table, rows = table.take(timed), rows[0] + timed
             if len(table):
-                segments = self._codes(table, "segment", self._segments)
+                segments = self._segment_codes(table)
                 time_ns = self._time_ns(table, int(rows[0]))
-                batch = Batch("", self._segments.names, rows, time_ns, segments, {})
+                batch = Batch(self._vehicle_id, self._segments.names, rows, time_ns, segments, {})
                 self._read_channels(table, batch)
                 yield from self._by_vehicle(table, batch)
         if self._row == self._empty:
@@ -167,19 +178,20 @@ class Converter:
             return midnight_before_ns(offset_ns, first_ns, self._config) or offset_ns
         return offset_ns
 
-    def _codes(self, table: pa.RecordBatch, role: str, labels: columns.Labels) -> IntArray:
-        if column := self._layout.roles.get(role):
-            return labels.codes(table[column.name], column.name)
-        return np.broadcast_to(
-            np.int64(labels.code(self._layout.constants.get(role, ""))), len(table)
-        )
+    def _segment_codes(self, table: pa.RecordBatch) -> IntArray:
+        if column := self._layout.roles.get("segment"):
+            return self._segments.codes(table[column.name], column.name)
+        return repeated(self._segments.code(self._layout.constants.get("segment", "")), len(table))
 
     def _by_vehicle(self, table: pa.RecordBatch, batch: Batch) -> Iterator[Batch]:
-        codes, names = self._codes(table, "vehicle_id", self._vehicles), self._vehicles.names
-        column = self._layout.roles.get("vehicle_id")
-        if column and not codes.all():
+        if not (column := self._layout.roles.get("vehicle_id")):
+            yield batch
+            return
+        codes, names = self._vehicles.codes(table[column.name], column.name), self._vehicles.names
+        distinct = codes[:1] if is_repeated(codes) else codes
+        if not distinct.all():
             raise columns.empty_cell(column.name, int(batch.rows[int(codes.argmin())]))
-        if not column or (codes == codes[0]).all():
+        if (distinct == codes[0]).all():
             yield replace(batch, vehicle_id=names[codes[0]])
             return
         order = np.argsort(codes, kind="stable")
@@ -192,9 +204,11 @@ class Converter:
         for name, feed in feeds.items():
             column = table[feed.column.name]
             values = batch.channels[name] = columns.samples(column, feed.column.name)
-            if not (finite := np.isfinite(values)).all() and name in may_be_blank:
+            if (finite := np.isfinite(values)).all():
+                continue
+            if name in may_be_blank:
                 batch.holes[name] = ~finite
-            elif not finite.all():
+            else:
                 if self._reader.header.timed:  # a null is no loss: it was not sampled then
                     batch.holes[name] = column.is_null().to_numpy(zero_copy_only=False)
                 batch.remove(name, "missing", ~finite)

@@ -46,6 +46,8 @@ _RESPELLINGS = (
     (r" \(.*\)$|\[.*\]$", ""),
 )
 """Patterns and their replacements, which bring other spellings to the two forms above."""
+_ISO_8601 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(?P<zone>Z|[-+]\d\d:\d\d)?")
+_TO_TIMESTAMPS = [pc.CastOptions(pa.timestamp("ns", zone)) for zone in (None, "UTC")]
 
 
 def is_compact_date(column: pa.Array) -> bool:
@@ -108,6 +110,9 @@ class DateParser:
 
     def parse(self, texts: pa.Array, *, is_date: bool = False) -> pa.Array:
         """Numbers, durations, or timestamps, which are in UTC if the text gives a zone."""
+        if texts.type == pa.string() and (iso := _ISO_8601.fullmatch(texts[0].as_py() or "")):
+            with suppress(pa.ArrowInvalid):
+                return pc.call_function("cast", [texts], _TO_TIMESTAMPS[bool(iso["zone"])])
         compact = is_compact_date(texts)
         if compact and pa.types.is_floating(texts.type):
             texts = pa.array(np.char.mod("%.2f", np.asarray(texts)))  # a float holds no more

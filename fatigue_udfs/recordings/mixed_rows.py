@@ -4,7 +4,6 @@ Counted as one signal, each change from one to the other would be a large cycle.
 """
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from fatigue_udfs.recordings.channel_map import Layout
 from fatigue_udfs.recordings.columns import samples, texts
 from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.names import Column, name_key
+from fatigue_udfs.recordings.remembered import remembered
 
 _ID = re.compile(
     r"(?i:(^|[\W_])(id|no|nr|pid|type|sensor|channel|node|device|source)$)|[a-z]I[dD]$"
@@ -36,8 +36,10 @@ def _splits(values: Samples, labels: IntArray, vehicles: IntArray) -> bool:
     return bool(np.mean(leaps**2) > _TIMES_THE_STEPS * np.mean(steps**2))
 
 
-def _unexplained(columns: Sequence[Column], layout: Layout, config: Config) -> list[str]:
-    explained = {*map(name_key, [*layout.numbers, *layout.others, *config.columns.ignored])}
+@remembered
+def _unexplained(config: Config, columns: tuple[Column, ...], read: tuple[str, ...]) -> list[str]:
+    """The columns that may hold labels, and that no setting names."""
+    explained = {*map(name_key, [*read, *config.columns.ignored])}
     labels = (c.name for c in columns if c.kind == "other" or _ID.search(c.name))
     return [name for name in labels if name.strip() and name_key(name) not in explained]
 
@@ -47,7 +49,8 @@ def require_one_series(reader: Reader, layout: Layout, config: Config) -> None:
     header = reader.header
     if header.timed or not header.whole or not layout.feeds:
         return
-    if not (unexplained := _unexplained(header.columns, layout, config)):
+    read = (*layout.numbers, *layout.others)
+    if not (unexplained := _unexplained(config, tuple(header.columns), read)):
         return
     measured = list(dict.fromkeys(feed.column.name for feed in layout.feeds.values()))
     vehicle = [layout.roles["vehicle_id"].name] if "vehicle_id" in layout.roles else []

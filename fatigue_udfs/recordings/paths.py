@@ -26,6 +26,7 @@ _A_DATE = re.compile(
     rf"|\d\d-{_MONTH}-{_DAY}|{_DAY}\.{_MONTH}\.\d\d",
     re.IGNORECASE,
 )
+_DIGITS = re.compile(r"[0-9]+")
 _DATE_KEYS = re.compile(r"(?i)(.*_)?(date|dt|ds|day|year|month|week|hour|yyyy|mm|dd|hh|ts)")
 _VEHICLE_KEYS = re.compile(r"(vehicle|veh|car|truck|bus|device|logger|asset)(id|no|number)?|vin")
 
@@ -123,7 +124,7 @@ def natural_key(path: str) -> str:
     >>> sorted(["run10.csv", "run9.csv"], key=natural_key)
     ['run9.csv', 'run10.csv']
     """
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), path) + "\t" + path
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), path) + "\t" + path
 
 
 def matches_any(path: str, patterns: Collection[str]) -> bool:

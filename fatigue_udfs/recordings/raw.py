@@ -109,8 +109,10 @@ def raw_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
         batches = (
             _converted(reader, layout, plan, on_rows) if groups else _whole(reader, layout, plan)
         )
-    unlabelled = replace(layout, roles={r: c for r, c in layout.roles.items() if r != "segment"})
     for names in groups:
+        unlabelled = replace(
+            layout, roles={r: c for r, c in layout.roles.items() if r != "segment"}
+        )
         source = _if_any(_converted(reader, unlabelled, plan, names))
         batches = with_side_channels(batches, source, names)
     return _on_one_clock(batches, reader.notes) if groups else batches
@@ -180,7 +182,7 @@ def open_raw(
         for part in parts
     ]  # fmt: skip
     if len(files) == 1:
-        return replace(files[0], batches=within(kept, files[0].batches))
+        return replace(files[0], batches=within(kept, files[0].batches)) if kept else files[0]
     factors = {name: factor for file in files for name, factor in file.factors.items()}
     lacks = tuple(sorted(plan.optional - plan.predictable - factors.keys()))
     loads, speeds, sides = [], [], []

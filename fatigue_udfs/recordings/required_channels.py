@@ -96,7 +96,7 @@ class Plan:
         """The channels that the virtual sensor gives, where a file has not measured them."""
         unread = made - self.predictable
         self.read = {name: user for name, user in needed.items() if name not in unread}
-        self._all = list(needed)
+        self._all, self._parts = list(needed), dict[frozenset[str], Plan]()
         self._selected: dict[Step, list[str]] = {step: self._select(step) for step in steps}
         self.has_breakdown = breakdown
         self.has_position = breakdown and bool(config.columns.latitude)
@@ -192,7 +192,13 @@ class Plan:
 
     def only(self, names: Collection[str]) -> "Plan":
         """The plan for reading a file that holds these channels, while others hold the rest."""
+        if (key := frozenset(names)) not in self._parts:
+            self._parts[key] = self._part(key)
+        return self._parts[key]
+
+    def _part(self, names: Collection[str]) -> "Plan":
         part, config = copy.copy(self), self.config
+        part._parts = {}
         part.read = {name: user for name, user in self.read.items() if name in names}
         part.wanted = {n: u for n, u in self.wanted.items() if n in names or n not in self.read}
         part._selected = {s: [n for n in own if n in names] for s, own in self._selected.items()}

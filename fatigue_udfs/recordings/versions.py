@@ -1,8 +1,8 @@
 """Telling one version of a recording from the next, without reading it."""
 
+import os
 import stat
 from dataclasses import dataclass
-from pathlib import Path
 
 from fatigue_udfs.recordings.archives import member_sizes, split_member
 from fatigue_udfs.storage.files import file_info
@@ -33,7 +33,7 @@ def current(path: str) -> RecordingVersion | None:
             else None
         )
     try:
-        status = Path(path).stat()
+        status = os.stat(path)  # noqa: PTH116 (a Path takes longer to make than this call)
     except (FileNotFoundError, NotADirectoryError):
         return None
     return (

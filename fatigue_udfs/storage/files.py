@@ -12,11 +12,13 @@ from fatigue_udfs.storage import s3
 from fatigue_udfs.storage.locations import is_url, locate
 from fatigue_udfs.storage.stores import connect
 
+_DISK = fs.LocalFileSystem()
+
 
 def filesystem(location: str) -> tuple[fs.FileSystem, str]:
     """The location's file system, and its path there."""
     if not is_url(location):
-        return fs.LocalFileSystem(), location
+        return _DISK, location
     scheme, _, bucket, *key = locate(location).split("/", 3)
     store, base = connect(f"{scheme}//{bucket}")
     return store, "/".join([base, *key])

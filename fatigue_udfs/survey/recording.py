@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray, Samples
-from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION, SPEED, Batch
+from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION, SPEED, Batch, is_repeated
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.gaps import stretch_edges
 from fatigue_udfs.recordings.required_channels import Plan
@@ -107,7 +107,7 @@ class Surveyor:
         vehicle_id, weights = batch.vehicle_id, row_weights(batch.time_ns)
         speeds = speed_at(batch, batch.time_ns[:: len(batch) // 16 + 1])
         driving = speeds is None or 2 * (speeds >= DRIVING_KMH).sum() > len(speeds)
-        if batch.segments.any():
+        if batch.segments[0] if is_repeated(batch.segments) else batch.segments.any():
             for code in np.flatnonzero(np.bincount(batch.segments)[1:]) + 1:
                 rows = weights[batch.segments == code]
                 salt = _salt(vehicle_id, "", batch.segment_names[code])

@@ -28,7 +28,7 @@ def tables(draw):
 
 
 def at_a_glance(lines):
-    return plain_form([line.encode() for line in lines], Text(), KNOWN)
+    return plain_form("\n".join(lines).encode(), Text(), KNOWN)
 
 
 @given(tables())

@@ -10,7 +10,7 @@ from fatigue_udfs.arrays import IntArray
 from fatigue_udfs.config.recording import Counting
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings.batch import Batch, concat_batches
-from fatigue_udfs.recordings.clock.stage import Stage, same_values, tail
+from fatigue_udfs.recordings.clock.stage import Stage, rises, same_values, tail
 from fatigue_udfs.recordings.columns import DAY_NS
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.times import DATED_NS, LATEST_NS
@@ -55,6 +55,11 @@ class _Jump:
     @property
     def far_ns(self) -> int:
         return _FAR_STEPS * self.step_ns
+
+
+def needs_no_repair(time_ns: IntArray) -> bool:
+    """Whether all the times of a recording rise, with no leap that could be a wild timestamp."""
+    return rises(time_ns, None) and int(time_ns[-1]) - int(time_ns[0]) <= _YEAR_NS
 
 
 def _usual_step_ns(time_ns: IntArray) -> int:

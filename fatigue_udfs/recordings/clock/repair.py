@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain, islice
 
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.recordings.batch import Batch
 from fatigue_udfs.recordings.clock.direction import OldestFirst, Shelf
 from fatigue_udfs.recordings.clock.faults import Faults
-from fatigue_udfs.recordings.clock.jumps import Jumps
+from fatigue_udfs.recordings.clock.jumps import Jumps, needs_no_repair
 from fatigue_udfs.recordings.clock.rounding import Rounding
 from fatigue_udfs.recordings.clock.stage import Stage
 from fatigue_udfs.recordings.findings import Finding
+
+_SHORT_ROWS = 1 << 17
 
 
 def _through(stages: Sequence[Stage], batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -36,6 +39,16 @@ class ClockRepair:
 
     def of(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         """The same rows. Raises DataError, after the last, if some time still does not rise."""
+        batches = iter(batches)
+        start = list(islice(batches, 1))
+        if start and len(start[0]) < _SHORT_ROWS:
+            start += islice(batches, 1)
+            if len(start) == 1 and needs_no_repair(start[0].time_ns):  # as most short trips
+                yield start.pop()
+                return
+        yield from self._repaired(chain((start.pop(0) for _ in range(len(start))), batches))
+
+    def _repaired(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         vehicles: dict[str, tuple[list[Stage], list[Finding]]] = {}
         with ExitStack() as stack:
             shelf = Shelf(stack)

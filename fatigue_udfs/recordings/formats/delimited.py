@@ -1,12 +1,12 @@
 """Reading delimited text, as programs and people save it.
 
-Arrow parses a block whose every line is a plain row. Any other block is read line by line.
+A block whose every line is a plain row is parsed whole. Any other is read line by line.
 """
 
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
@@ -45,9 +45,12 @@ from fatigue_udfs.recordings.formats.text_ends import (
 from fatigue_udfs.recordings.formats.text_form import text_form
 from fatigue_udfs.recordings.formats.text_loggers import title_key, unused_units
 from fatigue_udfs.recordings.formats.text_plain import plain_form
+from fatigue_udfs.recordings.formats.text_split import split_plain
 from fatigue_udfs.recordings.names import name_key, with_unit
+from fatigue_udfs.recordings.remembered import remembered
 
 _HEAD_LINES, _HEAD_BYTES = limits.TITLE_LINES + 100, 4 * limits.LINE_BYTES
+_KEPT_BYTES = 1 << 20
 _LEARNT_CELLS, _ROWS_COMPARED = 300, 50
 _CELLS_AT_ONCE, _WHOLE_BLOCK = 1 << 18, 1 << 30
 _EMPTY_ROW = re.compile(rb'\n[,;|\t "]+\n')
@@ -56,6 +59,7 @@ _USUAL_NAMES = ("timestamp", "x_value")
 _Row = tuple[int, list[str]]
 
 
+@remembered
 def _known_names(config: Config) -> frozenset[str]:
     channels = (name for context in resolve_contexts(config).values() for name in context.channels)
     aliases = (name for channel in config.channels.values() for name in channel.aliases)
@@ -83,22 +87,41 @@ def _arrow_options(
     )
 
 
+def _line_count(block: bytes) -> int:
+    """NumPy is ten times as fast at this as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def _first_lines(text: bytes) -> bytes:
+    """The lines from which a file's form is told, with no line feed after the last."""
+    if _line_count(text) < _HEAD_LINES:
+        return text.removesuffix(b"\n")
+    return b"\n".join(text.split(b"\n", _HEAD_LINES)[:-1])
+
+
 class DelimitedReader(Reader):
     """A text file, perhaps gzipped. Its title lines give its properties."""
 
     def __init__(self, file: pa.NativeFile, config: Config) -> None:
         self.notes, self._file, self._encoding = [], file, config.text.encoding
-        head = b""
-        for block in text_blocks(file, self._encoding, self.notes):
+        # A small file is read once, and kept.
+        self._all_blocks: list[bytes] | None = None
+        blocks, head = list[bytes](), b""
+        for block in self._blocks():
+            blocks.append(block)
             head += block
-            if len(head) > _HEAD_BYTES or head.count(b"\n") > _HEAD_LINES:
+            if len(head) > _HEAD_BYTES or (
+                len(head) > _KEPT_BYTES and _line_count(head) > _HEAD_LINES
+            ):
                 break
-        *lines, _ = head.split(b"\n", _HEAD_LINES)
-        if b"\0" in b"".join(lines[:1]) or head.startswith(b"PK\3\4"):
+        else:
+            self._all_blocks = blocks
+        head = _first_lines(head)
+        if b"\0" in head.partition(b"\n")[0] or head.startswith(b"PK\3\4"):
             raise DataError("it is not text: save it as CSV, or name it after its format.")
         known = _known_names(config)
-        form = self._form = plain_form(lines, config.text, known) or text_form(
-            [line.decode() for line in lines], config.text, known
+        form = self._form = plain_form(head, config.text, known) or text_form(
+            head.decode().split("\n") if blocks else [], config.text, known
         )
         self.notes += form.notes
         self._decimal = DecimalMark(config.text.decimal, form.delimiter)
@@ -109,6 +132,9 @@ class DelimitedReader(Reader):
         self.header = Header(
             columns, form.properties, start_time=form.start_time, delimiter=form.delimiter
         )
+
+    def _blocks(self) -> Iterable[bytes]:
+        return self._all_blocks or text_blocks(self._file, self._encoding, self.notes, ended=False)
 
     def _note(self, kind: str, message: str) -> None:
         self.notes += [] if message in self.notes else [Finding(kind, message)]
@@ -155,7 +181,7 @@ class DelimitedReader(Reader):
     def _data_blocks(self, numbers: Collection[int]) -> Iterator[bytes]:
         """The blocks from the first row of data on."""
         skipped, before = self._form.data_line, b""
-        for block in text_blocks(self._file, self._encoding, self.notes, ended=False):
+        for block in self._blocks():
             if not block.endswith(b"\n"):
                 block = block + b"\n" if skipped else self._last_line(block, before, numbers)
             if skipped:
@@ -184,33 +210,36 @@ class DelimitedReader(Reader):
             block = self._without_summaries(block, line)
             if self._form.delimiter == BLANKS:
                 block = "\n".join(map(single_blanks, block.decode().split("\n"))).encode()
-            lines = block.count(b"\n")
             # Between commas, only a quoted number can have a decimal comma.
             may_vary = self._delimiter != "," or b'"' in block
             if not self._decimal.mark and may_vary and (b"." in block or b"," in block):
                 first = islice(self._rows(block, line), max(_LEARNT_CELLS // len(types), 2))
                 with suppress(DataError):  # more rows may settle it
                     self._learn(list(first), types)
-            if (columns := self._by_arrow(block, lines, types)) is not None:
-                yield pa.record_batch(columns, names)
+            if (columns := self._parsed_whole(block, types)) is not None:
+                yield pa.RecordBatch.from_arrays(columns, names)
             else:
                 rows, count = self._rows(block, line), _CELLS_AT_ONCE // len(places) + 1
                 while some := list(islice(rows, count)):
                     yield pa.record_batch(self._by_cell(some, types), names)
-            line += lines
+            line += _line_count(block)
 
-    def _by_arrow(
-        self, block: bytes, lines: int, types: Mapping[int, pa.DataType]
+    def _parsed_whole(
+        self, block: bytes, types: Mapping[int, pa.DataType]
     ) -> list[pa.Array] | None:
         width, mark = self._form.width, self._decimal.mark
         unsettled = not mark and self._delimiter == ";" and b"." in block
-        if (
-            unsettled
-            or width <= max(self._named() - 1, *types)
-            or b'="' in block
-            or block[:1] == b"#"
-        ):
+        if unsettled or width <= max(self._named() - 1, *types) or block[:1] == b"#":
             return None
+        has_no_spare_cells = width <= len(self._form.columns)
+        if has_no_spare_cells and (
+            columns := split_plain(block, width, self._delimiter, mark or ".", types)
+        ):
+            return columns
+        return None if b'="' in block else self._by_arrow(block, types)
+
+    def _by_arrow(self, block: bytes, types: Mapping[int, pa.DataType]) -> list[pa.Array] | None:
+        width, mark = self._form.width, self._decimal.mark
         spare = dict.fromkeys(range(len(self._form.columns), width), pa.null())
         options = _arrow_options(
             width, self._delimiter, mark or ".", (*types.items(), *spare.items())
@@ -222,7 +251,7 @@ class DelimitedReader(Reader):
         if not len(table):
             return None
         columns = table.columns
-        if (b'"' in block and len(table) != lines) or (
+        if (b'"' in block and len(table) != _line_count(block)) or (
             any(column.null_count for column in columns) and _EMPTY_ROW.search(b"\n" + block)
         ):
             return None

@@ -59,9 +59,10 @@ _SIGNATURES = {
     "BLF": rb"LOGG.\0\0\0",
     "MATLAB": rb"MATLAB [57]\.\d MAT-file",
     "JSON Lines": rb'(\xef\xbb\xbf)?\s*\{\s*"',
-    _ASC: rb"(?is)(.{0,300}\n)?\s*base +(hex|dec)\s+(timestamps|internal|no )",
+    _ASC: rb"(?is:(.{0,300}\n)?\s*base +(hex|dec)\s+(timestamps|internal|no ))",
     _CANDUMP: rb"\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-Fa-f]{3,8}(#|\s+\[)",
 }
+_ANY_SIGNATURE = re.compile(b"|".join(_SIGNATURES.values()))
 _READERS: dict[str, Callable[[pa.NativeFile, Config, ExitStack], Reader]] = {
     _TEXT: lambda file, config, _: DelimitedReader(file, config),
     "JSON Lines": lambda file, *_: JsonLinesReader(file),
@@ -98,9 +99,9 @@ def is_recording(path: str) -> bool:
 
 
 def _format_by_start(start: bytes) -> str | None:
-    if signed := next((k for k, sign in _SIGNATURES.items() if re.match(sign, start)), None):
-        return signed
-    lines = start.decode("utf-8-sig", "replace").splitlines()
+    if _ANY_SIGNATURE.match(start):
+        return next(kind for kind, signature in _SIGNATURES.items() if re.match(signature, start))
+    lines = start.decode("utf-8-sig", "replace").splitlines() if b"id" in start.lower() else []
     return _FRAMES if any(frame_columns(line) for line in lines if "id" in line.lower()) else None
 
 

@@ -23,9 +23,12 @@ _FORMATS = {
         "unpack it",
     ),
 }
+_ANY_FORMAT = re.compile(b"|".join(_FORMATS), re.DOTALL)
 
 
 def foreign_format(start: bytes) -> str | None:
     """For a file that starts with these bytes, what it is and what to do."""
+    if not _ANY_FORMAT.match(start):
+        return None
     named = (kind for sign, kind in _FORMATS.items() if re.match(sign, start, re.DOTALL))
     return next((f"it is {name}, which is not read: {remedy}." for name, remedy in named), None)

@@ -29,6 +29,7 @@ from fatigue_udfs.recordings.formats.text_cells import (
 from fatigue_udfs.recordings.formats.time_base import Track, filled_out, merge_tracks
 from fatigue_udfs.recordings.formats.value_columns import OneValueColumn
 from fatigue_udfs.recordings.names import Catalogue, Column, name_key, stated_unit, with_unit
+from fatigue_udfs.recordings.remembered import remembered
 from fatigue_udfs.recordings.stated_units import UNIT_WORDS
 from fatigue_udfs.recordings.times import TimeReader
 
@@ -66,6 +67,11 @@ def _value_columns(catalogue: Catalogue, config: Config) -> list[Column]:
 
 def long_form(columns: Sequence[Column], config: Config) -> LongForm | None:
     """The table's columns, if it has a time, a channel and a value."""
+    return _long_form(config, tuple(columns))
+
+
+@remembered
+def _long_form(config: Config, columns: tuple[Column, ...]) -> LongForm | None:
     catalogue, names = Catalogue(columns), config.columns
     channel = catalogue.find(names.channel)
     value = channel and next(iter(_value_columns(catalogue, config)), None)

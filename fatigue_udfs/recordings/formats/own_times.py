@@ -19,6 +19,7 @@ from fatigue_udfs.recordings.formats.reader import TIME, Reader, time_column
 from fatigue_udfs.recordings.formats.run_lengths import end_column, held_note, held_rows
 from fatigue_udfs.recordings.formats.time_base import Track, filled_out, merge_tracks
 from fatigue_udfs.recordings.names import Catalogue, Column, name_key, split_unit, with_unit
+from fatigue_udfs.recordings.remembered import remembered
 from fatigue_udfs.recordings.times import TimeReader
 
 _TIME_WORDS = "time|timestamps?|zeit|temps|t|xvalue"
@@ -141,6 +142,14 @@ def _has_several_vehicles(reader: Reader, config: Config) -> bool:
     return len({name for table in tables for name in table[0].drop_null().unique().to_pylist()}) > 1
 
 
+@remembered
+def _time_and_end(
+    config: Config, columns: tuple[Column, ...]
+) -> tuple[Column | None, Column | None]:
+    time = Catalogue(columns).find_time(config.columns.time)
+    return time, time and end_column(columns, time, config)
+
+
 def with_own_times(reader: Reader, config: Config) -> Reader:
     """The same reader, or if its columns do not share their time, one that gives each its own."""
     header = reader.header
@@ -156,8 +165,7 @@ def with_own_times(reader: Reader, config: Config) -> Reader:
             replace(c, kind="other", also=None) if c.name in twins else c for c in header.columns
         ]
         reader.header = header = replace(header, columns=columns)
-    time = Catalogue(header.columns).find_time(config.columns.time)
-    end = time and end_column(header.columns, time, config)
+    time, end = _time_and_end(config, tuple(header.columns))
     if time and (end or (header.sparse and not _has_several_vehicles(reader, config))):
         others = (c.name for c in header.columns if c.name not in (time.name, end and end.name))
         return OwnTimesReader(reader, dict.fromkeys(others, time), end, config)

@@ -3,13 +3,14 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fatigue_udfs.recordings import limits
-from fatigue_udfs.recordings.formats.reader import Reader, arrow_header, batch_rows
+from fatigue_udfs.recordings.formats.reader import Header, Reader, arrow_header, batch_rows
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.storage.files import drop_from_cache
 
@@ -44,6 +45,12 @@ def _chunks_are_sound(metadata: pq.FileMetaData, size_bytes: int) -> bool:
     return False
 
 
+@lru_cache(maxsize=16)
+def _header(schema: bytes, whole: bool) -> Header:
+    """A fleet's files share a few schemas."""
+    return replace(arrow_header(pa.ipc.read_schema(pa.py_buffer(schema))), whole=whole)
+
+
 class ParquetReader(Reader):
     """A Parquet file, or some of its row groups."""
 
@@ -55,7 +62,9 @@ class ParquetReader(Reader):
             limits.require_within(footer_bytes, limits.HEADER_BYTES, "bytes of header")
         opened = pq.ParquetFile(file)
         self._file, self._metadata, self._source = file, opened.metadata, source
-        self.header = replace(arrow_header(opened.schema_arrow), whole=source.row_groups is None)
+        self.header = _header(
+            opened.schema_arrow.serialize().to_pybytes(), source.row_groups is None
+        )
         self.notes = []
         self._in_utc = {column.path for column in opened.schema if column.physical_type == "INT96"}
 
@@ -75,11 +84,12 @@ class ParquetReader(Reader):
         """The named columns in file order. Not even a row group is held whole."""
         names = [*numbers, *others]
         share = _ALL_BUFFERS_BYTES // max(len(names), 1)
+        buffer_bytes = min(max(share, _SMALLEST_BUFFER_BYTES), _LARGEST_BUFFER_BYTES)
         reader = pq.ParquetFile(
             self._file,
             metadata=self._metadata,
             read_dictionary=others,
-            buffer_size=min(max(share, _SMALLEST_BUFFER_BYTES), _LARGEST_BUFFER_BYTES),
+            buffer_size=buffer_bytes if self._file.size() > buffer_bytes else 0,
             pre_buffer=False,
             page_checksum_verification=True,
         )

@@ -11,7 +11,8 @@ from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.formats.bounded import BoundedFile
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES, _SMALL_BYTES = 1 << 22, 1 << 18
+_GZIP = b"\x1f\x8b"
 _CELL_LINES = 100
 _NOT_UTF8 = (
     "it is not UTF-8, and is read as Windows-1252. If names or labels come out wrong, set "
@@ -81,6 +82,18 @@ def _whole_lines(chunks: Iterator[bytes], ended: bool) -> Iterator[bytes]:
         yield rest + b"\n" * ended
 
 
+def _chunks(file: pa.NativeFile) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzipped."""
+    if (
+        0 < (size := file.size()) <= min(_SMALL_BYTES, _BLOCK_BYTES)
+        and (whole := file.read_at(size, 0))[:2] != _GZIP
+    ):
+        return iter([whole])
+    plain = BoundedFile(file)
+    stream = gzip.GzipFile(fileobj=plain) if plain.peek(2)[:2] == _GZIP else plain
+    return iter(lambda: stream.read(_BLOCK_BYTES), b"")
+
+
 def text_blocks(
     file: pa.NativeFile, configured: str | None, notes: list[str], *, ended: bool = True
 ) -> Iterator[bytes]:
@@ -88,10 +101,8 @@ def text_blocks(
 
     A last line that has none in the file is a block by itself, and gets one only if `ended`.
     """
-    plain = BoundedFile(file)
-    stream = gzip.GzipFile(fileobj=plain) if plain.peek(2)[:2] == b"\x1f\x8b" else plain
-    start = stream.read(_BLOCK_BYTES)
-    chunks: Iterator[bytes] = chain([start], iter(lambda: stream.read(_BLOCK_BYTES), b""))
+    chunks = _chunks(file)
+    chunks = chain([start := next(chunks, b"")], chunks)
     if encoding := _encoding(start, configured):
         chunks = _decoded(chunks, encoding)
     for block in filter(None, _whole_lines(chunks, ended)):

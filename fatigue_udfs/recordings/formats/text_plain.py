@@ -5,7 +5,6 @@ than reading it. So the rows are reduced to the kind of each column, and the for
 """
 
 import re
-from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from fatigue_udfs.config.recording import Text
@@ -35,9 +34,9 @@ def _kind(cell: bytes) -> str:
     return next((kind for kind, form in _KINDS.items() if form.fullmatch(cell)), _IRREGULAR)
 
 
-def _column_kinds(lines: Iterable[bytes], delimiter: bytes) -> list[set[str]]:
+def _column_kinds(lines: bytes, delimiter: bytes) -> list[set[str]]:
     """The kinds of cell in each column. There are no columns if the rows' widths differ."""
-    shapes = set(b"\n".join(lines).translate(_ALL_DIGITS_ONE).split(b"\n"))
+    shapes = set(lines.translate(_ALL_DIGITS_ONE).split(b"\n"))
     rows = [shape.split(delimiter) for shape in shapes]
     if len(set(map(len, rows))) > 1:
         return []
@@ -57,18 +56,21 @@ def _form_of(
     return text_form([heading.decode(), row, row], settings, known)
 
 
-def plain_form(lines: Sequence[bytes], settings: Text, known: frozenset[str]) -> TextForm | None:
+def plain_form(head: bytes, settings: Text, known: frozenset[str]) -> TextForm | None:
     """What `text_form` gives for a file that starts with these lines; None unless it is plain."""
-    match = _DELIMITER.search(lines[1]) if len(lines) > 1 else None
+    heading, _, rows = head.partition(b"\n")
+    first_row = rows.partition(b"\n")[0]
+    match = _DELIMITER.search(first_row)
     if not match or settings.header_line or settings.delimiter not in (None, match[0].decode()):
         return None
-    delimiter, rows = match[0], lines[1:]
-    first = [kinds.pop() for kinds in _column_kinds(rows[:1], delimiter)]
-    columns = _column_kinds([rows[0], *rows[-SAMPLE_LINES:]], delimiter)
+    delimiter = match[0]
+    first = [kinds.pop() for kinds in _column_kinds(first_row, delimiter)]
+    last_rows = rows.rsplit(b"\n", SAMPLE_LINES)[-SAMPLE_LINES:]
+    columns = _column_kinds(b"\n".join([first_row, *last_rows]), delimiter)
     if {""} in columns:
         columns = _column_kinds(rows, delimiter)
     if len(columns) < _FEWEST_COLUMNS or "" in columns[0] or _NUMBER not in first[1:]:
         return None
     if any(len(kinds - {""}) > 1 or _IRREGULAR in kinds for kinds in columns):
         return None
-    return _form_of(lines[0], delimiter, tuple(max(k) or _NUMBER for k in columns), settings, known)
+    return _form_of(heading, delimiter, tuple(max(k) or _NUMBER for k in columns), settings, known)

@@ -13,6 +13,8 @@ from fatigue_udfs.recordings.formats.reader import Reader
 from fatigue_udfs.recordings.names import Column, name_key, stated_unit
 from fatigue_udfs.recordings.stated_units import UNIT_WORDS
 
+_NAMED_AS_UNITS = re.compile(rf"(.*?)(?:{UNIT_WORDS})|(?:{UNIT_WORDS})(.+)")
+
 
 def _units_in(reader: Reader, column: Column) -> list[str]:
     tables = reader.tables([], [column.name])
@@ -28,7 +30,7 @@ def apply_unit_columns(reader: Reader) -> None:
     columns = list(header.columns)
     for holder in (c for c in header.columns if c.kind == "other" and not header.timed):
         name = name_key(holder.name)
-        found = re.fullmatch(rf"(.*?)(?:{UNIT_WORDS})|(?:{UNIT_WORDS})(.+)", name)
+        found = _NAMED_AS_UNITS.fullmatch(name)
         if not found:
             continue
         stem = found[1] or found[2] or ""
@@ -51,4 +53,4 @@ def apply_unit_columns(reader: Reader) -> None:
                 "columns' names, or in `channels.NAME.unit` and `units.speed`."
             )
             reader.notes.append(Finding("unit", message))
-    reader.header = replace(header, columns=columns)
+        reader.header = replace(header, columns=columns)
