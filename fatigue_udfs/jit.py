@@ -37,7 +37,7 @@ def compiled_in_place(function: Function) -> Function:
 
 def compiled_sum(function: Function) -> Function:
     """Compile a reduction whose additions may be reordered, so that it vectorises."""
-    return _compile(function, fastmath={"reassoc"}, _nrt=False)
+    return _compile(function, fastmath={"reassoc"})
 
 
 def compiled_finite(function: Function) -> Function:

@@ -66,7 +66,8 @@ def terms_of(channels: Mapping[str, Samples], case: LoadCase) -> Terms:
     # Read-only views of one dtype, so that the kernel is compiled twice at most.
     dtype = np.promote_types(x.dtype, y.dtype)
     x, y = x.astype(dtype, copy=False).view(), y.astype(dtype, copy=False).view()
-    x.flags.writeable = y.flags.writeable = False
+    x.setflags(write=False)
+    y.setflags(write=False)
     return x, y, wx, wy
 
 
@@ -146,7 +147,7 @@ def _count_chunk(channels: Mapping[str, Samples], case: LoadCase) -> CountSummar
 
 def count_cut(
     channels: Mapping[str, Samples], cases: Sequence[LoadCase], cuts: Cuts
-) -> Iterator[CountedPieces]:
+) -> list[CountedPieces]:
     """Count each load case of finite samples, CHUNK at most. They are gone through once."""
     edges = np.unique(np.concatenate([cuts.pieces, cuts.sections, *cuts.visits]))
     outline = Outline(
@@ -160,13 +161,18 @@ def count_cut(
         np.searchsorted(edges, np.append(entries, stop))
         for entries, (_, stop) in zip(cuts.visits, pairwise(cuts.pieces), strict=False)
     ]
-    for case in cases:
-        signal, parts = _signal(channels, case), _parts(edges, case)
-        with _empty_buffers() as buffers:
+    counted = []
+    with _empty_buffers() as buffers:
+        for case in cases:
+            signal, parts = _signal(channels, case), _parts(edges, case)
             data, ends, damages, bad_sample = count_pieces(signal, parts, outline, buffers)
             _require_countable(case, damages, bad_sample)
-        visits = (sections_alone(parts, each, signal.exponents, case.rule) for each in visit_edges)
-        yield CountedPieces(data, ends, [Alone(*each) for each in visits])
+            visits = [
+                Alone(*sections_alone(parts, each, signal.exponents, case.rule))
+                for each in visit_edges
+            ]
+            counted.append(CountedPieces(data, ends, visits))
+    return counted
 
 
 def count_channels(

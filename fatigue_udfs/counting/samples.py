@@ -7,10 +7,13 @@ from fatigue_udfs.arrays import Samples
 from fatigue_udfs.errors import DataError
 
 _LARGEST_EXACT_INTEGER = 2**53
+_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 
 
 def as_samples(values: ArrayLike, name: str) -> Samples:
     """A contiguous float32 or float64 array with the same values. Masked values become NaN."""
+    if type(values) is np.ndarray and values.dtype in _FLOATS and values.ndim == 1:
+        return values if values.flags.c_contiguous and values.flags.aligned else values.copy()
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.float64), np.nan)
     array = np.asarray(values)

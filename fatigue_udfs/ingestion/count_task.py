@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.versions import current
+from fatigue_udfs.storage.files import read_ahead
 
 CHANGING = Verdict(Cause.CHANGING, "it changed while it was read. The next run takes it.")
 JOB_PIECES = PIECES.schema.append(pa.field("job", INT64))
@@ -96,8 +97,12 @@ class CountTask:
 
     def of_files(self, chains: Iterable[JobChain]) -> Iterator[Any]:
         """Count files."""
+        chains = list(chains)
+        upcoming = islice((job for chain in chains for job in chain), 1, None)
 
         def work(job: Job) -> Work:
+            if following := next(upcoming, None):
+                read_ahead(following.recording.path, following.recording.size_bytes)
             parts = [job.part, *(FilePart(partner.path) for partner in job.partners)]
             if job.without:
                 parts = [replace(part, without=job.without.get(part.path, ())) for part in parts]

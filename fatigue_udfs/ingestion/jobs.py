@@ -4,7 +4,6 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import PurePath
 
 from fatigue_udfs.pieces.chain import Purpose
 from fatigue_udfs.recordings.paths import natural_key, path_vehicle
@@ -58,8 +57,8 @@ def likely_chains(jobs: Sequence[Job], path_pattern: str | None, slots: int) -> 
     """
 
     def whose(job: Job) -> str:
-        path = PurePath(job.recording.path)
-        return path_vehicle(path, path_pattern) or str(path.parent)
+        path = job.recording.path
+        return path_vehicle(path, path_pattern) or path.rpartition("/")[0]
 
     cost = _cost(jobs)
     most = max(cost // _task_count(cost, slots), TASK_BYTES // 16) if slots > 1 else cost

@@ -12,7 +12,7 @@ from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.ingestion.checkpoints import KEPT_DAYS, checkpoint_id
-from fatigue_udfs.lake.codec import damage_batches, pieces_to_merge, state_rows
+from fatigue_udfs.lake.codec import MATRIX_ROWS, damage_batches, pieces_to_merge, state_rows
 from fatigue_udfs.lake.parquet import DataFile, FileWriter, Row, to_batches
 from fatigue_udfs.lake.schemas.breakdown import (
     BREAKDOWN_TABLES,
@@ -26,6 +26,7 @@ from fatigue_udfs.lake.schemas.columns import Table
 from fatigue_udfs.lake.schemas.counts import (
     DAMAGE_TABLES,
     OPEN_COUNTS,
+    RAINFLOW_MATRICES,
     SEGMENT_DAMAGE,
     VEHICLE_DAMAGE,
 )
@@ -113,7 +114,8 @@ class Merger:
         self._contexts = pa.Table.from_pylist(
             contexts, pa.schema(map(DAILY_DAMAGE.schema.field, contexts[0]))
         )
-        self._writers = {t.name: FileWriter(folders[t.name], t.schema) for t in MERGED_TABLES}
+        schemas = {t.name: t.schema for t in MERGED_TABLES} | {RAINFLOW_MATRICES.name: MATRIX_ROWS}
+        self._writers = {name: FileWriter(folders[name], schemas[name]) for name in schemas}
         rules = config.labelling.rules if config.labelling else ()
         summed = (SEGMENT_DAMAGE, VEHICLE_DAMAGE) if any(rule.when for rule in rules) else ()
         self._unknown_rows, self._damage = 0, {table.name: Counter[str]() for table in summed}

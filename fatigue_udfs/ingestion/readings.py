@@ -76,7 +76,8 @@ def reading_of(
     identity = sum(each.checksum for each in surveys) % 2**64, [span[:4] for span in spans]
     digest = _sha256([repr(identity).encode()])
     by_vehicle = {v: tuple(alike) for v, alike in groupby(spans, lambda span: span.vehicle_id)}
-    profiles = {p.vehicle_id: p for p in joined_profiles(p for s in surveys for p in s.profiles)}
+    of_parts = [profile for survey in surveys for profile in survey.profiles]
+    profiles = {p.vehicle_id: p for p in (joined_profiles(of_parts) if surveys[1:] else of_parts)}
     warnings = tuple(dict.fromkeys(text for report in reports for text in report.warnings))
     findings: dict[str | None, dict[object, Finding]] = {}
     for survey in surveys:  # a later part does not repeat an earlier one's finding on a channel

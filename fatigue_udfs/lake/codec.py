@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.matrix import CYCLES, MEAN_CLASS, RANGE_CLASS
@@ -13,7 +14,7 @@ from fatigue_udfs.counting.residual import ResidualPolicy
 from fatigue_udfs.counting.summary import ClosedSummary
 from fatigue_udfs.lake.packing import current_column, current_counts
 from fatigue_udfs.lake.parquet import Row, to_batches
-from fatigue_udfs.lake.schemas.columns import STRING, TIME, Table, with_columns
+from fatigue_udfs.lake.schemas.columns import CODED, STRING, TIME, Table, with_columns, with_text
 from fatigue_udfs.lake.schemas.counts import (
     PIECES,
     RAINFLOW_MATRICES,
@@ -43,6 +44,9 @@ PIECE_COLUMNS = (
 """What a merge reads of stored pieces."""
 
 _MERGED = pa.schema(map(PIECES.schema.field, PIECE_COLUMNS))
+
+MATRIX_ROWS = with_text(RAINFLOW_MATRICES.schema, CODED)
+"""Thousands of cells share each label, so the labels stay coded until Parquet holds them so."""
 
 
 def units_column(units: Units | None) -> list[Row] | None:
@@ -168,23 +172,28 @@ def state_from(rows: Iterable[Row]) -> VehicleState:
     return VehicleState(totals, _period_from(day), _period_from(journey), breakdown)
 
 
+def _coded(labels: Sequence[str | None], places: NDArray[np.int32]) -> pa.Array:
+    coded = pa.array(labels, STRING).dictionary_encode()
+    return pa.DictionaryArray.from_arrays(coded.indices.take(places), coded.dictionary, safe=False)
+
+
 def _matrix_rows(
     keys: Row, closed: Sequence[ClosedSummary], cases: tuple[LoadCase, ...], units: Units
 ) -> pa.RecordBatch:
     cells = np.concatenate([c.matrix for c in closed])
-    case_of = np.repeat(np.arange(len(cases)), [len(c.matrix) for c in closed])
+    case_of = np.repeat(np.arange(len(cases), dtype=np.int32), [len(c.matrix) for c in closed])
     width = np.array([case.class_width for case in cases], float)[case_of]
     columns = {
-        **{name: pa.repeat(label, len(cells)) for name, label in keys.items()},
-        "load_case": pa.array([case.name for case in cases]).take(case_of),
+        **{name: _coded([label], np.zeros_like(case_of)) for name, label in keys.items()},
+        "load_case": _coded([case.name for case in cases], case_of),
         "range_class": cells[:, RANGE_CLASS],
         "mean_class": cells[:, MEAN_CLASS],
         "range_upper": cells[:, RANGE_CLASS] * width,
         "mean_centre": (cells[:, MEAN_CLASS] + 0.5) * width,
         "cycles": cells[:, CYCLES] * np.array([c.cycle_unit for c in closed], float)[case_of],
-        "unit": pa.array([case.unit(units) for case in cases], STRING).take(case_of),
+        "unit": _coded([case.unit(units) for case in cases], case_of),
     }
-    return pa.record_batch(columns, schema=RAINFLOW_MATRICES.schema)
+    return pa.record_batch(columns, schema=MATRIX_ROWS)
 
 
 def damage_batches(

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fatigue_udfs.lake.schemas.columns import INT64, STRING
+from fatigue_udfs.lake.schemas.columns import CODED, INT64, STRING
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,12 @@ class KeyFilter:
 
     def mask(self, rows: pa.Table) -> pa.ChunkedArray:
         """Whether each row is chosen."""
-        places = pc.index_in(rows[self.column], self.arrow["key"])
+        keys, column = self.arrow["key"], rows[self.column]
+        if column.type == CODED:  # each distinct key is looked up once
+            chunks = [pc.index_in(c.dictionary, keys).take(c.indices) for c in column.chunks]
+            places = pa.chunked_array(chunks, pa.int32())
+        else:
+            places = pc.index_in(column, keys)
         if not self.time_column:
             return places.is_valid()
         since = self.arrow["since"].take(places)

@@ -20,13 +20,13 @@ import pyarrow.parquet as pq
 
 from fatigue_udfs.errors import DataError, SetupError
 from fatigue_udfs.lake.key_filter import KeyFilter
-from fatigue_udfs.lake.schemas.columns import CODED, with_columns
+from fatigue_udfs.lake.schemas.columns import CODED, with_columns, with_text
 from fatigue_udfs.storage.files import filesystem, is_storage_error, open_file
 
 Row = Mapping[str, Any]
 
 FILE_BYTES, GROUP_BYTES = 256 << 20, 8 << 20
-_BATCH_ROWS, _SINGLE_ROWS = 2000, 500
+_BATCH_ROWS, _SINGLE_ROWS, _SMALL_BYTES = 2000, 500, 1 << 17
 _LONGEST_BOUND = 300  # characters of text in a file's statistics; enough for a path
 
 DAMAGED = "is damaged. Restore it from a backup, or ingest into a new lake."
@@ -73,6 +73,8 @@ class _Statistics:
             unordered = pa.types.is_nested(values.type) or pa.types.is_binary(values.type)
             if unordered or values.null_count == len(values):
                 continue
+            if values.type == CODED:
+                values = values.unify_dictionaries().unique().dictionary_decode()
             if pa.types.is_floating(values.type):
                 self.finite &= pc.all(pc.is_finite(values)).as_py()
             low, high = pc.min_max(values).as_py().values()
@@ -130,8 +132,9 @@ class FileWriter:
         if not len(rows):
             return
         rows = pa.Table.from_batches([rows]) if isinstance(rows, pa.RecordBatch) else rows
-        size_bytes = rows.nbytes
-        step = max(len(rows) * GROUP_BYTES // max(size_bytes, 1), 1)
+        size_bytes = rows.get_total_buffer_size()  # quick, but too much for a slice
+        size_bytes = max(rows.nbytes if size_bytes > _SMALL_BYTES else size_bytes, 1)
+        step = max(len(rows) * GROUP_BYTES // size_bytes, 1)
         for start in range(0, len(rows), step):
             part = rows if step >= len(rows) else rows.slice(start, step)
             self._waiting.append(with_columns(part, self._schema))
@@ -247,10 +250,10 @@ def rewrite_without(
     locations: Iterable[str], unwanted: KeyFilter, schema: pa.Schema, folder: str
 ) -> tuple[list[str], list[DataFile]]:
     """The files that hold unwanted rows, and new files in `folder` with their other rows."""
-    touched, writer = [], FileWriter(folder, schema)
+    touched, writer, coded = [], FileWriter(folder, schema), with_text(schema, CODED)
     for location in locations:
-        with _opened(location) as file:
-            found = sum(_chosen(file, k, unwanted, schema) for k in range(file.num_row_groups))
+        with _opened(location, [unwanted.column]) as file:
+            found = sum(_chosen(file, k, unwanted, coded) for k in range(file.num_row_groups))
             touched += [location] if found else []
             for rows in read_file(location, schema) if 0 < found < file.metadata.num_rows else ():
                 writer.add(rows.filter(pc.invert(unwanted.mask(rows))))

@@ -109,14 +109,18 @@ class Block:
 
     def _cleaned(self, steps: dict[tuple[str, str], int]) -> IntArray:
         """The tally of what cleaning did. A step that is new gets the next number in `steps`."""
-        tallies = [empty_matrix()]
-        for step, marks in self._batch.cleaned.items():
-            samples = _sums_between(marks, self._edges)
-            if len(parts := np.flatnonzero(samples)):
-                tally = np.full((len(parts), 3), steps.setdefault(step, len(steps)))
-                tally[:, 0], tally[:, 2] = self._pieces[parts], samples[parts]
-                tallies.append(tally)
-        return np.concatenate(tallies)
+        if not (cleaned := self._batch.cleaned):
+            return empty_matrix()
+        samples = np.array([_sums_between(marks, self._edges) for marks in cleaned.values()])
+        touched = samples.sum(axis=1).tolist()
+        numbers = [
+            steps.setdefault(step, len(steps)) if any_touched else 0
+            for step, any_touched in zip(cleaned, touched, strict=True)
+        ]
+        kinds, parts = np.nonzero(samples)
+        return np.column_stack(
+            [self._pieces[parts], np.take(numbers, kinds), samples[kinds, parts]]
+        )
 
     def count(
         self, cases: tuple[LoadCase, ...], breaker: Breaker | None,

@@ -78,6 +78,10 @@ def samples(column: pa.Array, name: str) -> Samples:
     return as_samples(column.to_numpy(zero_copy_only=False), f'column "{name}"')
 
 
+def _tidied(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip().strip("\0"))
+
+
 def texts(column: pa.Array, name: str) -> tuple[list[str], IntArray]:
     """The distinct values as text without outer blanks, and each row's place among them.
 
@@ -91,8 +95,7 @@ def texts(column: pa.Array, name: str) -> tuple[list[str], IntArray]:
     if pa.types.is_floating(encoded.dictionary.type):
         found = [None if text == "nan" else text for text in found]
     places = encoded.indices.cast(pa.int64()).fill_null(len(found)).to_numpy()
-    trimmed = [(text or "").strip().strip("\0") for text in [*found, None]]
-    return [unicodedata.normalize("NFC", text) for text in trimmed], places
+    return [_tidied(text or "") for text in [*found, None]], places
 
 
 class Labels:
@@ -116,6 +119,10 @@ class Labels:
         """Each row's code."""
         one_label = pa.types.is_dictionary(column.type) and len(column.dictionary) == 1
         if one_label and len(column) > 1 and not column.null_count:
-            return repeated(int(self.codes(column[:1], name)[0]), len(column))
+            label = column.dictionary[0].as_py()
+            code = (
+                self.code(_tidied(label)) if type(label) is str else self.codes(column[:1], name)[0]
+            )
+            return repeated(int(code), len(column))
         found, places = texts(column, name)
         return np.array([self.code(text) for text in found], np.int64)[places]

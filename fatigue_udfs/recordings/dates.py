@@ -52,7 +52,7 @@ _TO_TIMESTAMPS = [pc.CastOptions(pa.timestamp("ns", zone)) for zone in (None, "U
 
 def is_compact_date(column: pa.Array) -> bool:
     """Whether a column of numbers holds times such as 20240314141500."""
-    first = column[0].as_py()
+    first = None if pa.types.is_temporal(column.type) else column[0].as_py()
     pattern = r"20[0-4]\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\.\d*)?"
     return isinstance(first, int | float | str) and bool(re.fullmatch(pattern, str(first)))
 

@@ -64,6 +64,8 @@ def date_folders(folders: tuple[str, ...]) -> frozenset[int]:
 
 def hive_label(path: PurePath, role: str, column: str) -> str | None:
     """The value of a `key=value` folder whose key is that column, or a usual name of a vehicle."""
+    if "=" not in str(path):
+        return None
     pairs = [folder.split("=", 1) for folder in reversed(path.parts[:-1]) if "=" in folder]
     named = [value for key, value in pairs if name_key(key) == name_key(column)]
     if role == "vehicle_id":
@@ -78,7 +80,7 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^|/){expression}\Z", re.IGNORECASE)
 
 
-def path_labels(path: PurePath, pattern: str) -> PathLabels:
+def path_labels(path: PurePath | str, pattern: str) -> PathLabels:
     """The labels that `pattern` finds at the end of the path. There are none if it does not match.
 
     A field never spans folders, and takes the shortest text that fits. A start time comes back
@@ -89,7 +91,7 @@ def path_labels(path: PurePath, pattern: str) -> PathLabels:
     >>> path_labels(PurePath("/in/007/2024-03-14/a.csv"), "{vehicle_id}/{}").labels
     {'vehicle_id': '007'}
     """
-    parts, found = path.as_posix().split("/"), PathLabels()
+    parts, found = str(path).split("/"), PathLabels()
     dates = date_folders(tuple(parts[:-1]))
     while match := _compiled(pattern).search("/".join(parts)):
         if not (vehicle := match.groupdict().get("vehicle_id")):
@@ -113,7 +115,7 @@ def path_labels(path: PurePath, pattern: str) -> PathLabels:
     return found
 
 
-def path_vehicle(path: PurePath, pattern: str | None) -> str | None:
+def path_vehicle(path: PurePath | str, pattern: str | None) -> str | None:
     """The vehicle that the path names, if it does."""
     return path_labels(path, pattern).labels.get("vehicle_id") if pattern else None
 

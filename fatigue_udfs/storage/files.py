@@ -2,8 +2,11 @@
 
 import os
 import re
+import sys
 from contextlib import suppress
+from io import FileIO
 from pathlib import Path
+from threading import Thread
 
 import pyarrow as pa
 from pyarrow import fs
@@ -13,6 +16,7 @@ from fatigue_udfs.storage.locations import is_url, locate
 from fatigue_udfs.storage.stores import connect
 
 _DISK = fs.LocalFileSystem()
+_READ_AHEAD_BYTES = range(1 << 19, 16 << 20)
 
 
 def filesystem(location: str) -> tuple[fs.FileSystem, str]:
@@ -72,13 +76,33 @@ def copy_file(source: str, target: str) -> None:
     store.copy_file(path, filesystem(target)[1])
 
 
+def _is_in_cache(location: str, size_bytes: int) -> bool:
+    """Whether the file's last byte can be read with no wait for the disk."""
+    with suppress(OSError), FileIO(location) as file:
+        return bool(os.preadv(file.fileno(), [bytearray(1)], size_bytes - 1, os.RWF_NOWAIT))
+    return False
+
+
+def _into_cache(location: str, size_bytes: int) -> None:
+    """Sending a file to nowhere makes the system read it, and copies nothing."""
+    with suppress(OSError), FileIO(location) as file, FileIO(os.devnull, "w") as nowhere:
+        os.sendfile(nowhere.fileno(), file.fileno(), 0, size_bytes)
+
+
+def read_ahead(location: str, size_bytes: int) -> None:
+    """Have the disk fetch a small file while the caller is still at work on the one before."""
+    is_on_disk = sys.platform == "linux" and not is_url(location)
+    if size_bytes in _READ_AHEAD_BYTES and is_on_disk and not _is_in_cache(location, size_bytes):
+        Thread(target=_into_cache, args=(location, size_bytes), daemon=True).start()
+
+
 def drop_from_cache(location: str, span: range) -> None:
     """Tell the system that these bytes will not be read again.
 
     The next file can then reuse their pages, which costs less than finding fresh ones.
     """
     if span and hasattr(os, "posix_fadvise") and not is_url(location):
-        with suppress(OSError, OverflowError), Path(location).open("rb") as file:
+        with suppress(OSError, OverflowError), FileIO(location) as file:
             os.posix_fadvise(file.fileno(), span.start, len(span), os.POSIX_FADV_DONTNEED)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
@@ -26,6 +27,7 @@ from fatigue_udfs.survey.scan import marks, row_weights, scan
 from fatigue_udfs.survey.spans import Span, merge_spans
 
 
+@lru_cache(maxsize=1024)
 def _salt(*names: str) -> int:
     return int.from_bytes(hashlib.sha256("\0".join(names).encode()).digest()[:16]) | 1
 

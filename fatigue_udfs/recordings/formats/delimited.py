@@ -206,8 +206,10 @@ class DelimitedReader(Reader):
             places[n]: pa.float64() for n in numbers
         }
         names, line = [self._form.columns[k].name for k in types], self._form.data_line
-        for block in self._data_blocks({places[name] for name in numbers}):
-            block = self._without_summaries(block, line)
+        block = b""
+        for next_block in self._data_blocks({places[name] for name in numbers}):
+            line += _line_count(block) if block else 0
+            block = self._without_summaries(next_block, line)
             if self._form.delimiter == BLANKS:
                 block = "\n".join(map(single_blanks, block.decode().split("\n"))).encode()
             # Between commas, only a quoted number can have a decimal comma.
@@ -222,7 +224,6 @@ class DelimitedReader(Reader):
                 rows, count = self._rows(block, line), _CELLS_AT_ONCE // len(places) + 1
                 while some := list(islice(rows, count)):
                     yield pa.record_batch(self._by_cell(some, types), names)
-            line += _line_count(block)
 
     def _parsed_whole(
         self, block: bytes, types: Mapping[int, pa.DataType]
