@@ -48,9 +48,9 @@ def compiled_finite(function: Function) -> Function:
 def _of_finite(name: str) -> Callable[[Any, Any], Any]:
     def typed(_context: Any, kind: Any, _other: Any) -> Any:
         def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-            own = args[0].type
+            float_type = args[0].type
             function = builder.module.declare_intrinsic(
-                name, [own], ir.FunctionType(own, [own] * 2)
+                name, [float_type], ir.FunctionType(float_type, [float_type] * 2)
             )
             return builder.call(function, args, fastmath=("nnan", "nsz"))
 

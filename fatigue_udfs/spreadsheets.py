@@ -50,8 +50,8 @@ class Sheet:
 
     def column(self, *names: str) -> str | None:
         """The first of these columns that the file has, whatever its letter case and blanks."""
-        found = {name_key(column): column for column in self.columns}
-        return next((found[key] for key in map(name_key, names) if key in found), None)
+        by_key = {name_key(column): column for column in self.columns}
+        return next((by_key[key] for key in map(name_key, names) if key in by_key), None)
 
     def by_name(self, column: str) -> dict[str, dict[str, str]]:
         """The rows, by their text in a column that must tell them apart."""

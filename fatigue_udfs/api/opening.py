@@ -119,8 +119,8 @@ def with_recounts(settings: Config | None, contexts: "Mapping[str, Context]") ->
     if timed := [name for name, context in contexts.items() if context.law]:
         raise ConfigError(f"{timed[0]} needs every sample, and reversals hold only turning points.")
     given = {
-        name: {"weights": dict(own.weights), "exponent": own.exponent, "gate": own.gate}
-        for name, own in contexts.items()
+        name: {"weights": dict(counted.weights), "exponent": counted.exponent, "gate": counted.gate}
+        for name, counted in contexts.items()
     }
     reversals = ReversalSettings.model_validate({"contexts": given})
     return (settings or Config()).model_copy(update={"reversals": reversals})

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class FleetParts(FleetUpkeep):
-    """With a Spark session, each vehicle's reversals are counted on an executor."""
+    """A fleet's answers from its reversals. With Spark, executors count each vehicle's."""
 
     def _reversals(self) -> "FleetReversals":
         from fatigue_udfs.reversals.histories import FleetReversals
@@ -71,10 +71,10 @@ class FleetParts(FleetUpkeep):
         with messages_shown():
             model, settings = part_and_settings(lake, part, strength, settings_of(config))
             test = chosen_test(lake, schedule, tracks, drive, repeats, target)
-            found = find_hot_spots(lake, self._reversals(), model, settings, test)
+            spots = find_hot_spots(lake, self._reversals(), model, settings, test)
         if store and not self.is_read_only:
-            store_hot_spots(self._lake_to_write(), found)
-        return found
+            store_hot_spots(self._lake_to_write(), spots)
+        return spots
 
     def suggest_gates(
         self, channels: Sequence[str] = (), *, damage_share: float | None = None,

@@ -34,7 +34,7 @@ def _is_spark_frame(sources: object) -> bool:
 
 
 class FleetUpkeep(FleetTables):
-    """In each run, `most_listed` limits the paths of each kind that the result names."""
+    """The runs that write a fleet's counts. `most_listed` limits the paths that a result names."""
 
     @contextmanager
     def _running(self, **options: Any) -> Iterator[tuple["Engine", Lake]]:

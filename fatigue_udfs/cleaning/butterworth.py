@@ -17,7 +17,7 @@ Section = tuple[float, float, float]
 
 @compiled_in_place
 def _section(k: float, order: int, number: int) -> Section:
-    """For k, the tangent of half the cutoff's angle a sample."""
+    """One second-order section. `k` is the tangent of π times the cutoff a sample."""
     damping = 2 * k * math.sin(math.pi * (2 * number + 1) / (2 * order))
     a0 = 1 + damping + k * k
     a1, a2 = 2 * (k * k - 1) / a0, (1 - damping + k * k) / a0

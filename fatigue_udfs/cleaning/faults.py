@@ -27,7 +27,7 @@ def _end_of_run(values: Samples, row: int, limit: int, way: int) -> int:
 
 @compiled
 def mark_stuck(
-    time_ns: IntArray, values: Samples, bounds: IntArray, duration_ns: int, found: BoolArray
+    time_ns: IntArray, values: Samples, bounds: IntArray, duration_ns: int, is_stuck: BoolArray
 ) -> bool:
     """Mark the samples of each run of equal values that lasts so long; say if there was one.
 
@@ -48,7 +48,7 @@ def mark_stuck(
                 if time_ns[end] - time_ns[start] >= duration_ns:
                     any_found = True
                     for each in range(start, end + 1):
-                        found[each] = not np.isnan(values[each])
+                        is_stuck[each] = not np.isnan(values[each])
                 row = end + 1
     return any_found
 
@@ -90,7 +90,7 @@ def _is_spike(values: Samples, row: int, first: int, stop: int, half: int, heigh
 
 @compiled_in_place
 def mark_spikes(
-    values: Samples, bounds: IntArray, half: int, height: float, found: BoolArray
+    values: Samples, bounds: IntArray, half: int, height: float, is_spike: BoolArray
 ) -> bool:
     """Mark the samples further than `height` from the median around them; say if there was one."""
     any_found = False
@@ -103,7 +103,7 @@ def mark_spikes(
                 suspect = suspect or _any_apart(values[start:end], values[start - back :], height)
             for row in range(start, end if suspect else start):
                 if not np.isnan(values[row]) and _is_spike(values, row, first, stop, half, height):
-                    found[row] = any_found = True
+                    is_spike[row] = any_found = True
     return any_found
 
 

@@ -40,16 +40,16 @@ class Calculator:
 
     def values(self, text: str, scale: float | None = None) -> FloatArray:
         """A formula's value at every row. With a `scale` it is a channel's, and never infinite."""
-        formula, found = parse_formula(text), pooled(len(self._stretch), np.float64)
+        formula, calculated = parse_formula(text), pooled(len(self._stretch), np.float64)
         inputs = {name: self._channel(name) for name in formula.channels}
-        for start in range(0, len(found), _BLOCK):
+        for start in range(0, len(calculated), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            values = formula({name: own[rows] for name, own in inputs.items()})
+            values = formula({name: samples[rows] for name, samples in inputs.items()})
             if scale is None:
-                found[rows] = values
+                calculated[rows] = values
             else:
-                _scaled(values, float(scale), found[rows])
-        return found
+                _scaled(values, float(scale), calculated[rows])
+        return calculated
 
     def samples(self, name: str) -> FloatArray:
         """A calculated channel. It has a sample where all inputs are known, and any has one."""

@@ -123,8 +123,11 @@ class Bridging:
 
     def stretches(self, stretch: Batch, channel: str) -> list[IntArray]:
         """The rows of the channel's own samples, cut at the holes that are not bridged."""
-        own = stretch.own_rows(channel)
-        return [own[slice(*ends)] for ends in np.searchsorted(own, self.bounds(stretch, channel))]
+        sampled_rows = stretch.own_rows(channel)
+        return [
+            sampled_rows[slice(*ends)]
+            for ends in np.searchsorted(sampled_rows, self.bounds(stretch, channel))
+        ]
 
     def fill(self, stretch: Batch, channel: str) -> None:
         """Interpolate in place across the bridged holes. A straight line makes no new peak."""

@@ -214,7 +214,10 @@ def low_pass(
     the cutoff frequency.
     """
     assert all(each.dtype == np.float64 and each.strides == (8,) for each in channels)
-    runs = [np.column_stack([np.full(len(own), lane), own]) for lane, own in enumerate(bounds)]
+    runs = [
+        np.column_stack([np.full(len(of_lane), lane), of_lane])
+        for lane, of_lane in enumerate(bounds)
+    ]
     cursors = np.cumsum([0, *map(len, runs[:-1])])
     runs.append(np.array([[LANES, 0, 0]]))  # it ends the last lane's search
     (block_ns, margin_ns), done = extents_ns(step), np.zeros(holes.shape, bool)

@@ -18,14 +18,14 @@ _M_PER_DEGREE = 111_195.0
 @compiled
 def _first_of_each_second(values: Samples, edges: IntArray, limit_deg: float) -> FloatArray:
     """Between each two `edges`, the first coordinate that is possible; 0 only if all such are."""
-    found = np.full(len(edges) - 1, np.nan)
-    for second in range(len(found)):
+    firsts = np.full(len(edges) - 1, np.nan)
+    for second in range(len(firsts)):
         for row in range(edges[second], edges[second + 1]):
             if abs(values[row]) <= limit_deg:
-                found[second] = values[row]
+                firsts[second] = values[row]
                 if values[row]:
                     break
-    return found
+    return firsts
 
 
 @compiled
@@ -44,11 +44,13 @@ def hold_position(stretch: Batch) -> None:
     seconds_ns = np.arange(first_s, last_s + 2) * 10**9
     starts = np.searchsorted(stretch.time_ns, seconds_ns)
     fixes = np.full((2, len(starts)), np.nan)  # the last column stands for no fix
-    for own, (name, limit_deg) in zip(fixes, POSITION_LIMITS_DEG.items(), strict=True):
+    for coordinate, (name, limit_deg) in zip(fixes, POSITION_LIMITS_DEG.items(), strict=True):
         time_ns, values = stretch.time_ns, stretch.channels[name]
         if name in stretch.beside:
             time_ns, values = readings_of(stretch, name)
-        own[:-1] = _first_of_each_second(values, np.searchsorted(time_ns, seconds_ns), limit_deg)
+        coordinate[:-1] = _first_of_each_second(
+            values, np.searchsorted(time_ns, seconds_ns), limit_deg
+        )
     is_fix = abs(fixes).sum(axis=0) > 0
     fixes[:, ~is_fix], seconds = np.nan, np.flatnonzero(is_fix)
     padded = np.pad(fixes, ((0, 0), (JUDGED_S, JUDGED_S)), constant_values=np.nan)
@@ -61,5 +63,5 @@ def hold_position(stretch: Batch) -> None:
     latest[seconds] = seconds
     latest = np.maximum.accumulate(latest)
     latest[np.arange(len(starts) - 1) - latest > HELD_S] = -1
-    for name, own in zip(POSITION, fixes, strict=True):
-        _fill(stretch.channels[name], starts, own[latest])
+    for name, coordinate in zip(POSITION, fixes, strict=True):
+        _fill(stretch.channels[name], starts, coordinate[latest])

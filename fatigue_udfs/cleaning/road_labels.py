@@ -24,8 +24,11 @@ def _speeds_kmh(stretch: Batch, windows: IntArray, count: int) -> FloatArray:
 
 
 def _roughness(stretch: Batch, channel: str, windows: IntArray, count: int) -> FloatArray:
-    own = stretch.own_rows(channel)
-    values, windows = np.asarray(stretch.channels[channel][own], float), windows[own]
+    sampled_rows = stretch.own_rows(channel)
+    values, windows = (
+        np.asarray(stretch.channels[channel][sampled_rows], float),
+        windows[sampled_rows],
+    )
     deviations = values - _means(windows, values, count)[windows]
     return np.sqrt(_means(windows, deviations**2, count))
 

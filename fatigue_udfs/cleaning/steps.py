@@ -102,7 +102,7 @@ class _Steps:
     def remove_faults(self) -> None:
         stretch, cleaning = self._stretch, self._plan.config.cleaning
         steps: list[Stuck | Spikes] = [*cleaning.stuck, *cleaning.spikes]
-        found = np.zeros(len(stretch), bool)
+        is_fault = np.zeros(len(stretch), bool)
         # All the steps of one channel in turn, while it is in the cache.
         for step, name in sorted(self._plan.on_channels(steps), key=lambda pair: pair[1]):
             if (values := stretch.channels.get(name)) is None:
@@ -110,12 +110,12 @@ class _Steps:
             bounds = self._bridging.bounds(stretch, name)
             if isinstance(step, Stuck):
                 duration_ns = round(step.duration_s * 1e9) - 1
-                any_found = mark_stuck(stretch.time_ns, values, bounds, duration_ns, found)
+                any_found = mark_stuck(stretch.time_ns, values, bounds, duration_ns, is_fault)
             else:
-                any_found = mark_spikes(values, bounds, step.samples, step.height, found)
+                any_found = mark_spikes(values, bounds, step.samples, step.height, is_fault)
             if any_found:
-                self._remove(name, "stuck" if isinstance(step, Stuck) else "spikes", found)
-                found = np.zeros(len(stretch), bool)
+                self._remove(name, "stuck" if isinstance(step, Stuck) else "spikes", is_fault)
+                is_fault = np.zeros(len(stretch), bool)
 
     def remove_drift(self) -> None:
         stretch = self._stretch

@@ -98,8 +98,8 @@ class _Stream(Generic[Source]):
                 start = int(np.searchsorted(time_ns, time_ns[ready] - self._reach_ns))
             if (row := self._given) < ready:
                 stretch = clean(stretch, self._plan)
-                for source, own in groupby(self._parts(row, ready), lambda part: part[0]):
-                    parts = [batch for _, batch in own]
+                for source, of_source in groupby(self._parts(row, ready), lambda part: part[0]):
+                    parts = [batch for _, batch in of_source]
                     first, row = row, row + sum(map(len, parts))
                     yield source, replace(stretch[first:row], segment_names=parts[-1].segment_names)
         self._keep(start, ready)

@@ -39,10 +39,13 @@ def rate_hz(time_ns: IntArray) -> float:
 
 def require_rate(time_ns: IntArray, trained_hz: float) -> None:
     """Refuse samples at another rate: lags are counted in samples."""
-    if len(time_ns) > 10 and abs((found := rate_hz(time_ns)) / trained_hz - 1) > _RATE_TOLERANCE:
+    if (
+        len(time_ns) > 10
+        and abs((recorded_hz := rate_hz(time_ns)) / trained_hz - 1) > _RATE_TOLERANCE
+    ):
         raise DataError(
-            f"it is sampled at {found:.4g} Hz, but the virtual sensor is for {trained_hz:.4g} Hz: "
-            "train one on runs at this rate."
+            f"it is sampled at {recorded_hz:.4g} Hz, but the virtual sensor is for "
+            f"{trained_hz:.4g} Hz: train one on runs at this rate."
         )
 
 

@@ -22,9 +22,11 @@ class Group(TyperGroup):
         """Write each heading, and each command's first sentence."""
         width = max(map(len, self.commands))
         commands = [pair for pair in self.commands.items() if not pair[1].hidden]
-        for heading, own in groupby(commands, lambda pair: vars(pair[1])["rich_help_panel"]):
+        for heading, in_panel in groupby(commands, lambda pair: vars(pair[1])["rich_help_panel"]):
             with formatter.section(heading):
-                formatter.write_dl([(n.ljust(width), c.get_short_help_str(200)) for n, c in own])
+                formatter.write_dl(
+                    [(n.ljust(width), c.get_short_help_str(200)) for n, c in in_panel]
+                )
 
 
 def with_local_paths(command: Callable[..., None]) -> Callable[..., None]:

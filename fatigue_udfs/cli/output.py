@@ -109,6 +109,6 @@ def print_roses(
     """Each load rose's worst direction, if there are any."""
     from fatigue_udfs.config.breakdown import worst_directions
 
-    if found := worst_directions(roses, magnitudes):
+    if worst := worst_directions(roses, magnitudes):
         print()
-        print_table(["rose", "worst direction (°)", "context", what], found)
+        print_table(["rose", "worst direction (°)", "context", what], worst)

@@ -44,7 +44,7 @@ class ReversalSettings(Section):
     @field_validator("contexts")
     @classmethod
     def _of_cycles(cls, contexts: dict[str, ContextSettings]) -> dict[str, ContextSettings]:
-        if any(law for own in contexts.values() for _, law in own.laws()):
+        if any(law for context in contexts.values() for _, law in context.laws()):
             raise ValueError("reversals give plain rainflow cycles, and no turns or temperatures.")
         return contexts
 
@@ -77,8 +77,8 @@ class Rose(Section):
         shared = {"exponent": self.exponent, "class_width": self.class_width}
 
         def weights(angle: float) -> dict[str, float]:
-            own = (round(f(math.radians(angle)), 15) for f in (math.cos, math.sin))
-            return {channel: w for channel, w in zip(self.channels, own, strict=True) if w}
+            along = (round(f(math.radians(angle)), 15) for f in (math.cos, math.sin))
+            return {channel: w for channel, w in zip(self.channels, along, strict=True) if w}
 
         return {c: {"weights": weights(angle), **shared} for c, angle in self.angles(name).items()}
 
@@ -87,9 +87,9 @@ def worst_directions(
     roses: Mapping[str, Rose], magnitudes: Mapping[str, float | None]
 ) -> list[tuple[str, int, str, float]]:
     """Each rose's name, and the angle, context and magnitude of its worst direction."""
-    found = []
+    directions = []
     for name, rose in roses.items():
-        own = [(magnitudes.get(c) or 0, angle, c) for c, angle in rose.angles(name).items()]
-        if (worst := max(own))[0] > 0:
-            found.append((name, worst[1], worst[2], worst[0]))
-    return found
+        by_angle = [(magnitudes.get(c) or 0, angle, c) for c, angle in rose.angles(name).items()]
+        if (worst := max(by_angle))[0] > 0:
+            directions.append((name, worst[1], worst[2], worst[0]))
+    return directions

@@ -100,8 +100,8 @@ class Can(Section):
         """The databases that were added, changed or removed, as phrases for a message."""
         changed = (
             database.file
-            for own, others in ((self, old), (old, self))
-            for database in own.databases
+            for these, others in ((self, old), (old, self))
+            for database in these.databases
             if not any(map(database.decodes_like, others.databases))
         )
         return [f"can.databases: {file} differs" for file in dict.fromkeys(changed)]

@@ -21,7 +21,7 @@ _Term = Callable[[Values], Any]
 
 def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function as 1 or 0, and unknown wherever an argument is."""
-    return lambda *own: np.where(np.isnan(sum(own)), np.nan, function(*own))
+    return lambda *operands: np.where(np.isnan(sum(operands)), np.nan, function(*operands))
 
 
 def _where(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -71,7 +71,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text, self.channels = re.sub(r"\s", " ", text).strip(), dict[str, None]()
         # A name in backticks becomes a plain one of its length, so that places stay as typed.
-        plain = re.sub(r"`[^`]+`", lambda found: "_" * len(found[0]), self.text)
+        plain = re.sub(r"`[^`]+`", lambda match: "_" * len(match[0]), self.text)
         self.plain = re.sub(r"[^\x00-\x7f]", lambda c: "_" if c[0].isalnum() else "?", plain)
 
     def error(self, place: int, cause: str) -> ValueError:
@@ -117,13 +117,13 @@ class _Parser:
                 return self._applied(_OPERATORS[type(op)], [operand], level)
             case ast.BoolOp(op, operands):
                 return self._applied(
-                    lambda *own: reduce(_OPERATORS[type(op)], own), operands, level
+                    lambda *terms: reduce(_OPERATORS[type(op)], terms), operands, level
                 )
             case ast.Compare(left, ops, rest) if all(type(op) in _OPERATORS for op in ops):
                 tests = [_OPERATORS[type(op)] for op in ops]
                 return self._applied(
-                    lambda *own: reduce(
-                        np.multiply, (f(*own[k : k + 2]) for k, f in enumerate(tests))
+                    lambda *terms: reduce(
+                        np.multiply, (f(*terms[k : k + 2]) for k, f in enumerate(tests))
                     ),
                     [left, *rest],
                     level,

@@ -155,9 +155,9 @@ class Config(Section):
             added, on_wheels = dict[str, Any](), True
             for name, rose in roses.items():
                 with suppress(ValidationError, TypeError):
-                    own = Rose.model_validate(rose)
-                    added |= own.contexts(name)
-                    on_wheels &= set(own.channels) <= set(WHEEL_FORCES)
+                    parsed = Rose.model_validate(rose)
+                    added |= parsed.contexts(name)
+                    on_wheels &= set(parsed.channels) <= set(WHEEL_FORCES)
             given = values.get("contexts") or (_default_settings() if on_wheels else {})
             if added and isinstance(given, Mapping):
                 values = {**values, "contexts": {**added, **given}}
@@ -209,22 +209,24 @@ def resolve_contexts(
 ) -> dict[str, Context]:
     """The configured contexts, else `fallback`, else the default 26, with widths and gates."""
     shared, resolved = config.counting, {}
-    for name, own in (config.contexts or {}).items():
-        for suffix, law in own.laws():
-            gate = (0.0 if law else shared.gate) if own.gate is None else own.gate
-            width = own.class_width or (None if law else shared.class_width)
-            resolved[name + suffix] = Context(own.weights, own.exponent, width, gate, law)
+    for name, context in (config.contexts or {}).items():
+        for suffix, law in context.laws():
+            gate = (0.0 if law else shared.gate) if context.gate is None else context.gate
+            width = context.class_width or (None if law else shared.class_width)
+            resolved[name + suffix] = Context(context.weights, context.exponent, width, gate, law)
     return resolved or {
-        name: replace(own, class_width=own.class_width or shared.class_width, gate=shared.gate)
-        for name, own in (fallback or default_contexts()).items()
+        name: replace(
+            context, class_width=context.class_width or shared.class_width, gate=shared.gate
+        )
+        for name, context in (fallback or default_contexts()).items()
     }
 
 
 def recounted_contexts(config: Config) -> dict[str, Context]:
     """The contexts that are counted from the reversals."""
     return {
-        name: Context(own.weights, own.exponent, own.class_width, own.gate or 0.0)
-        for name, own in config.reversals.contexts.items()
+        name: Context(context.weights, context.exponent, context.class_width, context.gate or 0.0)
+        for name, context in config.reversals.contexts.items()
     }
 
 
@@ -244,10 +246,10 @@ def context_names(config: Config) -> dict[str, str]:
 
 def unit_of_law(channel: str, config: Config) -> str | None:
     """The unit in which a context's law takes this channel, if one does."""
-    for own in (config.contexts or {}).values():
-        if own.revolutions and own.revolutions.speed == channel:
+    for context in (config.contexts or {}).values():
+        if context.revolutions and context.revolutions.speed == channel:
             return "rpm"
-        if own.is_temperature and own.weights.get(channel):
+        if context.is_temperature and context.weights.get(channel):
             return "°C"
     return None
 
@@ -260,17 +262,19 @@ def counted_in(unit: str, config: Config) -> str | None:
 
 def configured_unit(channel: str, config: Config) -> str | None:
     """The unit that a channel is counted in whatever its files state, if the settings fix one."""
-    sensor, own = config.virtual_sensor, config.channels.get(channel)
+    sensor, settings = config.virtual_sensor, config.channels.get(channel)
     sensed = sensor and (sensor.outputs.get(channel) or sensor.inputs.get(channel))
-    if stated := sensed or unit_of_law(channel, config) or (own and own.count_in):
+    if stated := sensed or unit_of_law(channel, config) or (settings and settings.count_in):
         return stated
-    if own and own.from_speed_s:
+    if settings and settings.from_speed_s:
         return "m/s²"
     if channel in WHEEL_FORCES:
         return "N"
-    if own and own.formula:
-        return own.unit
-    return counted_in(own.unit, config) or own.unit if own and own.unit else None
+    if settings and settings.formula:
+        return settings.unit
+    return (
+        counted_in(settings.unit, config) or settings.unit if settings and settings.unit else None
+    )
 
 
 def _is_used(channel: str, config: Config) -> bool:

@@ -125,8 +125,8 @@ class _Loader(yaml.SafeLoader):
         self._depth -= 1
         return node
 
-    def _require_within(self, found: int, limit: int, what: str) -> None:
-        if found > limit:
+    def _require_within(self, number: int, limit: int, what: str) -> None:
+        if number > limit:
             raise _TooLarge(f"{limit:,} {what} by line {self.line + 1}")
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:

@@ -193,8 +193,8 @@ def count_channels(
         samples[name] = as_samples(channels[name], f'Channel "{name}"')
     lengths = {len(values): name for name, values in samples.items()}
     if len(lengths) > 1:
-        found = ", ".join(f'"{name}" has {length}' for length, name in lengths.items())
-        raise DataError(f"The channels differ in length ({found}): cut them to the same span.")
+        sizes = ", ".join(f'"{name}" has {length}' for length, name in lengths.items())
+        raise DataError(f"The channels differ in length ({sizes}): cut them to the same span.")
     counted: dict[LoadCase, list[CountSummary]] = {case: [] for case in cases}
     try:
         for start in range(0, max(lengths, default=0), CHUNK):

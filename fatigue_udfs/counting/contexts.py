@@ -153,7 +153,7 @@ def load_case_name(context: str) -> str:
 
 def exponent_in_name(context: str) -> float | None:
     """The exponent that a name such as `b4_FX_f0` starts with."""
-    return float(found[1]) if (found := re.match(r"b(\d+(\.\d+)?)_.", context)) else None
+    return float(match[1]) if (match := re.match(r"b(\d+(\.\d+)?)_.", context)) else None
 
 
 def context_exponent(name: str, known: Mapping[str, Context]) -> float | None:

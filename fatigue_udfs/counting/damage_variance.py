@@ -45,7 +45,7 @@ class Sections(NamedTuple):
 
 @compiled
 def no_sections() -> Sections:
-    """Those of a signal that has no distance."""
+    """The sections of a signal that has no distance, which are none."""
     nothing = np.empty(0)
     return Sections(0, 0, nothing, np.empty((0, 0)), nothing, nothing, nothing)
 

@@ -93,7 +93,7 @@ def _joined(
 
 @compiled
 def _led_in(sections: Sections, lead_km: float, apart: bool) -> Sections:
-    """With a step of this length leading in; if `apart`, never joining the section before."""
+    """Add the distance that leads into the first section. If `apart`, it joins no earlier one."""
     sections.lengths[0] += lead_km
     return Sections(
         APART if apart else sections.first, sections.last, sections.lengths, sections.damages,

@@ -85,14 +85,14 @@ def _turning_points(
     so a plateau in a rise leaves two equal points, which later close as a cycle of range 0.
     Returns the new `n` and `rising`, and whether there was a NaN.
     """
-    words, found, nan = len(signal) // WORD, 0, False
+    words, turns_found, nan = len(signal) // WORD, 0, False
     for word in range(words):
         rises = simd.greater(signal, word * WORD + 1, word * WORD)
         nan |= simd.has_nan(signal, word * WORD)
         masks[word] = rises ^ (2 * rises + rising)
-        found += simd.count_bits(masks[word])
+        turns_found += simd.count_bits(masks[word])
         rising = rises >> (WORD - 1) & 1
-    if found > 14 * words:  # dense: move every sample, and keep the turning points
+    if turns_found > 14 * words:  # dense: move every sample, and keep the turning points
         for word in range(words):
             mask = masks[word]
             for k in range(0, WORD, LANES):

@@ -32,19 +32,19 @@ def _loops(signal: FloatArray, first: int) -> tuple[IntArray, IntArray, IntArray
             turns += not goes_on
             rows[turns - 1] = row
     values, origins, stack = signal[rows[:turns]], np.full(turns, -1), np.empty(turns, np.int64)
-    closed, depth, found = np.empty((turns // 2, 2), np.int64), 0, 0
+    closed, depth, loops = np.empty((turns // 2, 2), np.int64), 0, 0
     for k in range(turns):
         while depth >= 2:
             older, newer = stack[depth - 2], stack[depth - 1]
             if abs(values[k] - values[newer]) < abs(values[older] - values[newer]):
                 break
-            closed[found, 0], closed[found, 1] = older, newer
-            depth, found = depth - 2, found + 1
+            closed[loops, 0], closed[loops, 1] = older, newer
+            depth, loops = depth - 2, loops + 1
         if depth:
             origins[k] = stack[depth - 1]
         stack[depth] = k
         depth += 1
-    return rows[:turns], origins, closed[:found]
+    return rows[:turns], origins, closed[:loops]
 
 
 def loops_from(signal: FloatArray, first: int) -> Loops:

@@ -189,7 +189,7 @@ def decode(data: ByteArray, at: int, with_matrix: bool) -> CountSummary:
 
 @compiled
 def damages_and_residual(data: ByteArray, at: int) -> tuple[FloatArray, FloatArray]:
-    """These two parts of the count that begins at this place, which cost little to read."""
+    """Read only the damages and the residual of the count that begins at this place."""
     header = _header(data, at)
     return _take(_reals(data, header.reals_at, header.contexts + header.residual), header.contexts)
 

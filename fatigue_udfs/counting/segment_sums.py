@@ -16,7 +16,9 @@ def segments_miss_the_whole(
     >>> segments_miss_the_whole({"b4": 2.0}, {"b4": 10.0}, {"b4": 4})[:57]
     "The segments' damages add up to 20% of the whole in b4. A"
     """
-    shares = {name: of_segments.get(name, 0) / own for name, own in whole.items() if own > 0}
+    shares = {
+        name: of_segments.get(name, 0) / damage for name, damage in whole.items() if damage > 0
+    }
     errors = {name: abs(share ** (1 / exponents[name]) - 1) for name, share in shares.items()}
     far = sorted((name for name in errors if errors[name] > _TOLERANCE), key=lambda n: -errors[n])
     if not far:

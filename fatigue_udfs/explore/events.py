@@ -27,8 +27,10 @@ _SETTING = "`events: {per_day: 3}`"
 
 def _events(lake: Snapshot, load_case: str, vehicle_id: str | None) -> pd.DataFrame:
     require_table(lake, EVENTS, _SETTING)
-    own = {} if vehicle_id is None else {"vehicle_id": vehicle_id}
-    rows = open_tables(lake, **own).read("events", load_case=load_case).drop(columns="end_ns")
+    of_vehicle = {} if vehicle_id is None else {"vehicle_id": vehicle_id}
+    rows = (
+        open_tables(lake, **of_vehicle).read("events", load_case=load_case).drop(columns="end_ns")
+    )
     return rows.sort_values(
         ["range", "vehicle_id", "time_ns"], ascending=[False, True, True], ignore_index=True
     )
@@ -123,7 +125,7 @@ def shares_of(snapshot: Snapshot, events: pd.DataFrame, context: str) -> "pd.Ser
 
 
 def _recordings(lake: Snapshot, event: "pd.Series[Any]", first_ns: int, last_ns: int) -> list[str]:
-    """Those that the stretch runs through, in order. One on its own clock has no neighbours."""
+    """The recordings that a stretch of time runs through, in order. An undated one stands alone."""
     where = KeyFilter("vehicle_id", {event["vehicle_id"]: first_ns}, "end_ns")
     pieces = lake.read(PIECES, ["path", "start_ns", "sequence"], where).to_pandas()
     if pieces["sequence"][pieces["path"] == event["path"]].notna().any():
@@ -188,8 +190,8 @@ def _with_partners(lake: Snapshot, paths: list[str]) -> list[list[FilePart]]:
         return FilePart(row["path"], without=tuple(row["lacks"] or ()))
 
     columns = ["path", "held", "lacks", "interleaved", "spans", "status"]
-    found = lake.read(RECORDINGS, columns, KeyFilter.of("path", paths)).to_pylist()
-    rows = sorted(found, key=lambda row: paths.index(row["path"]))
+    recordings = lake.read(RECORDINGS, columns, KeyFilter.of("path", paths)).to_pylist()
+    rows = sorted(recordings, key=lambda row: paths.index(row["path"]))
     is_shared = any(row["held"] or row["interleaved"] for row in rows)
     vehicle_ids = pa.array(
         {span["vehicle_id"] for row in rows for span in row["spans"]}, pa.string()

@@ -34,7 +34,7 @@ class _Visits:
         self.group_count, self.groups = connected_components(links, directed=False)
 
     def effects(self, logs: FloatArray, tolerance: float) -> tuple[FloatArray, FloatArray]:
-        """Those of the cells and of the drivers. Within each group, the drivers' average 0."""
+        """The effects of the cells and of the drivers. Each group's drivers average 0."""
         limits = {"atol": tolerance, "btol": tolerance, "iter_lim": 100 * len(self.scales)}
         solved = lsqr(self.matrix, self.root_km * logs, conlim=0, **limits)[0] * self.scales
         road, driver = np.split(solved, [self.cell_count])
@@ -55,7 +55,7 @@ class _Visits:
 
 
 def roads_and_drivers(visits: pd.DataFrame, exponent: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """From each vehicle's distance and damage in the cells that two vehicles or more drove."""
+    """Split damage into road and driver effects, on the cells that two or more vehicles drove."""
     visits = visits[(visits["distance_km"] >= _LEAST_KM) & (visits["pseudo_damage"] > 0)]
     visits = visits[visits.duplicated("cell", keep=False)]
     (cells, cell_ids), (vehicles, ids) = (

@@ -94,8 +94,10 @@ def level_crossings(
 
     def spanning(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         firsts, stops = np.searchsorted(levels, low), np.searchsorted(levels, high, "right")
-        own, count = cycles * (stops > firsts), len(levels) + 1
-        return (np.bincount(firsts, own, count) - np.bincount(stops, own, count)).cumsum()[:-1]
+        crossing_cycles, count = cycles * (stops > firsts), len(levels) + 1
+        return (
+            np.bincount(firsts, crossing_cycles, count) - np.bincount(stops, crossing_cycles, count)
+        ).cumsum()[:-1]
 
     columns = {
         "at_least": spanning(mean + 1 - (size - 1) / 2, mean + (size - 1) / 2),

@@ -126,11 +126,11 @@ def _fetch(repository: str, path: str, sha256: str, target: Path) -> None:
 def delta_jars() -> list[Path]:
     """The JARs' paths. Only those not yet in the cache need a network."""
     checksums = _checksums()
-    if own := os.environ.get("FLEET_FATIGUE_JARS"):
-        jars = [Path(own).absolute() / Path(path).name for path in checksums]
+    if given := os.environ.get("FLEET_FATIGUE_JARS"):
+        jars = [Path(given).absolute() / Path(path).name for path in checksums]
         if missing := [jar.name for jar in jars if not jar.is_file()]:
             raise SetupError(
-                f"FLEET_FATIGUE_JARS is {own}, which lacks {first_few(missing, 7)}: copy in the "
+                f"FLEET_FATIGUE_JARS is {given}, which lacks {first_few(missing, 7)}: copy in the "
                 "files that `fleet-fatigue jars` lists on a machine with a network."
             )
         return jars

@@ -66,13 +66,15 @@ def _distinct(batches: Iterable[pa.RecordBatch], outcome: CountOutcome) -> Itera
 def _count_sorted(
     task: CountTask, jobs: dict[int, Job], rows: Iterable[pa.RecordBatch]
 ) -> Iterator[Any]:
-    def link(job: Job, own: Iterator[Any], outcome: CountOutcome) -> Link:
-        first, rest = next(own)[1], (batch for _, batch in own)
+    def link(job: Job, rows_of_job: Iterator[Any], outcome: CountOutcome) -> Link:
+        first, rest = next(rows_of_job)[1], (batch for _, batch in rows_of_job)
         distinct = _distinct(chain([first], rest), outcome)
         return task.counter.of_rows(job.number, first.schema, distinct, job.kept)
 
     by_job = groupby(_by_job(rows), lambda pair: pair[0])
-    return task.of([(jobs[number], partial(link, jobs[number], own))] for number, own in by_job)
+    return task.of(
+        [(jobs[number], partial(link, jobs[number], rows_of_job))] for number, rows_of_job in by_job
+    )
 
 
 class SparkSampleTable:
@@ -141,7 +143,7 @@ class SparkSampleTable:
     def _describe(self, rows: DataFrame) -> list[RecordingVersion]:
         checksum = F.sum(F.shiftrightunsigned(_CHECKSUM, 1).cast("decimal(38)")) % 2**62
         days = rows.groupBy(_VEHICLE, _DAY).agg(F.count("*"), checksum.cast("long"))
-        found = []
+        described = []
         for vehicle_id, day, size, digest in days.collect():
             if not _NO_DAY <= day <= _LAST_DAY:
                 raise ConfigError(
@@ -150,8 +152,8 @@ class SparkSampleTable:
                 )
             path = f"{self.name}#{quote(vehicle_id, safe='')}/{_EPOCH + timedelta(day)}"
             path += f"/{digest:016x}" if self.name == DATAFRAME else ""
-            found.append(RecordingVersion(path, size, digest, self.name))
-        return sorted(found, key=lambda recording: recording.path)
+            described.append(RecordingVersion(path, size, digest, self.name))
+        return sorted(described, key=lambda recording: recording.path)
 
     def _days(self, keys: Collection[tuple[str, int]]) -> list[RecordingVersion]:
         return self._describe(self._rows_of(list(keys), range(len(keys)))) if keys else []
@@ -173,7 +175,7 @@ class SparkSampleTable:
         return self._days([*map(tuple, rows.select(_VEHICLE, _DAY).distinct().collect())])
 
     def current(self, paths: Collection[str]) -> list[RecordingVersion]:
-        """Those of the days that still have rows, as they are now."""
+        """Look these days up again, and return the ones that still have rows."""
         return [day for day in self._days({*map(_key, paths)}) if day.path in paths]
 
     def count(self, jobs: Sequence[Job], task: CountTask) -> list[Any]:

@@ -88,8 +88,8 @@ def check_java() -> None:
     banner = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
     version = re.search(r'version "(?:1\.)?(\d+)', banner)
     if not version or int(version[1]) < 17:
-        found = f"is version {version[1]}" if version else "does not run"
-        raise SetupError(f"Spark needs Java 17 or later, and {java} {found}. {remedy}")
+        state = f"is version {version[1]}" if version else "does not run"
+        raise SetupError(f"Spark needs Java 17 or later, and {java} {state}. {remedy}")
 
 
 @contextmanager
@@ -122,11 +122,11 @@ def _java_options() -> str:
         "BackEdge": 600_000,
     }
     options = [f"-XX:Tier4{name}Threshold={limit}" for name, limit in limits.items()]
-    own = (
+    users_options = (
         os.environ.get(n, "")
         for n in ("JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS", "SPARK_SUBMIT_OPTS")
     )
-    collector = [] if "GC" in "".join(own) else ["-XX:+UseParallelGC"]  # Java refuses two
+    collector = [] if "GC" in "".join(users_options) else ["-XX:+UseParallelGC"]  # Java refuses two
     return " ".join([*options, *collector])
 
 

@@ -41,11 +41,11 @@ _DRIVING_SHARE, _SUGGESTED_SPOTS = 0.1, 3
 
 
 def _peaks(
-    found: Screened, demands: FloatArray, stresses: UnitStresses, part: PartModel
+    screened: Screened, demands: FloatArray, stresses: UnitStresses, part: PartModel
 ) -> tuple[IntArray, IntArray]:
-    """For each node, the worst one of its spot; and the worst of those peaks, in order."""
+    """The worst node of each node's spot, and the worst spots' nodes in order."""
     if stresses.points is None:
-        peaks = peaks_by_loading(found.planes.directions, demands)
+        peaks = peaks_by_loading(screened.planes.directions, demands)
     else:
         peaks = peaks_by_place(stresses.points, demands, part.spot_radius)
     worst = np.unique(peaks)
@@ -53,10 +53,10 @@ def _peaks(
     return peaks, worst[demands[worst] >= _MINOR_SPOT * demands[worst[0]]]
 
 
-def _with_other_loadings(found: Screened, spots: IntArray) -> IntArray:
-    """These nodes, and a few that are loaded in other ways, so that each node has a like one."""
-    directions, chosen = found.planes.directions, spots.tolist()
-    weights = found.demands / found.demands.max()
+def _with_other_loadings(screened: Screened, spots: IntArray) -> IntArray:
+    """Add a few nodes that are loaded in other ways, so that every node resembles a fitted one."""
+    directions, chosen = screened.planes.directions, spots.tolist()
+    weights = screened.demands / screened.demands.max()
     likeness = np.abs(directions @ directions[spots].T).max(axis=1)
     while len(chosen) < len(spots) + _MOST_LOADINGS:
         needs = weights * (1 - likeness) * (weights >= _MINOR_SPOT) * (likeness < _LOADED_ALIKE)
@@ -92,7 +92,7 @@ class _Analysis:
     planes: PlaneStresses
 
     def scaled_from(self) -> tuple[IntArray, FloatArray]:
-        """For each node, the place of the most alike fitted one, and their utilisations' ratio."""
+        """Each node's most similar fitted node, by position, and their utilisations' ratio."""
         directions, severe = self.found.planes.directions, self.found.severe
         places = np.abs(directions @ directions[self.fitted].T).argmax(axis=1)
         places[self.fitted] = np.arange(len(self.fitted))
@@ -103,8 +103,8 @@ class _Analysis:
         spots, scales = self.scaled_from()
         columns = np.empty((len(Risks._fields), len(spots)))
         for place, law in enumerate(laws):
-            own = self.stresses.materials == place
-            columns[:, own] = law.risks(spots[own], scales[own])
+            of_material = self.stresses.materials == place
+            columns[:, of_material] = law.risks(spots[of_material], scales[of_material])
         return Risks(*columns)
 
     def part_risk(
@@ -114,7 +114,11 @@ class _Analysis:
         peaks, risk = np.unique(peaks), 0.0
         of_fitted = [laws[place] for place in self.stresses.materials[self.fitted]]
         for law in dict.fromkeys(of_fitted):
-            spots = [k for k, own in enumerate(of_fitted) if own is law and self.fitted[k] in peaks]
+            spots = [
+                k
+                for k, node_law in enumerate(of_fitted)
+                if node_law is law and self.fitted[k] in peaks
+            ]
             risk += law.risk_of_any(spots) if spots else 0
         alone, upper = risks.failure_probability, risks.failure_probability_upper
         risk = min(max(risk + alone[np.setdiff1d(peaks, self.fitted)].sum(), alone.max()), 1.0)
@@ -210,21 +214,23 @@ def _analysed(
     another order than the screening did. It is then fitted again, at the new worst ones.
     """
     screen.count_the_worst()
-    found = screen.result()
-    peaks, worst = _peaks(found, found.demands, stresses, part)
+    screened = screen.result()
+    peaks, worst = _peaks(screened, screened.demands, stresses, part)
     for _ in range(_MOST_FITS):
-        screen.count_nodes(fitted := _with_other_loadings(found, worst))
-        found = screen.result()
-        analysis = _Analysis(part, stresses, found, fitted, screen.stresses_on(found.planes))
+        screen.count_nodes(fitted := _with_other_loadings(screened, worst))
+        screened = screen.result()
+        analysis = _Analysis(part, stresses, screened, fitted, screen.stresses_on(screened.planes))
         laws = _laws(lake, fleet, screen, analysis, config)
         while True:
             demands = 1 / analysis.risks(laws).stress_factor_lower
-            peaks, worst = _peaks(found, demands, stresses, part)
-            if found.is_counted[due := np.union1d(worst, np.argsort(-demands)[:WORST_NODES])].all():
+            peaks, worst = _peaks(screened, demands, stresses, part)
+            if screened.is_counted[
+                due := np.union1d(worst, np.argsort(-demands)[:WORST_NODES])
+            ].all():
                 break
             screen.count_nodes(due)
-            found = screen.result()
-            analysis = replace(analysis, found=found, planes=screen.stresses_on(found.planes))
+            screened = screen.result()
+            analysis = replace(analysis, found=screened, planes=screen.stresses_on(screened.planes))
         if np.isin(worst, fitted).all():
             break
     return analysis, laws, peaks, worst
@@ -242,7 +248,7 @@ def find_hot_spots(
         part, stresses, sample, required.lifetime_km, config.severity.min_distance_km
     )
     analysis, laws, peaks, worst = _analysed(lake, fleet, screen, part, stresses, config)
-    found, risks, fitted = analysis.found, analysis.risks(laws), laws[0].design
+    screened, risks, fitted = analysis.found, analysis.risks(laws), laws[0].design
     nodes = analysis.rows(risks, peaks, screen.channel_sizes, channels)
     spots = nodes.iloc[worst].reset_index(drop=True)
     order = np.argsort(spots["spot"].to_numpy())
@@ -255,11 +261,13 @@ def find_hot_spots(
         alike, scales = analysis.scaled_from()
         ratios = under_test / (test.severity(lake) * severe[alike[worst]] * scales[worst])
         spots = spots.assign(test_ratio=ratios, verdict=list(map(verdict_of, ratios)))
-        suggested = order[closing_spots(found.planes.directions[worst[order]], ratios[order])]
+        suggested = order[closing_spots(screened.planes.directions[worst[order]], ratios[order])]
     warnings = (*analysis.doubts(config), *(message for _, message in fit_warnings(fitted, config)))
     for warning in warnings:
         log.warning("%s", warning)
-    used = [name for name, own in zip(channels, stresses.is_loaded_by, strict=True) if own]
+    used = [
+        name for name, is_loaded in zip(channels, stresses.is_loaded_by, strict=True) if is_loaded
+    ]
     return HotSpots(
         part.title,
         nodes.sort_values("stress_factor_lower", kind="stable", ignore_index=True),

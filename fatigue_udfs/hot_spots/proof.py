@@ -100,14 +100,14 @@ def utilisations_under(
     cycles: list[list[FloatArray]] = [[] for _ in planes.weights]
     for path, repetitions in test.repetitions.items():
         loads = _loads(path, channels, needed, config, test.is_drive)
-        for own, weights in zip(cycles, planes.weights, strict=True):
-            own.append(
+        for plane_cycles, weights in zip(cycles, planes.weights, strict=True):
+            plane_cycles.append(
                 stress_cycles(loads, weights, policy_number("repeat")) * [[1], [1], [repetitions]]
             )
     materials = part.materials
     return np.array([
-        usage_of(materials[place], np.hstack(own), static, part.criterion)[0]
-        for own, static, place in zip(cycles, planes.static, planes.materials, strict=True)
+        usage_of(materials[place], np.hstack(plane_cycles), static, part.criterion)[0]
+        for plane_cycles, static, place in zip(cycles, planes.static, planes.materials, strict=True)
     ])  # fmt: skip
 
 

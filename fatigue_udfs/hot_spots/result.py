@@ -96,7 +96,9 @@ class HotSpots(Result):
         ]
         if self.test:
             nodes = self.spots["node"].astype(str).groupby(self.spots["verdict"]).agg(first_few)
-            missed = [f"{word} at nodes {own}" for word, own in nodes.items() if word != "matched"]
+            missed = [
+                f"{word} at nodes {listed}" for word, listed in nodes.items() if word != "matched"
+            ]
             said.append(
                 f"Under the {self.test}, it is {'; '.join(missed) or 'matched at every spot'}."
             )
@@ -128,8 +130,8 @@ class HotSpots(Result):
 
     def _context_settings(self) -> dict[str, Any]:
         return {
-            name: {"weights": dict(own.weights), "exponent": own.exponent}
-            for name, own in self.contexts.items()
+            name: {"weights": dict(context.weights), "exponent": context.exponent}
+            for name, context in self.contexts.items()
         }
 
     def write(self, folder: StrPath) -> list[Path]:

@@ -93,14 +93,14 @@ class SpotLaws:
         return cls(fitted, material, *tables)
 
     def risks(self, spots: IntArray, scales: FloatArray) -> Risks:
-        """Those of nodes whose utilisations are so many times those of these spots."""
+        """The risks of nodes whose utilisations are multiples of these spots' utilisations."""
         betas = special.ndtri(np.maximum(_RISKS, 2 * float(self.material.strength.cdf(0.0))))
         scales, probabilities = np.maximum(scales, 1e-30), np.empty((2, len(spots)))
         for out, needed in zip(probabilities, (self.needed, self.needed_upper), strict=True):
             for spot in np.unique(spots).tolist():
-                own, weakness = spots == spot, -np.log(needed[:-1, spot])
-                deviations = np.interp(np.log(scales[own]), weakness, betas, right=np.inf)
-                out[own] = np.maximum(special.ndtr(deviations), LEAST_RISK)
+                in_spot, weakness = spots == spot, -np.log(needed[:-1, spot])
+                deviations = np.interp(np.log(scales[in_spot]), weakness, betas, right=np.inf)
+                out[in_spot] = np.maximum(special.ndtr(deviations), LEAST_RISK)
         factors = (1 / (each[-1, spots] * scales) for each in (self.needed, self.needed_upper))
         return Risks(*probabilities, *factors)
 

@@ -53,12 +53,12 @@ class Planes(NamedTuple):
     mean_effects: FloatArray
 
     def at(self, places: np.ndarray) -> "Planes":
-        """Those at these places."""
+        """The planes at these positions."""
         return Planes._make(column[places] for column in self)
 
     @classmethod
     def joined(cls, parts: Sequence["Planes"]) -> "Planes":
-        """All of them."""
+        """Several sets of planes as one."""
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -180,7 +180,7 @@ class NodeSearch:
         return chosen
 
     def _candidates(self, nodes: IntArray, count: int) -> Planes:
-        """In order of node, and the best of each first."""
+        """The planes that could be critical, in order of node, with each node's worst first."""
         step = _CELLS_AT_ONCE // len(plane_grid(self._part.criterion)) // int(self._used.sum()) + 1
         parts = [
             planes
@@ -269,11 +269,11 @@ class NodeSearch:
         nodes, firsts = np.unique(counted.nodes[order], return_index=True)
         is_own = demands[order[firsts]] * _TOLERANCE**4 >= (scales * demands[places])[nodes]
         is_own |= self._is_searched[nodes]
-        nodes, own = nodes[is_own], order[firsts][is_own]
-        places[nodes], scales[nodes] = own, 1.0
+        nodes, best_planes = nodes[is_own], order[firsts][is_own]
+        places[nodes], scales[nodes] = best_planes, 1.0
         planes = Planes._make(column.copy() for column in self._best)
         for column, of_counted in zip(planes, counted, strict=True):
-            column[nodes] = of_counted[own]
+            column[nodes] = of_counted[best_planes]
         materials = self._stresses.materials
         slopes = np.array([material.curve.slope for material in self._materials])[materials]
         of_ranges = scales * np.exp(counted.mean_effects[places] - planes.mean_effects)

@@ -75,11 +75,11 @@ class PartModel(Material):
 
     @property
     def title(self) -> str:
-        """Its name."""
+        """The part's name, for headings."""
         return self.name or self.stresses.stem
 
     @property
     def materials(self) -> list[Material]:
-        """That of the nodes in no group, and then each group's."""
-        own: dict[str, Any] = {name: getattr(self, name) for name in Material.model_fields}
-        return [Material(**own), *self.groups.values()]
+        """The material of the nodes that are in no group, and then each group's material."""
+        defaults: dict[str, Any] = {name: getattr(self, name) for name in Material.model_fields}
+        return [Material(**defaults), *self.groups.values()]

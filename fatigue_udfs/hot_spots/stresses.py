@@ -91,8 +91,8 @@ def _table(path: Path) -> _StressFile:
     nodes = rows.groupby("node", sort=False).first()
     numbers = rows[list(COMPONENTS)].apply(pd.to_numeric, errors="coerce").set_axis(rows["node"])
     loads = {
-        str(name): own.reindex(nodes.index).to_numpy(float)
-        for name, own in numbers.groupby(rows["load"].to_numpy())
+        str(name): of_load.reindex(nodes.index).to_numpy(float)
+        for name, of_load in numbers.groupby(rows["load"].to_numpy())
     }
     axes = [name for name in "xyz" if name in nodes]
     points = nodes[axes].apply(pd.to_numeric, errors="coerce").to_numpy(float) if axes else None

@@ -32,7 +32,7 @@ class PlaneStresses(NamedTuple):
     materials: IntArray
 
     def at(self, places: np.ndarray) -> "PlaneStresses":
-        """Those at these places."""
+        """The entries at these positions."""
         return PlaneStresses(self.weights[places], self.static[places], self.materials[places])
 
 

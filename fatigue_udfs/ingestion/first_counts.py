@@ -88,7 +88,7 @@ def _wait(pending: Pending, night: Night) -> Verdict | None:
 
 
 def _readings(night: Night, counts: Counts, pending: Sequence[Pending]) -> dict[str, Reading]:
-    """By path, for the recordings that are there and have to be read."""
+    """Read and count the recordings that exist and are due. The result is by path."""
     due = [p for p in pending if not p.is_missing]
     due = due if night.rereads else [p for p in due if not is_moved_unchanged(p)]
     waiting = {p.path: Reading(p.recording, wait) for p in due if (wait := _wait(p, night))}
@@ -149,7 +149,9 @@ def first_counts(night: Night, counts: Counts, pending: Sequence[Pending]) -> Fi
     pending = [each for each in pending if not night.holds_readouts(each.path)]
     readings = _readings(night, counts, pending)
     tally, arrivals = writer.changes.tally, list[Arrival]()
-    for each in (found for p in pending for found in _as_found(p, readings.get(p.path), night)):
+    for each in (
+        resolved for p in pending for resolved in _as_found(p, readings.get(p.path), night)
+    ):
         reading, known = readings.get(each.path), each.known
         arrivals += (news := _arrivals(each, reading))
         if not news:

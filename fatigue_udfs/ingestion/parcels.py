@@ -129,7 +129,7 @@ class RowsByVehicle:
 
     @classmethod
     def of(cls, parts: Iterable[pa.Table]) -> Self:
-        """All of these rows."""
+        """Hold all of these rows."""
         held = cls()
         for rows in parts:
             held.add(rows)

@@ -66,7 +66,7 @@ def _sha256(parts: Iterable[bytes]) -> str:
 def reading_of(
     recording: RecordingVersion, parts: Sequence[CountOutcome], max_gap_s: float
 ) -> Reading:
-    """From the outcomes of the recording's parts, in order."""
+    """Sum up a recording's first count, from the outcomes of its parts in order."""
     verdict = next((part.verdict for part in parts if part.verdict.cause), Verdict())
     if verdict.cause not in (None, Cause.INCOMPLETE):
         return Reading(recording, verdict)

@@ -116,8 +116,8 @@ class ReadoutRows:
         policy, rows = self._night.config.counting.residual, {}
         for vehicle_id in self._recorded.keys() & set(ids) if self._recorded else ():
             total = self._recorded[vehicle_id]
-            own = damage_by_context(total, self._cases, policy)[context]
-            rows[vehicle_id] = own["distance_km"], own["pseudo_damage"]
+            recorded = damage_by_context(total, self._cases, policy)[context]
+            rows[vehicle_id] = recorded["distance_km"], recorded["pseudo_damage"]
         columns = ["recorded_distance_km", "recorded_pseudo_damage"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, float)
 
@@ -184,9 +184,15 @@ class ReadoutRows:
         of_cells = cells["vehicle_id"].to_numpy()
         starts, stops = (np.searchsorted(of_cells, lives.index, side) for side in ("left", "right"))
         sums: FloatArray = np.ascontiguousarray(lives)
-        for vehicle_id, own, start, stop in zip(lives.index, sums, starts, stops, strict=True):
+        for vehicle_id, vehicle_sums, start, stop in zip(
+            lives.index, sums, starts, stops, strict=True
+        ):
             if vehicle_id not in self._unused[case.name]:
-                yield vehicle_id, own[0], CountSummary(own[1:], matrix[start:stop], _NO_RESIDUAL, 0)
+                yield (
+                    vehicle_id,
+                    vehicle_sums[0],
+                    CountSummary(vehicle_sums[1:], matrix[start:stop], _NO_RESIDUAL, 0),
+                )
 
     def life_rows(self) -> Iterator[Row]:
         """Rows of `open_counts`, which life studies read. No merge ever carries on from them."""
@@ -195,20 +201,22 @@ class ReadoutRows:
             for vehicle_id, km, summary in self._summaries(damage):
                 counts[vehicle_id][damage.case.name] = km, summary
         empty = {case.name: encode(empty_summary(case)).tobytes() for case in self._cases}
-        for vehicle_id, own in sorted(counts.items()):
+        for vehicle_id, of_vehicle in sorted(counts.items()):
             if recorded := self._recorded.get(vehicle_id):
                 for case, summary in zip(self._cases, recorded.summaries, strict=True):
                     km = valid_extent(recorded, case)["distance_km"] or 0.0
-                    own.setdefault(case.name, (km, summary))
-            whole_km = max(km for km, _ in own.values())
-            packed = (encode(own[n][1]).tobytes() if n in own else empty[n] for n in empty)
+                    of_vehicle.setdefault(case.name, (km, summary))
+            whole_km = max(km for km, _ in of_vehicle.values())
+            packed = (
+                encode(of_vehicle[n][1]).tobytes() if n in of_vehicle else empty[n] for n in empty
+            )
             yield {
                 "vehicle_id": vehicle_id, "samples": 0, "duration_ns": 0, "distance_km": whole_km,
                 "last_segment": UNLABELLED, "own_clock": True, "end_ns": 0,
                 "counts": b"".join([bytes([MARK]), *packed]),
                 "skipped": [
                     {"load_case": name, **Skipped(0, 0, whole_km - km)._asdict()}
-                    for name, (km, _) in sorted(own.items())
+                    for name, (km, _) in sorted(of_vehicle.items())
                     if km < whole_km
                 ] or None,
             }  # fmt: skip

@@ -30,7 +30,7 @@ _TASK_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Update:
-    """One vehicle's share of a recording after a run. `state` with no entry means it has none.
+    """What a run made of one vehicle's part of a recording. With no entry, that part is gone.
 
     It is `news` unless the recording has only moved, or was missing and has stayed as it was. It
     `warns` unless an earlier run has given the same warnings.

@@ -94,7 +94,7 @@ class EntryWriter:
         self._withdrawn_paths = {withdrawal.path for withdrawal in night.withdrawals}
 
     def _count_notes(self, vehicle: VehicleLedger, pieces: pa.Table) -> dict[str, tuple[str, ...]]:
-        """By path, what these pieces show."""
+        """The warnings that these pieces give rise to, by the path of their recording."""
         recordings, paths = codes_of(pieces["path"])
         left_out = {}
         for k, decision in enumerate(vehicle.entries[path].decision for path in paths):

@@ -154,7 +154,10 @@ def to_sort_again(stored: pa.Table, withheld: pa.Table, resorted: Mapping[str, s
     pieces = joined([rows_where(stored, only_stored), withheld])
     paths = [resorted[path] for path in pieces["path"].to_pylist()]
     own_clocks = pieces["sequence"].is_valid().to_pylist()
-    sequences = [natural_key(p) if own else None for p, own in zip(paths, own_clocks, strict=True)]
+    sequences = [
+        natural_key(p) if own_clock else None
+        for p, own_clock in zip(paths, own_clocks, strict=True)
+    ]
     for name, values in (("path", paths), ("sequence", sequences)):
         place = PIECES.schema.get_field_index(name)
         pieces = pieces.set_column(place, PIECES.schema.field(name), pa.array(values, pa.string()))

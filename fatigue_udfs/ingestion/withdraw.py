@@ -77,7 +77,7 @@ def _is_same(row: Row, other: Row) -> bool:
 
 
 def _vehicles_in(snapshot: Snapshot, path: str) -> list[str] | None:
-    """None if the lake does not know the path."""
+    """The vehicles that a recording holds; None if the lake does not know the path."""
     rows = snapshot.read(RECORDINGS, ["vehicle_ids"], KeyFilter.of("path", [path]))
     if not len(rows):
         return None

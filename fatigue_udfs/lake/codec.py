@@ -148,8 +148,11 @@ def state_rows(vehicle_id: str, state: VehicleState) -> Iterator[Row]:
         row["breakdown"] = None if segment is not None else pack_breakdown(state.breakdown)
         for name, period in {"open_day": state.day, "open_journey": state.journey}.items():
             if period and segment is None:
-                own = {"start_ns": period.start_ns, "damage_before": period.damage_before}
-                row[name] = _total_columns(period.total) | own
+                period_columns = {
+                    "start_ns": period.start_ns,
+                    "damage_before": period.damage_before,
+                }
+                row[name] = _total_columns(period.total) | period_columns
         yield row
 
 

@@ -62,13 +62,13 @@ def _plain_files(stored: DeltaTable, table: Table) -> _Files | None:
     They are not if someone has given it other columns, partitions, constraints, deletion vectors
     or any other Delta feature, or files that lie elsewhere.
     """
-    protocol, own = stored.protocol(), Schema.from_arrow(table.schema).fields
+    protocol, expected = stored.protocol(), Schema.from_arrow(table.schema).fields
     columns = {(f.name, str(f.type), f.nullable) for f in stored.schema().fields}
     if (
         protocol.min_reader_version > 1
         or protocol.min_writer_version > 2
         or stored.metadata().partition_columns
-        or not columns <= {(f.name, str(f.type), f.nullable) for f in own}
+        or not columns <= {(f.name, str(f.type), f.nullable) for f in expected}
     ):
         return None
     actions = pa.table(stored.get_add_actions(flatten=True))

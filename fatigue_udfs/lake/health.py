@@ -92,12 +92,12 @@ def _jump(what: str, nights: Sequence[Run], numbers: Mapping[str, int], limits: 
         return Check(True, None, f"There is no earlier night to compare {what} with.")
     *earlier, last = read
     rate = sum(numbers.get(run["run_id"], 0) for run in earlier) / sum(map(files, earlier))
-    found, usual = numbers.get(last["run_id"], 0), rate * files(last)
+    latest, usual = numbers.get(last["run_id"], 0), rate * files(last)
     message = (
-        f"The last night had {found:,} {what}, where {usual:,.1f} are usual "
+        f"The last night had {latest:,} {what}, where {usual:,.1f} are usual "
         f"(limit {limits.max_jump:g} times that)."
     )
-    return Check(found < _FEWEST_IN_A_JUMP or found <= limits.max_jump * usual, found, message)
+    return Check(latest < _FEWEST_IN_A_JUMP or latest <= limits.max_jump * usual, latest, message)
 
 
 def _reading(nights: Sequence[Run]) -> Check:

@@ -68,12 +68,12 @@ class _Lease:
             raise SetupError(f"{self.folder}: this run lost its lock and stopped. Run it again.")
 
     def others(self) -> dict[str, bytes]:
-        found = {}
+        holders = {}
         for name in entries(self.folder).keys() - {self.name}:
             path = f"{self.path}/{name}"
             with suppress(FileNotFoundError), self.store.open_input_stream(path) as file:
-                found[name] = file.read()
-        return found
+                holders[name] = file.read()
+        return holders
 
     def wait_for_the_dead(self) -> None:
         if first := self.others():

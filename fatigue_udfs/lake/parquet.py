@@ -82,7 +82,7 @@ class _Statistics:
             self.greatest[name] = max(high, self.greatest.get(name, high))
 
     def json(self) -> str:
-        """As the log holds them. JSON cannot spell infinity, and readers order NaN differently."""
+        """The statistics for Delta's log. JSON has no infinity, and readers disagree on NaN."""
         columns = {
             "minValues": {name: _as_json(b, is_upper=False) for name, b in self.least.items()},
             "maxValues": {name: _as_json(b, is_upper=True) for name, b in self.greatest.items()},
@@ -253,9 +253,13 @@ def rewrite_without(
     touched, writer, coded = [], FileWriter(folder, schema), with_text(schema, CODED)
     for location in locations:
         with _opened(location, [unwanted.column]) as file:
-            found = sum(_chosen(file, k, unwanted, coded) for k in range(file.num_row_groups))
-            touched += [location] if found else []
-            for rows in read_file(location, schema) if 0 < found < file.metadata.num_rows else ():
+            unwanted_rows = sum(
+                _chosen(file, k, unwanted, coded) for k in range(file.num_row_groups)
+            )
+            touched += [location] if unwanted_rows else []
+            for rows in (
+                read_file(location, schema) if 0 < unwanted_rows < file.metadata.num_rows else ()
+            ):
                 writer.add(rows.filter(pc.invert(unwanted.mask(rows))))
         if unwanted.time_column:  # old rows stay apart from new ones, which change more often
             writer.close()

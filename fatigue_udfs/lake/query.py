@@ -103,8 +103,8 @@ def _grouped(
     def summed(rows: pa.Table) -> pa.Table:
         if ROWS in values and ROWS not in rows.schema.names:
             rows = rows.append_column(ROWS, pa.repeat(1, len(rows)))
-        found = rows.group_by(keys, use_threads=False).aggregate(totals)
-        return found.rename_columns([name.removesuffix("_sum") for name in found.schema.names])
+        grouped = rows.group_by(keys, use_threads=False).aggregate(totals)
+        return grouped.rename_columns([name.removesuffix("_sum") for name in grouped.schema.names])
 
     for part in parts:
         waiting.append(summed(pa.table(part)))

@@ -37,7 +37,7 @@ def end_stage(run: Run, stage: str) -> None:
 
 
 def finished(run: Run, status: str, **columns: Any) -> Run:
-    """The same row at the run's end."""
+    """The run's row as it is written when the run ends."""
     return {**run, "status": status, "finished_at": datetime.now(UTC), **columns}
 
 

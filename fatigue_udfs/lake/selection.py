@@ -64,7 +64,7 @@ class Selection:
 
     @classmethod
     def of(cls, table: Table, columns: Sequence[str], filters: Mapping[str, Any]) -> "Selection":
-        """From a user's filters: a value, a list of values, None for null, or a slice."""
+        """Build a selection from a user's filters: a value, a list, None for null, or a slice."""
         conditions = {name: _condition(table.schema.field(name), f) for name, f in filters.items()}
         return cls(table, list(columns), conditions)
 

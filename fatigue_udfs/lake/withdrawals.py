@@ -25,7 +25,7 @@ def withdrawal_from(row: Row) -> Withdrawal:
 
 
 def stored_withdrawals(lake: Snapshot) -> list[Withdrawal]:
-    """Those in force, the earliest first."""
+    """The withdrawals that are in force, the earliest first."""
     return [*map(withdrawal_from, lake.read(WITHDRAWALS).sort_by("created_at").to_pylist())]
 
 

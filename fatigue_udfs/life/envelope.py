@@ -107,9 +107,11 @@ def split_envelope(
         return None
     mean, level = _mean_and_level(stretches, window)
     shuffled = _shuffled(samples)
-    own = _traits(samples, level)
+    signal_traits = _traits(samples, level)
     by_chance = _traits(shuffled, _mean_and_level([shuffled], window)[1])
-    if ((own < _BEYOND_CHANCE * by_chance) & (by_chance < _BEYOND_CHANCE * own)).all():
+    if (
+        (signal_traits < _BEYOND_CHANCE * by_chance) & (by_chance < _BEYOND_CHANCE * signal_traits)
+    ).all():
         return None
     rest = (samples - mean) / np.maximum(level, 1e-6 * level.max())
     weights = (level / level.max()) ** _EXPONENT

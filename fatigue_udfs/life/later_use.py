@@ -51,7 +51,7 @@ class LaterRate:
 
     @classmethod
     def of(cls, parts: pd.DataFrame) -> "LaterRate | None":
-        """From the rows of `halves`; None if there are too few."""
+        """Fit how later use strays from earlier use, to the rows of `halves`; None if too few."""
         if len(parts) < _FEWEST_VEHICLES:
             return None
         earlier, later, ratio = parts[["earlier", "later", "ratio"]].to_numpy(float).T

@@ -108,10 +108,10 @@ def _welch(stretches: list[FloatArray], rate_hz: float) -> tuple[FloatArray, Flo
     return spectra[0][0], density, sum(map(len, stretches)) - sum(map(len, usable))
 
 
-def _with_given(own: Moments, load: Load) -> Moments:
+def _with_given(measured: Moments, load: Load) -> Moments:
     """The moments that the study gives, in place of the source's own."""
-    moments = replace(own, **load.model_dump(include=set(asdict(own)), exclude_none=True))
-    if abs((ratio := moments.variance / own.variance) - 1) > 0.02:
+    moments = replace(measured, **load.model_dump(include=set(asdict(measured)), exclude_none=True))
+    if abs((ratio := moments.variance / measured.variance) - 1) > 0.02:
         log.info("The spectrum is scaled by %.3g to have the variance given.", ratio)
     return moments
 
@@ -154,11 +154,11 @@ def _recorded(study: LifeStudy, recording: RecordedLoad) -> LoadSource:
         log.warning("%s: %d samples in short stretches are not in the spectrum.", where, unused)
     if not density.any():
         raise DataError(f"{where} is constant in its long stretches: choose another.")
-    moments = _with_given(own := moments_of(samples), study.load)
-    factor = math.sqrt(moments.variance / own.variance)
-    stretches = [moments.mean + factor * (part - own.mean) for part in stretches]
+    moments = _with_given(measured := moments_of(samples), study.load)
+    factor = math.sqrt(moments.variance / measured.variance)
+    stretches = [moments.mean + factor * (part - measured.mean) for part in stretches]
     stretches = _without_jumps(stretches) if study.vehicle else stretches
-    reshaped = (moments.skewness, moments.kurtosis) != (own.skewness, own.kurtosis)
+    reshaped = (moments.skewness, moments.kurtosis) != (measured.skewness, measured.kurtosis)
     split = None if recording.stationary or reshaped else split_envelope(stretches, rate_hz)
     if split:
         simulation = simulation.covering(split[0].duration_s, split[0].needed_step_s)
@@ -179,8 +179,8 @@ def source_of(study: LifeStudy) -> LoadSource:
         return _recorded(study, load.recording)
     if load.iso_class and study.speed_kmh:
         step_m = study.speed_kmh / 3.6 * step_s
-        own = _iso_road(ISO_LEVELS_M3[load.iso_class], load.cutoff_per_m, step_m)
+        density = _iso_road(ISO_LEVELS_M3[load.iso_class], load.cutoff_per_m, step_m)
     else:
-        own = _tabulated(load.spectrum or [], step_s)
-    target = replace(own, moments=_with_given(own.moments, load))
+        density = _tabulated(load.spectrum or [], step_s)
+    target = replace(density, moments=_with_given(density.moments, load))
     return LoadSource(target, target, study.simulation)

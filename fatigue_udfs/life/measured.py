@@ -41,7 +41,7 @@ class MeasuredStrength(Section):
 
 
 def measured_strength(given: "StrengthFit | StrPath") -> MeasuredStrength:
-    """That of a fit, of the file that it wrote, or of a lab's table by the default fit."""
+    """The strength that a fit gives: from the fit, from its file, or from a lab's table."""
     from fatigue_udfs.life.strength import fit_strength
 
     if not isinstance(given, str | os.PathLike):

@@ -53,8 +53,8 @@ def _damage(study: LifeStudy, stress: FloatArray, deviations: FloatArray) -> tup
         "second_slope": curve.second_slope and curve.second_slope * steeper,
         "cycles": curve.cycles * (1 + study.scatter.cycles_cov * deviations[1]),
     }
-    own = curve.model_copy(update=drawn)
-    return cycles @ own.cycle_damage(ranges), cycles @ curve.cycle_damage(ranges)
+    drawn_curve = curve.model_copy(update=drawn)
+    return cycles @ drawn_curve.cycle_damage(ranges), cycles @ curve.cycle_damage(ranges)
 
 
 def run_paths(study: LifeStudy, loads: FloatArray, mean: float, deviations: FloatArray) -> PathSums:

@@ -71,12 +71,15 @@ def recent_use(snapshot: Snapshot, context: str) -> dict[str, RecentUse]:
     rows = snapshot.read(DAILY_DAMAGE, columns, KeyFilter.of("context", [context]))
     days: pd.DataFrame = rows.to_pandas(date_as_object=False)
     uses, (per_km, per_day) = {}, _intervals(days)
-    for vehicle_id, own in days.groupby("vehicle_id"):
-        if (dated := own.dropna(subset=["day", "samples"])).empty:
+    for vehicle_id, of_vehicle in days.groupby("vehicle_id"):
+        if (dated := of_vehicle.dropna(subset=["day", "samples"])).empty:
             continue
         last = dated["day"].max()
         first = max(dated["day"].min(), last - pd.Timedelta(days=RECENT_DAYS - 1))
-        recent, whole = own[own["day"] >= first], own["added_pseudo_damage"].sum()
+        recent, whole = (
+            of_vehicle[of_vehicle["day"] >= first],
+            of_vehicle["added_pseudo_damage"].sum(),
+        )
         count = (
             (last - first).days
             + 1

@@ -109,11 +109,11 @@ def saddlepoint(lives_h: FloatArray, probabilities: Sequence[float]) -> Saddlepo
     finite = lives_h[np.isfinite(lives_h)]
     if len(finite) < 10 or np.ptp(finite) <= 1e-9 * finite.max():
         return None
-    found = []
+    estimates = []
     for method in _METHODS:
         if curve := _trace(method, lives_h):
             reaches = np.isfinite(curve.quantiles(probabilities)).all()
             if reaches and curve.distance < 1.36 / math.sqrt(len(lives_h)):  # Kolmogorov, 5%
                 return curve
-            found.append(curve)
-    return min(found, key=lambda curve: curve.distance, default=None)
+            estimates.append(curve)
+    return min(estimates, key=lambda curve: curve.distance, default=None)

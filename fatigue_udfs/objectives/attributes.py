@@ -44,10 +44,10 @@ class LoadedAttributes(Result):
 def erased_among(lake: Snapshot, vehicle_ids: Iterable[str]) -> list[str]:
     """The vehicles among these that were erased from the lake, and must not come back."""
     barred = erased_hashes(lake)
-    found = [v for v in vehicle_ids if barred and vehicle_hash(v) in barred]
-    if found:
-        log.warning("Skipped %d rows of vehicles that were erased from the lake.", len(found))
-    return found
+    erased = [v for v in vehicle_ids if barred and vehicle_hash(v) in barred]
+    if erased:
+        log.warning("Skipped %d rows of vehicles that were erased from the lake.", len(erased))
+    return erased
 
 
 def _trimmed(cell: object) -> str:
@@ -129,8 +129,11 @@ def store_attributes(
             ).astype(object)
             table.loc[given.index, given.columns] = given
             rows = (
-                {"vehicle_id": v, "attributes": [(k, x) for k, x in own.items() if pd.notna(x)]}
-                for v, own in table.to_dict("index").items()
+                {
+                    "vehicle_id": v,
+                    "attributes": [(k, x) for k, x in attributes_of_vehicle.items() if pd.notna(x)],
+                }
+                for v, attributes_of_vehicle in table.to_dict("index").items()
             )
             transaction.stage(VEHICLES, VEHICLES.from_rows(rows), "all")
             transaction.run["vehicles"] = len(given)

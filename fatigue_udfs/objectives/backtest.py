@@ -147,7 +147,7 @@ def _later_damage(dated: pd.DataFrame) -> Iterator[Row]:
 
 
 def _block_scatter(dated: pd.DataFrame, whole: Population) -> Iterator[Row]:
-    """On the longest stretches of which enough vehicles have two."""
+    """Check the claimed scatter, on the longest stretches of which many vehicles have two."""
     for context, rows in dated.groupby("context"):
         driven = rows.groupby("vehicle_id")["distance_km"]
         if context not in whole.chance.index or driven.ngroups < _FEWEST_CASES:
@@ -183,7 +183,7 @@ def _strength_needed(magnitudes: FloatArray, weights: FloatArray, config: Config
 
 
 def _held_out(study: Study, whole: Population, config: Config) -> Iterator[Row]:
-    """The other half's drivers are as the whole fleet's fit estimates them."""
+    """Fit half of the fleet, and check it on the other half as the full fit estimates those."""
     rng, drivers, trials = np.random.default_rng(config.severity.seed), whole.drivers, []
     orders = (rng.permutation(len(drivers.table)) % 2 for _ in range(_SPLITS))
     for is_fitted in with_progress_ahead(
@@ -218,11 +218,9 @@ def _held_out(study: Study, whole: Population, config: Config) -> Iterator[Row]:
 
 def _limits(rows: pd.DataFrame, size: float, config: Config) -> Iterator[str]:
     yield (
-        f"Vehicles that count as {size:,.0f} can show how often drivers pass a level down to "
-        "about 1 "
-        f"in {max(size / 3, 1):,.0f}. The target of {config.objectives.failure_probability:g} "
-        "rests "
-        "on the model's tail and on the strength's law, which no backtest can show."
+        f"Vehicles that count as {size:,.0f} can show how often drivers pass a level down to about "
+        f"1 in {max(size / 3, 1):,.0f}. The target of {config.objectives.failure_probability:g} "
+        "rests on the model's tail and on the strength's law, which no backtest can show."
     )
     for claim in (claim for claim in CLAIMS if claim not in set(rows["claim"])):
         yield f"Not checked, for want of vehicles or of dated journeys: {CLAIMS[claim]}."

@@ -26,15 +26,15 @@ _UNLIKE_THE_FLEET = 4.0  # between lbf and N lies a factor of 4.4
 
 def _with_lake_contexts(lake: Snapshot, config: Config, names: Sequence[str]) -> Config:
     """The settings with the lake's contexts added. They may not redefine one that is fitted."""
-    own, stored = config.contexts or {}, resolve_contexts(lake.config)
-    shared = [name for name in names if name in own and name in stored]
+    given, stored = config.contexts or {}, resolve_contexts(lake.config)
+    shared = [name for name in names if name in given and name in stored]
     for key, what in (("exponent", "another exponent"), ("weights", "other weights")):
-        if different := [n for n in shared if getattr(own[n], key) != getattr(stored[n], key)]:
+        if different := [n for n in shared if getattr(given[n], key) != getattr(stored[n], key)]:
             raise ConfigError(
                 f"{lake} was counted with {what} for {first_few(different)}: rename the context, "
                 "or store the model in a new lake."
             )
-    return config.model_copy(update={"contexts": own | (lake.config.contexts or {}) or None})
+    return config.model_copy(update={"contexts": given | (lake.config.contexts or {}) or None})
 
 
 def _units(lake: Snapshot, config: Config, channels: Sequence[str], counted: Units) -> Units:
@@ -47,26 +47,36 @@ def _units(lake: Snapshot, config: Config, channels: Sequence[str], counted: Uni
                 f"{stated}: convert them to {unit} and correct `channels.{name}.count_in`, or "
                 "store the model in a new lake."
             )
-    own = configured_units(config) | {name: configured_unit(name, config) for name in channels}
-    return own | {name: unit for name, unit in counted.items() if unit}
+    configured = configured_units(config) | {
+        name: configured_unit(name, config) for name in channels
+    }
+    return configured | {name: unit for name, unit in counted.items() if unit}
 
 
 def _recorded_otherwise(config: Config, channels: Sequence[str], units: Units) -> Iterator[str]:
     for name in channels:
-        own, unit = config.channels.get(name), units[name]
-        if own and own.unit and unit and not own.count_in and factor(own.unit, unit) != 1:
+        settings, unit = config.channels.get(name), units[name]
+        if (
+            settings
+            and settings.unit
+            and unit
+            and not settings.count_in
+            and factor(settings.unit, unit) != 1
+        ):
             yield (
-                f"The magnitudes on {name} are taken to be in {unit}: its `unit`, {own.unit}, is "
-                "only that of its recordings. State theirs with `count_in`."
+                f"The magnitudes on {name} are taken to be in {unit}: its `unit`, {settings.unit}, "
+                "is only that of its recordings. State theirs with `count_in`."
             )
 
 
 def _unlike_the_fleet(lake: Snapshot, fit: Fit) -> Iterator[str]:
     rows = lake.read_labelled(VEHICLE_DAMAGE, ["context", "intensity"])
     medians = rows[rows["intensity"] > 0].groupby("context", observed=True)["intensity"].median()
-    own = fit.objectives
-    recorded = medians.reindex(own.index) * own["lifetime_km"] ** (1 / own["exponent"])
-    ratios = own["median_magnitude"] / recorded
+    campaign_objectives = fit.objectives
+    recorded = medians.reindex(campaign_objectives.index) * campaign_objectives["lifetime_km"] ** (
+        1 / campaign_objectives["exponent"]
+    )
+    ratios = campaign_objectives["median_magnitude"] / recorded
     if len(far := ratios[(ratios > _UNLIKE_THE_FLEET) | (ratios < 1 / _UNLIKE_THE_FLEET)]):
         listed = first_few((f"{name} ({ratio:.2g} times)" for name, ratio in far.items()), 3)
         yield (
@@ -99,7 +109,14 @@ def fit_campaign(lake: Snapshot, magnitudes: pd.DataFrame, config: Config) -> Fi
         context_exponents(table.columns, config), "tests cannot be planned without it"
     )
     by_context = (context_channels(table.columns, each) for each in defining)
-    channels = sorted({name for found in by_context for own in found.values() for name in own})
+    channels = sorted(
+        {
+            name
+            for of_campaign in by_context
+            for of_context in of_campaign.values()
+            for name in of_context
+        }
+    )
     units = _units(lake, config, channels, counted)
     table = table.drop(index=erased_among(lake, table.index))
     fit = fit_magnitudes(table, config, attributes=stored_attributes(lake))

@@ -71,8 +71,8 @@ class CarriedObjectives(Result):
 
 
 def _stated(contexts: list[str], factors: Mapping[str, float]) -> "pd.Series[float]":
-    """By context. Where patterns overlap, the last one counts."""
-    found = pd.Series(np.nan, contexts)
+    """The factor that the user states for each context. Where patterns overlap, the last counts."""
+    by_context = pd.Series(np.nan, contexts)
     for pattern, factor in factors.items():
         if not 0 < factor < math.inf:
             raise ConfigError(f"The factor on {pattern} is {factor:g}: give one such as 1.18.")
@@ -86,8 +86,8 @@ def _stated(contexts: list[str], factors: Mapping[str, float]) -> "pd.Series[flo
         if not names:
             hint = suggestion(pattern, map(load_case_name, contexts))
             raise ConfigError(f'The model has no load case or context "{pattern}". {hint}')
-        found[names] = factor
-    return found.dropna()
+        by_context[names] = factor
+    return by_context.dropna()
 
 
 def _records(lake: Snapshot) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -162,21 +162,21 @@ def _fitted(
     sizes, trends = sizes.where((sizes > 0) & (sizes < math.inf)), {}
     rows = rows.assign(size=sizes, weight=rows["weight"].fillna(1))
     for context in contexts:
-        own = rows.assign(load=loads[context]).query("load > 0 and size > 0")
-        if len(own) < _FEWEST_VEHICLES or own["size"].nunique() < 2:
+        usable = rows.assign(load=loads[context]).query("load > 0 and size > 0")
+        if len(usable) < _FEWEST_VEHICLES or usable["size"].nunique() < 2:
             raise DataError(
                 f"A trend needs {_FEWEST_VEHICLES} fitted vehicles whose {name} is a number, and "
-                f"not all the same. {context} has {len(own)}: load them with `vehicles`, or state "
-                "a factor."
+                f"not all the same. {context} has {len(usable)}: load them with `vehicles`, or "
+                "state a factor."
             )
-        trends[context] = _trend(own, at, confidence)
-    found, warnings = pd.DataFrame(trends).T, list(_doubts(sizes, name, at))
-    if len(falling := found.index[found["power"] < 0]):
+        trends[context] = _trend(usable, at, confidence)
+    by_context, warnings = pd.DataFrame(trends).T, list(_doubts(sizes, name, at))
+    if len(falling := by_context.index[by_context["power"] < 0]):
         warnings.append(
             f"Loads fall as {name} rises in {first_few(falling, 3)}. If they should rise, the "
             "fleet's drivers or its chance hide that: state a factor there."
         )
-    return found, warnings
+    return by_context, warnings
 
 
 def carry_over(

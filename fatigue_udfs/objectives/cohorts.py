@@ -30,7 +30,7 @@ def _errors(fitted: Design, confidence: float) -> dict[str, "pd.Series[float]"]:
 
 
 def _ratios(fitted: Design, reference: Design, confidence: float) -> dict[str, Any]:
-    """The cohort over the reference, with two-sided intervals."""
+    """The ratios of a cohort's loads to the reference cohort's, with two-sided intervals."""
     columns, deviations = dict[str, Any](), special.ndtri((1 + confidence) / 2)
     errors, others = _errors(fitted, confidence), _errors(reference, confidence)
     for name, column in (("median", "median_magnitude"), ("design", "design_strength")):

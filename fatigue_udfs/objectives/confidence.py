@@ -111,17 +111,17 @@ class Bounds:
         strengths = self._solved(self._fitted + self._upper_side, probability, contexts)
         designs, bounds = strengths[0], list(strengths)
         for model, replicates in self._replicates.items():
-            found = self._solved(replicates, probability, contexts).reshape(2, -1, len(contexts))
-            (low, _), highs = np.quantile(found, [1 - confidence, confidence], 1, method="weibull")
+            solved = self._solved(replicates, probability, contexts).reshape(2, -1, len(contexts))
+            (low, _), highs = np.quantile(solved, [1 - confidence, confidence], 1, method="weibull")
             bounds += [*highs, strengths[model] / low * strengths[model]]
         without_tails = np.log(np.max(bounds, axis=0) / designs)
         if doubts.tails or doubts.possible_tails:
-            own = self._own() * 2
+            best = self._own() * 2
             for k, fitted in doubts.tails.items():
-                own[k + self._count] = replace(own[k], tail=fitted.upper(confidence))
+                best[k + self._count] = replace(best[k], tail=fitted.upper(confidence))
             for k, fitted in doubts.possible_tails.items():
-                own[k + self._count] = replace(own[k], tail=fitted.tail)
-            designs, heaviest = self._solved(own, probability, contexts)
+                best[k + self._count] = replace(best[k], tail=fitted.tail)
+            designs, heaviest = self._solved(best, probability, contexts)
             bounds.append(heaviest)
         chance = 0 * designs if doubts.chance is None else doubts.chance[list(contexts)]
         blur = np.full(len(designs), self._blur)
@@ -136,9 +136,11 @@ class Bounds:
         return Margins(designs, sampling, chance, blur, without_tails)
 
     def _own(self) -> list[Stress]:
-        """The best model's stresses, with the tails that the design follows."""
-        tails, own = self._doubts.tails, self._fitted[: self._count]
-        return [replace(x, tail=tails[k].tail) if k in tails else x for k, x in enumerate(own)]
+        """The load distributions of the best model, with the tails that the design follows."""
+        tails, best_models = self._doubts.tails, self._fitted[: self._count]
+        return [
+            replace(x, tail=tails[k].tail) if k in tails else x for k, x in enumerate(best_models)
+        ]
 
     def scatter_margins(
         self, probability: float, contexts: Sequence[int], more_parts: float = 1
@@ -147,13 +149,15 @@ class Bounds:
         if not (freedom := self._required.strength_degrees_of_freedom):
             return np.zeros(len(contexts))
         strength, every = strength_of(self._required), self._own()
-        own = [every[k] for k in contexts]
+        of_contexts = [every[k] for k in contexts]
         widest = strength.at_confidence(self._required.confidence, freedom * more_parts)
-        high, usual = (design_strengths(own, probability, each) for each in (widest, strength))
+        high, usual = (
+            design_strengths(of_contexts, probability, each) for each in (widest, strength)
+        )
         return np.asarray(np.log(high / usual))
 
     def upper(self, probability: float, contexts: Sequence[int]) -> FloatArray:
-        """The bound for the contexts at these positions, for designs of this risk."""
+        """The upper bound on the design strength at this risk, in the chosen contexts."""
         designs, bounds = self._of_the_fleet(probability, contexts)
         margins, scatter = np.log(bounds / designs), self.scatter_margins(probability, contexts)
         return np.asarray(bounds * np.exp(np.hypot(margins, scatter) - margins))
@@ -161,7 +165,7 @@ class Bounds:
     def _of_the_fleet(
         self, probability: float, contexts: Sequence[int]
     ) -> tuple[FloatArray, FloatArray]:
-        """The designs, and their bounds if the scatter of strength is known."""
+        """The design strengths, and their bounds from the fleet's uncertainty alone."""
         designs, sampling, chance, blur, _ = self.margins(probability, contexts)
         bounds, doubts = designs * np.exp(np.sqrt(sampling**2 + chance**2 + blur**2)), self._doubts
         if doubts.plain and doubts.cautious is not None:

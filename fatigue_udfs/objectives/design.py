@@ -97,13 +97,13 @@ def _validation(
 
 
 def drivers_of(study: Study, config: Config) -> Population:
-    """The drivers behind the study's usable vehicles."""
+    """Estimate the population of drivers from the study's usable vehicles."""
     usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, config.severity)
     _check_enough(usable)
-    found = population(usable, study.faults, study.evidence, config.severity)
+    drivers = population(usable, study.faults, study.evidence, config.severity)
     widened = study.calibration.with_scatter
     return replace(
-        found, drivers=widened(found.drivers), plain=found.plain and widened(found.plain)
+        drivers, drivers=widened(drivers.drivers), plain=drivers.plain and widened(drivers.plain)
     )
 
 
@@ -124,7 +124,9 @@ def _models(
     heavy = heavy_tails(models[0], population.drivers, clear if settings.corrects else [])
     if study.usage:
         models = plausible_models(drivers, settings)
-    tails, possible = ({k: pareto_tail(drivers, k, law) for k, law in own.items()} for own in heavy)
+    tails, possible = (
+        {k: pareto_tail(drivers, k, law) for k, law in laws.items()} for laws in heavy
+    )
     return drivers, models, tails, possible
 
 
@@ -137,8 +139,8 @@ def _with_tails(model: SeverityModel, tails: dict[int, FittedTail]) -> SeverityM
 
 def _strengths(model: SeverityModel, required: Objectives) -> "pd.Series[float]":
     stresses, risk = model.stress.marginals(), required.failure_probability
-    found = design_strengths(stresses, risk, strength_of(required))
-    return pd.Series(found, pd.Index(model.contexts, name="context"))
+    strengths = design_strengths(stresses, risk, strength_of(required))
+    return pd.Series(strengths, pd.Index(model.contexts, name="context"))
 
 
 def strengths_alone(study: Study, config: Config) -> "pd.Series[float]":

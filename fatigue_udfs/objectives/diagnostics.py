@@ -146,11 +146,11 @@ def _of_the_model(design: Design, config: Config) -> Iterator[FitWarning]:
 def fit_warnings(design: Design, config: Config) -> list[FitWarning]:
     """What a user should know before sizing a part to this design."""
     of_the_data = _of_the_data(design.population.magnitudes, design.drivers.size)
-    found = [*of_the_data, *_of_the_records(design), *_of_the_model(design, config)]
+    warnings = [*of_the_data, *_of_the_records(design), *_of_the_model(design, config)]
     if config.severity.recipe == "thesis":
         message = (
             "The thesis's recipe can miss the target risk severalfold even with thousands of "
             "vehicles, and its bound takes the recipe as right. Use it for comparison only."
         )
-        found.append(("thesis_recipe", message))
-    return found
+        warnings.append(("thesis_recipe", message))
+    return warnings

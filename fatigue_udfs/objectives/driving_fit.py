@@ -97,8 +97,8 @@ def _by_segment(
         warnings.append(("segments_skipped", message))
     if not groups:
         return {}, warnings
-    found = multiple_factor_analysis(groups, settings.max_components)
-    return segment_tables(found, speeds, settings.seed), warnings
+    analysis = multiple_factor_analysis(groups, settings.max_components)
+    return segment_tables(analysis, speeds, settings.seed), warnings
 
 
 def _of_undated_driving(study: Study, config: Config) -> list[FitWarning]:
@@ -117,10 +117,10 @@ def _of_undated_driving(study: Study, config: Config) -> list[FitWarning]:
 
 
 def _of_cut_cycles(fleet: FleetUsage, config: Config) -> list[FitWarning]:
-    """A trip is put together from segments, so it lacks what their sum does."""
+    """Warn where segments' damage falls short of the whole, as a trip made of them does too."""
     if not (config.severity.trip or config.severity.trips):
         return []
-    of_segments, whole = (dict(own.damage.sum()) for own in (fleet.by_segment, fleet.whole))
+    of_segments, whole = (dict(driving.damage.sum()) for driving in (fleet.by_segment, fleet.whole))
     message = segments_miss_the_whole(of_segments, whole, dict(fleet.whole.exponents))
     return [("cut_cycles", f"Objectives on a trip are wrong. {message}")] if message else []
 
@@ -137,8 +137,8 @@ def fit_driving(
         undated = _of_undated_driving(study, config)
         if settings.trip:
             study = on_trip(study, fleet, settings.trip, None, config)
-        found = design(study, config)
-        trips, warnings = _compared(fleet, study, found, config)
+        designed = design(study, config)
+        trips, warnings = _compared(fleet, study, designed, config)
         segments, skipped = _by_segment(fleet, study, speeds, config)
         if fleet.tails and fleet.tails.unfitted:
             message = (
@@ -147,13 +147,13 @@ def fit_driving(
                 "are. Record for longer, or lower `counting.class_width`."
             )
             warnings.append(("direct_extrapolation", message))
-        objectives = found.objectives.assign(
+        objectives = designed.objectives.assign(
             extrapolation=settings.extrapolation,
             extrapolation_ratio=study.magnitudes.over_direct,
         )
-        found = replace(found, objectives=objectives)
+        designed = replace(designed, objectives=objectives)
         warnings += [*skipped, *undated, *_of_cut_cycles(fleet, config), *doubts]
-        return assemble_fit(study, found, config, warnings, trips | segments, speeds)
+        return assemble_fit(study, designed, config, warnings, trips | segments, speeds)
 
 
 def fit_damage(

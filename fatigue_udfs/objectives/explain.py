@@ -72,7 +72,7 @@ def _sizes(study: Study, config: Config, context: str) -> dict[str, float]:
 
 
 def _margin(fitted: Design, config: Config, context: str) -> dict[str, float]:
-    """Margins add in quadrature, so each cause gets its share of the squares."""
+    """Split the bound's margin by cause. Margins add in quadrature, so squares are shared."""
     place, rows = list(fitted.objectives.index).index(context), fitted.objectives
     margins = fitted.bounds.margins(config.objectives.failure_probability, [place])
     _, sampling, chance, blur, without_tails = (float(each[0]) for each in margins)
@@ -184,12 +184,12 @@ def explain(lake: Snapshot, context: str | None, since: AsOf | None, top: int) -
         raise ConfigError(f'The model has no context "{context}". {suggestion(context, units)}')
     with threadpool_limits(1):
         now = fit_input(fitted, config)
-        found = design(study := now.study(config), config)
+        designed = design(study := now.study(config), config)
         steps = None
         if since is not None:
             steps = pd.DataFrame(_steps(_earlier(lake, since), fitted, now, config, context))
             steps["change"] = steps["design_strength"] / steps["design_strength"].shift() - 1
-        without = _without(study, found, config, context, top)
-    strength, upper = (float(found.objectives[name][context]) for name in _SIZES)
-    margin, left_out = _margin(found, config, context), note_left_out(lake, [context])
+        without = _without(study, designed, config, context, top)
+    strength, upper = (float(designed.objectives[name][context]) for name in _SIZES)
+    margin, left_out = _margin(designed, config, context), note_left_out(lake, [context])
     return Explanation(context, units[context], strength, upper, without, margin, steps, left_out)

@@ -17,17 +17,15 @@ def _message(fault: Fault) -> str:
     if fault.kind == SETS_OBJECTIVE:
         return (
             f"{fault.evidence}. It stays in the fit. See `fleet-fatigue explain "
-            f"{fault.contexts[0]}`, "
-            "and take it out with `withdraw` if it is no customer's driving."
+            f"{fault.contexts[0]}`, and take it out with `withdraw` if it is no customer's driving."
         )
     setting = "{" + f"{json.dumps(fault.vehicle_id, ensure_ascii=False)}: {fault.channel}" + "}"
     mend = f"Mend it and reprocess, or if it is sound set `severity.keep: {setting}`."
     outcome = {
         "record": f"The fit leaves this vehicle out of {contexts}. {mend}",
         "journey": f"The fit leaves that journey out of {contexts}. If it is an accident or a "
-        "fault, take it out for good with `fleet-fatigue withdraw`. If customers meet such "
-        "loads, set "
-        f"`severity.keep: {setting}`.",
+        "fault, take it out for good with `fleet-fatigue withdraw`. If customers meet such loads, "
+        f"set `severity.keep: {setting}`.",
         "kept": "It stays in the fit, as `severity.keep` says.",
         "nothing": "A driver could do that, so it stays in the fit. If the signal is faulty, set "
         f"`severity.leave_out: {setting}`.",

@@ -173,24 +173,24 @@ def _model_id(*content: object) -> str:
 
 
 def _vehicles(fitted: Design, config: Config) -> pd.DataFrame:
-    model, own = fitted.model, fitted.population
-    values, components = own.estimates.to_numpy(float), model.components
+    model, drivers = fitted.model, fitted.population
+    values, components = drivers.estimates.to_numpy(float), model.components
     clusters = hcpc(model.scores(values), len(model.mixture.weights), config.severity.seed)[-1]
-    placed = how_severe(model, own.estimates).rename_axis("vehicle_id")
+    placed = how_severe(model, drivers.estimates).rename_axis("vehicle_id")
     # The contexts share their journeys, so their errors are taken to go together.
     slopes = (
         (values / model.stress.reference) ** model.power * components.axes[0] / components.scale
     )
-    error = (np.abs(slopes) * np.sqrt(own.uncertainty / components.eigenvalues[0])).sum(axis=1)
-    error = np.where(own.chance["mean"].notna().any(), error, np.nan)
+    error = (np.abs(slopes) * np.sqrt(drivers.uncertainty / components.eigenvalues[0])).sum(axis=1)
+    error = np.where(drivers.chance["mean"].notna().any(), error, np.nan)
     reach = special.ndtri((1 + config.objectives.confidence) / 2) * error
     return placed.assign(
         global_severity_lower=placed["global_severity"] - reach,
         global_severity_upper=placed["global_severity"] + reach,
         cluster=clusters + 1,
-        weight=own.drivers.weights,
+        weight=drivers.drivers.weights,
         magnitudes=list(values),
-        recorded_magnitudes=list(own.magnitudes.table.to_numpy(float)),
+        recorded_magnitudes=list(drivers.magnitudes.table.to_numpy(float)),
     )
 
 

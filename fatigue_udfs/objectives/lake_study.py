@@ -150,7 +150,7 @@ class FitInput:
         return self.fleet.whole.vehicles
 
     def study(self, config: Config) -> Study:
-        """The study behind the objectives, on the reference trip if there is one."""
+        """The data that the objectives are fitted to, on the reference trip if there is one."""
         study, trip = study_of_fleet(self.fleet, self.evidence, config), config.severity.trip
         return on_trip(study, self.fleet, trip, None, config) if trip else study
 

@@ -114,9 +114,9 @@ def configured_parts(design: Design, config: Config) -> tuple[pd.DataFrame, list
     model, required, tables, hopeless = design.model, config.objectives, {}, []
     for part, contexts in (required.parts or {ALL_CONTEXTS: model.contexts}).items():
         positions = [model.position(context) for context in contexts]
-        own = design.objectives.iloc[positions]
-        tables[part, "per_context"] = part_risk(model, own["design_strength"], config).assign(
-            strength_upper=own["design_strength_upper"]
+        of_part = design.objectives.iloc[positions]
+        tables[part, "per_context"] = part_risk(model, of_part["design_strength"], config).assign(
+            strength_upper=of_part["design_strength_upper"]
         )
         if strength_of(required).cdf(0.0) * len(contexts) >= required.failure_probability:
             hopeless.append(part)

@@ -51,13 +51,13 @@ def _speed_statistics(lake: Snapshot) -> pd.DataFrame | None:
         return speed_statistics(pd.DataFrame(values, keys).sort_index())
     sums = None
     for rows in lake.scan(PIECES, SPEED_COLUMNS):
-        own = piece_speed_sums(rows.to_pandas())
-        sums = own if sums is None else sums.add(own, fill_value=0)
+        piece_sums = piece_speed_sums(rows.to_pandas())
+        sums = piece_sums if sums is None else sums.add(piece_sums, fill_value=0)
     return None if sums is None else speed_statistics(sums)
 
 
 def _arrow(rows: pd.DataFrame, table: Table) -> pa.Table:
-    """A column that the frame lacks is null."""
+    """The frame as rows of a table of the lake. A column that the frame lacks is null."""
     columns = [
         pa.array(rows[field.name], field.type, from_pandas=True)
         if field.name in rows

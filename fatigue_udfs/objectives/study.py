@@ -37,8 +37,8 @@ class Study:
     def among(self, vehicles: "pd.Index[str]") -> "Study":
         """The study of these vehicles alone."""
         table = self.magnitudes.table
-        own = replace(self.magnitudes, table=table[table.index.isin(vehicles)], left_out={})
-        return replace(self, magnitudes=own)
+        chosen = replace(self.magnitudes, table=table[table.index.isin(vehicles)], left_out={})
+        return replace(self, magnitudes=chosen)
 
     def without(self, vehicle_id: str, *, hardest_journey: bool = False) -> "Study":
         """The study without this vehicle, or without its hardest journey in each context."""
@@ -84,7 +84,7 @@ def _stated_usage(config: Config) -> Usage:
 
 
 def study_of_magnitudes(magnitudes: Magnitudes, evidence: Evidence, config: Config) -> Study:
-    """Lifetime magnitudes that were given as such."""
+    """A study of lifetime magnitudes that the user gives, with no driving behind them."""
     exponents, usage = context_exponents(magnitudes.table.columns, config), _stated_usage(config)
     if usage:
         require_exponents(exponents, "a random lifetime distance needs it")
@@ -97,10 +97,10 @@ def _own_lifetime(study: Study, config: Config, years: float) -> tuple[float, Us
     if not journeys:
         raise DataError("`objectives.service_years` needs dated journeys: state `lifetime_km`.")
     usable = usable_vehicles(study.magnitudes, study.faults, study.evidence, settings)
-    found, days = population(usable, study.faults, study.evidence, settings), journeys.span_days
-    weights = found.market.weights(vehicles := usable.table.index)
+    drivers, days = population(usable, study.faults, study.evidence, settings), journeys.span_days
+    weights = drivers.market.weights(vehicles := usable.table.index)
     rates = (journeys.dated_km / days.where(days >= FEWEST_DAYS))[vehicles]
-    scores = severity_scores(found.estimates, weights)
+    scores = severity_scores(drivers.estimates, weights)
     return own_lifetime(rates, scores, weights, years, config.objectives.service_km)
 
 
@@ -123,7 +123,7 @@ def _faults(
 
 
 def study_of_fleet(fleet: FleetUsage, evidence: Evidence, config: Config) -> Study:
-    """Each vehicle on its own road mix, where its faults show best."""
+    """A study of each vehicle on its own road mix, where faults show most clearly."""
     required, settings = config.objectives, config.severity
     magnitudes = fleet.magnitudes(None, required.lifetime_km, settings)
     faults, usage = _faults(magnitudes.table, fleet, evidence, config), _stated_usage(config)

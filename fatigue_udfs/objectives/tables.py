@@ -96,16 +96,16 @@ def segment_tables(
             **shared,
             "segment": segment,
             "scores": list(factor_analysis.partial[segment].to_numpy()),
-            "own_scores": list(own.scores.to_numpy()),
+            "own_scores": list(analysis.scores.to_numpy()),
         }
-        for segment, own in factor_analysis.separate.items()
+        for segment, analysis in factor_analysis.separate.items()
     ]
     rv = factor_analysis.rv.rename_axis(index="segment", columns="other_segment")
     return concat_tables(
         axis_tables(factor_analysis.overall, "mfa", speeds),
         *(
-            axis_tables(own, "segment", speeds, name)
-            for name, own in factor_analysis.separate.items()
+            axis_tables(analysis, "segment", speeds, name)
+            for name, analysis in factor_analysis.separate.items()
         ),
         normality_table(scores, clusters, "mfa", seed),
         *({"segment_severity": pd.DataFrame(rows)} for rows in vehicles),

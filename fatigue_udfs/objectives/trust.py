@@ -122,9 +122,11 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _of_the_tiers(rows: pd.DataFrame) -> Iterator[str]:
-    if not (own := rows.filter(["margin_of_calibration"]).notna().any(axis="columns")).any():
+    if not (
+        is_calibrated := rows.filter(["margin_of_calibration"]).notna().any(axis="columns")
+    ).any():
         return
-    where, rows = _where(rows, own), rows[own]
+    where, rows = _where(rows, is_calibrated), rows[is_calibrated]
     whole = np.log(rows["design_strength_upper"] / rows["design_strength"])
     leads = np.median(np.log1p(rows["margin_of_calibration"]) / whole) ** 2 > 0.5
     more, fewer = ("instrumented", "cheap") if leads else ("cheap", "instrumented")
@@ -140,8 +142,11 @@ def _of_the_tiers(rows: pd.DataFrame) -> Iterator[str]:
 def _next_steps(rows: pd.DataFrame) -> Iterator[str]:
     kinds = {"vehicles": "vehicles", "distance": "distance on each", "parts": "tested parts"}
     margins = {what: rows[f"margin_with_more_{name}"].dropna() for name, what in kinds.items()}
-    if margins := {what: own for what, own in margins.items() if len(own)}:
-        options = (f"{span(own, '.1%')} with {MORE} times the {x}" for x, own in margins.items())
+    if margins := {what: of_option for what, of_option in margins.items() if len(of_option)}:
+        options = (
+            f"{span(of_option, '.1%')} with {MORE} times the {x}"
+            for x, of_option in margins.items()
+        )
         yield f"The bound's margin over the design would be {', or '.join(options)}."
     if rows["margin_of_scatter"].notna().all():
         scatter = rows["margin_of_scatter"]

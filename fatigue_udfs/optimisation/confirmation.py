@@ -74,12 +74,12 @@ class Confirmer:
         regions = find_regions(
             limit, space, best.design, known, target, min(probes, 4096), settings.seed, stopping
         )
-        found = [
+        by_limit = [
             region
             for region in regions.found
             if region in known or self.trusted(np.array([*region.point.values()]))
         ]
-        return Regions(found, regions.complete)
+        return Regions(by_limit, regions.complete)
 
     @property
     def _system_beta(self) -> float:
@@ -127,16 +127,18 @@ class Confirmer:
         self, state: _State, regions: dict[int, list[Form]], estimate: Estimate, target: float
     ) -> float:
         """The beta to search at, so that these constraints' sampled risk comes to the target."""
-        flagged = [(self._is_fixed(state, k, r), r) for k, own in regions.items() for r in own]
+        flagged = [
+            (self._is_fixed(state, k, r), r) for k, of_limit in regions.items() for r in of_limit
+        ]
         fixed = sum(region.probability for is_fixed, region in flagged if is_fixed)
-        allowed, found = special.ndtr(-target) - fixed, estimate.probability - fixed
+        allowed, sampled = special.ndtr(-target) - fixed, estimate.probability - fixed
         if allowed <= 0:
             raise ConvergenceError(
                 f"A risk of {fixed:.3g} lies where no design variable changes it: give `bounds` to "
                 "a variable that does."
             )
         nearest = min((r.beta for is_fixed, r in flagged if not is_fixed), default=target)
-        excess = nearest + special.ndtri(min(found, 0.9)) if found > 0 else 0
+        excess = nearest + special.ndtri(min(sampled, 0.9)) if sampled > 0 else 0
         return float(np.clip(excess, 0, 4) - special.ndtri(allowed))
 
     def _searched(
@@ -192,22 +194,22 @@ class Confirmer:
         return betas if short or np.abs(np.subtract(betas, state.betas)).max() > error else None
 
     def _moved(self, stage: str, state: _State) -> tuple[_State, _Sampled]:
-        found, raised = self._sample(state), set[int]()
+        sampled, raised = self._sample(state), set[int]()
         for move in range(_MOST_MOVES * bool(len(state.best.design))):
             try:
-                if not (betas := self._next_betas(state, found, raised)):
+                if not (betas := self._next_betas(state, sampled, raised)):
                     break
                 if not move:
                     log.info("Sampling finds more risk than the search saw, so the design moves.")
-                problem, start = self._searched(state, found, betas)
+                problem, start = self._searched(state, sampled, betas)
                 best = self.optimiser.solve(stage, problem, start.best)
             except ConvergenceError as error:
                 log.warning("The design could not be moved to meet the sampled risk. %s", error)
                 break
             if np.allclose(best.design, state.best.design, rtol=0, atol=1e-9):
                 break
-            found = self._sample(state := _State(best, start.owners, betas))
-        return state, found
+            sampled = self._sample(state := _State(best, start.owners, betas))
+        return state, sampled
 
     def _verdict(self, name: str, estimate: Estimate | None, target: float) -> bool | None:
         if not estimate or not target:
@@ -226,14 +228,19 @@ class Confirmer:
         """The design after any moves, with the reliability of each constraint and of them all."""
         wanted = self.problem.constraints
         first = _State(best, list(range(len(wanted))), [each.target_beta for each in wanted])
-        state, found = self._moved(stage, first)
-        if any(len(own) > state.owners.count(k) for k, own in enumerate(found.regions)):
+        state, sampled = self._moved(stage, first)
+        if any(
+            len(regions_of_limit) > state.owners.count(k)
+            for k, regions_of_limit in enumerate(sampled.regions)
+        ):
             try:
-                state = self._searched(state, found, state.betas)[1]
+                state = self._searched(state, sampled, state.betas)[1]
             except ConvergenceError as error:
                 log.warning("A margin may be that of one failure region only. %s", error)
         results = []
-        for k, (regions, estimate) in enumerate(zip(found.regions, found.estimates, strict=True)):
+        for k, (regions, estimate) in enumerate(
+            zip(sampled.regions, sampled.estimates, strict=True)
+        ):
             tangents = zip(state.owners, state.best.tangents, strict=True)
             worst = min((each for owner, each in tangents if owner == k), key=lambda t: t.value)
             name, target = str(wanted[k]), wanted[k].target_beta
@@ -250,8 +257,8 @@ class Confirmer:
                     regions,
                 )
             )
-        if not found.system:
+        if not sampled.system:
             return state.best, results, None
-        confirmed = self._verdict("All constraints together", found.system, self._system_beta)
-        system = SystemReliability(self._system_beta or None, found.system, confirmed)
+        confirmed = self._verdict("All constraints together", sampled.system, self._system_beta)
+        system = SystemReliability(self._system_beta or None, sampled.system, confirmed)
         return state.best, results, system

@@ -33,12 +33,12 @@ class Correlation(Section):
 
 def _normal_coefficient(first: Marginal, second: Marginal, wanted: Correlation) -> float:
     """The correlation of the two normals that gives the wanted one, by Gauss-Hermite quadrature."""
-    own, other = (values - _WEIGHTS @ values for values in (first(_NODES), second(_NODES)))
-    scale = np.sqrt((_WEIGHTS @ own**2) * (_WEIGHTS @ other**2))
+    centred, other = (values - _WEIGHTS @ values for values in (first(_NODES), second(_NODES)))
+    scale = np.sqrt((_WEIGHTS @ centred**2) * (_WEIGHTS @ other**2))
 
     def reached(normal: float) -> float:
         partners = second(normal * _NODES[:, None] + np.sqrt(1 - normal**2) * _NODES)
-        return float((_WEIGHTS * own) @ (partners - partners.mean()) @ _WEIGHTS / scale)
+        return float((_WEIGHTS * centred) @ (partners - partners.mean()) @ _WEIGHTS / scale)
 
     if not reached(-1) < wanted.coefficient < reached(1):
         raise ConfigError(

@@ -28,8 +28,8 @@ class _Cloud:
     share: float
 
     def log_density(self, deviations: FloatArray) -> FloatArray:
-        own = np.linalg.solve(self.spread, (deviations - self.centre).T)
-        return np.asarray(-np.sum(own**2, axis=0) / 2 - np.log(np.diag(self.spread)).sum())
+        whitened = np.linalg.solve(self.spread, (deviations - self.centre).T)
+        return np.asarray(-np.sum(whitened**2, axis=0) / 2 - np.log(np.diag(self.spread)).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +76,16 @@ class Sampler:
         shares = np.cumsum([0, *(cloud.share for cloud in clouds)])
         edges = np.round(self.samples * shares / shares[-1]).astype(int)
         normals = np.split(spread_evenly(len(self.space.random), self.samples, seed), edges[1:-1])
-        used = [(cloud, own) for cloud, own in zip(clouds, normals, strict=True) if len(own)]
-        drawn = [cloud.centre + own @ cloud.spread.T for cloud, own in used]
+        used = [
+            (cloud, standard)
+            for cloud, standard in zip(clouds, normals, strict=True)
+            if len(standard)
+        ]
+        drawn = [cloud.centre + standard @ cloud.spread.T for cloud, standard in used]
         points, every = [self.space.points(self.design, u) for u in drawn], np.vstack(drawn)
-        parts = [c.log_density(every) + math.log(len(own) / self.samples) for c, own in used]
+        parts = [
+            c.log_density(every) + math.log(len(standard) / self.samples) for c, standard in used
+        ]
         ratios = np.exp(-np.sum(every**2, axis=1) / 2 - special.logsumexp(parts, axis=0))
         weights = self._fails(limit, points) * ratios
         wide = any((np.diag(cloud.spread) != 1).any() for cloud in clouds)
@@ -96,18 +102,22 @@ class Sampler:
         If the failures do not gather at those points, subset simulation finds where they do, and
         most of the samples are drawn from normal laws that are as wide as they are.
         """
-        found, variables = regions.found, len(self.space.random)
-        if found[0].beta <= 0:
+        design_points, variables = regions.found, len(self.space.random)
+        if design_points[0].beta <= 0:
             return self.about(limit, np.zeros(variables), seed)
-        first_order, unit = sum(each.probability for each in found), np.eye(variables)
+        first_order, unit = sum(each.probability for each in design_points), np.eye(variables)
         clouds = [
-            _Cloud(each.deviations, unit, 0.8 * each.probability / first_order + 0.2 / len(found))
-            for each in found
+            _Cloud(
+                each.deviations,
+                unit,
+                0.8 * each.probability / first_order + 0.2 / len(design_points),
+            )
+            for each in design_points
         ]
         if regions.complete:
             estimate = (sample := self._sample(limit, clouds, seed)).estimate
             # On a plane, samples * cov^2 is about 1.25 beta.
-            erratic = self.samples * estimate.cov**2 > 4 * (1.25 * found[0].beta + 1)
+            erratic = self.samples * estimate.cov**2 > 4 * (1.25 * design_points[0].beta + 1)
             if not (erratic and estimate.probability > first_order):
                 return sample
         log.info("The failures lie about no few points, so subset simulation looks for them.")

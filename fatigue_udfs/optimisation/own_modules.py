@@ -49,13 +49,15 @@ def _imports(file: Path, folders: Sequence[Path]) -> Iterator[Path]:
 
 def with_imports(files: Iterable[Path], folders: Sequence[Path]) -> list[Path]:
     """These files, and all that they import from the folders, directly or not, at any time."""
-    found = set(files)
-    waiting = list(found)
+    modules = set(files)
+    waiting = list(modules)
     while waiting:
-        new = {file for file in _imports(waiting.pop(), folders) if not is_installed(file)} - found
-        found |= new
+        new = {
+            file for file in _imports(waiting.pop(), folders) if not is_installed(file)
+        } - modules
+        modules |= new
         waiting += new
-    return sorted(found)
+    return sorted(modules)
 
 
 class _SourceLoader(SourceFileLoader):
@@ -98,7 +100,7 @@ class OwnModules:
 
     def _stale(self) -> set[str]:
         """Top-level names that were imported from the folders, or that hide a file there."""
-        found, kept = set(), {"__main__"}
+        stale, kept = set(), {"__main__"}
         for name, module in list(sys.modules.items()):
             file = getattr(module, "__dict__", {}).get("__file__")
             if not isinstance(file, str):
@@ -110,8 +112,8 @@ class OwnModules:
                 kept.add(top)
                 self.files |= {Path(file)} if self._holds(Path(file)) else set()
             elif self._holds(Path(file)) or self._has(name):
-                found.add(top)
-        return found - kept
+                stale.add(top)
+        return stale - kept
 
     def _has(self, name: str) -> bool:
         return any(_files_of(self._folders[0].joinpath(*name.split("."))))

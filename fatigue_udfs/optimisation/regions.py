@@ -87,22 +87,26 @@ def find_regions(
     stopping: Stopping,
 ) -> Regions:
     """Add to the `known` regions those that matter beside a reliability index of `beta`."""
-    found, planes, in_vain = list[Form](), list[FloatArray](), 0
+    design_points, planes, in_vain = list[Form](), list[FloatArray](), 0
 
     def add(region: Form) -> bool:
-        new = all(norm(region.deviations - other.deviations) > _SAME_WITHIN for other in found)
-        found.extend([region] * new)
+        new = all(
+            norm(region.deviations - other.deviations) > _SAME_WITHIN for other in design_points
+        )
+        design_points.extend([region] * new)
         planes.extend([_plane(region)] * new)
         return new
 
     for region in known:
         add(region)
-    if any(region.beta <= 0 for region in found):  # the medians fail, so plain sampling sees all
-        return Regions(sorted(found, key=lambda region: region.beta))
+    if any(
+        region.beta <= 0 for region in design_points
+    ):  # the medians fail, so plain sampling sees all
+        return Regions(sorted(design_points, key=lambda region: region.beta))
     wide = _probes(len(space.random), beta, probes, seed)
     failed = wide[_where_it_runs(limit, space.points(design, wide)) < 0]
     failed, most = failed[np.argsort(norm(failed, axis=1))], 6 + 2 * len(space.random)
-    while len(failed) and in_vain < _MOST_IN_VAIN and len(found) < most:
+    while len(failed) and in_vain < _MOST_IN_VAIN and len(design_points) < most:
         behind = [failed @ plane[:-1] - plane[-1] for plane in planes]
         depths = np.max(behind, axis=0) if planes else np.full(len(failed), -1.0)
         if depths.min() >= 0:
@@ -115,7 +119,11 @@ def find_regions(
             distance, point = float(norm(start)), space.points(design, start[None])[0]
             region = Form(distance, float(special.ndtr(-distance)), space.named(point), start, {})
         in_vain += not add(region)
-    found.sort(key=lambda region: region.beta)
-    kept = [each for each in found if each.probability >= _NEGLIGIBLE * found[0].probability]
+    design_points.sort(key=lambda region: region.beta)
+    kept = [
+        each
+        for each in design_points
+        if each.probability >= _NEGLIGIBLE * design_points[0].probability
+    ]
     smooth = all(each.importance for each in kept)
-    return Regions(kept, len(found) < most and (smooth or len(space.random) == 1))
+    return Regions(kept, len(design_points) < most and (smooth or len(space.random) == 1))

@@ -63,7 +63,7 @@ class Solver:
         """What the solver prints last for this point."""
         fields = {"python": sys.executable, **{name: repr(x) for name, x in variables.items()}}
         arguments = [
-            re.sub(r"\{([^{}]+)\}", lambda found: fields.get(found[1], found[0]), argument)
+            re.sub(r"\{([^{}]+)\}", lambda match: fields.get(match[1], match[0]), argument)
             for argument in self._command
         ]
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:

@@ -52,22 +52,22 @@ class Optimiser:
 
     def examine(self, problem: Problem, design: FloatArray, near: Candidate | None) -> Candidate:
         """Each constraint's worst point, searched for from its anchor or from a design nearby."""
-        found: list[FloatArray | None] = []
+        results: list[FloatArray | None] = []
         for k, (limit, wanted) in enumerate(zip(problem.limits, problem.constraints, strict=True)):
             beta, start = wanted.target_beta, near.deviations[k] if near else None
             start = np.zeros(len(self.space.random)) if start is None else start
             if k in problem.anchors:
                 start = beta * problem.anchors[k] / norm(problem.anchors[k])
             try:
-                found.append(
+                results.append(
                     worst_point(limit, self.space, design, beta, start, self.stopping)
                     if beta
                     else None
                 )
             except ConvergenceError as error:
                 raise ConvergenceError(f"{wanted}: {error}") from None
-        pairs = zip(problem.limits, found, strict=True)
-        return Candidate(design, found, [self.space.tangent(f, design, u) for f, u in pairs])
+        pairs = zip(problem.limits, results, strict=True)
+        return Candidate(design, results, [self.space.tangent(f, design, u) for f, u in pairs])
 
     def _record(self, stage: str, problem: Problem, candidate: Candidate) -> None:
         means = self.space.means(candidate.design)

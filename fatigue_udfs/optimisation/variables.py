@@ -180,7 +180,7 @@ class Space:
         return means
 
     def _factor(self, design: FloatArray) -> FloatArray:
-        """It changes with the design only where a distribution's shape does."""
+        """The Cholesky factor of the correlations. Only a change of a law's shape changes it."""
         means = self.means(design)
         if (key := tuple(means[self._reshaped])) not in self._factors:
             marginals = {

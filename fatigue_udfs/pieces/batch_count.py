@@ -48,10 +48,10 @@ class OwnSamples:
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
-        found = {
+        hole_rows = {
             name: np.flatnonzero(holes) for name, holes in batch.holes.items() if name != SPEED
         }
-        self._holes = {name: rows for name, rows in found.items() if len(rows)}
+        self._holes = {name: rows for name, rows in hole_rows.items() if len(rows)}
         self._unknown = {
             name: rows[np.isnan(batch.channels[name][rows])] for name, rows in self._holes.items()
         }
@@ -130,7 +130,7 @@ def _changes_no_count(dropped: IntArray, cuts: Cuts) -> bool:
 
 
 def count_batch(
-    batch: Batch, cases: tuple[LoadCase, ...], own: OwnSamples, cuts: Cuts, steps_km: FloatArray
+    batch: Batch, cases: tuple[LoadCase, ...], sampled: OwnSamples, cuts: Cuts, steps_km: FloatArray
 ) -> tuple[pa.Array, Skips, list[Sequence[Alone]]]:
     """Count each load case at the rows where all its channels are known and any is sampled.
 
@@ -139,7 +139,7 @@ def count_batch(
     """
     groups: dict[tuple[bool, bytes, bytes], list[int]] = defaultdict(list)
     for k, case in enumerate(cases):
-        dropped, unknown = own.left_out(case.channels)
+        dropped, unknown = sampled.left_out(case.channels)
         dropped = unknown if case.adds_up else dropped  # a bridged row lasts as long as any
         groups[case.adds_up, dropped.tobytes(), unknown.tobytes()].append(k)
     counted: dict[int, CountedPieces] = {}
@@ -156,9 +156,9 @@ def count_batch(
                 dropped = _NO_ROWS
             else:
                 kept_cuts = cuts_without(cuts, steps_km, dropped, unknown)
-        channels = {name: own.of(name, dropped) for name in channels_of(alike)}
+        channels = {name: sampled.of(name, dropped) for name in channels_of(alike)}
         if adds_up:
-            channels[SECONDS] = own.of(SECONDS, dropped)
+            channels[SECONDS] = sampled.of(SECONDS, dropped)
             counted |= {k: add_up(channels, cases[k], kept_cuts) for k in places}
         else:
             counted.update(zip(places, count_cut(channels, alike, kept_cuts), strict=True))

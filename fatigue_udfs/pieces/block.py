@@ -101,10 +101,12 @@ class Block:
             member.drive.anchor = int(anchors_ns[last]), float(anchors_kmh[last])
         return motion
 
-    def _moments(self, own: OwnSamples, channels: Sequence[str]) -> FloatArray:
+    def _moments(self, sampled: OwnSamples, channels: Sequence[str]) -> FloatArray:
         moments = np.empty((len(self._pieces), len(channels), MAXIMUM + 1))
         for k, name in enumerate(channels):
-            moments[:, k] = piece_moments(self._batch.channels[name], own.holes(name), self._edges)
+            moments[:, k] = piece_moments(
+                self._batch.channels[name], sampled.holes(name), self._edges
+            )
         return moments
 
     def _cleaned(self, steps: dict[tuple[str, str], int]) -> IntArray:
@@ -127,7 +129,7 @@ class Block:
         steps: dict[tuple[str, str], int],
     ) -> CountedParts:  # fmt: skip
         """Every sample of the fleet is counted here. A DataError leaves the drives as they were."""
-        batch, edges, own = self._batch, self._edges, OwnSamples(self._batch)
+        batch, edges, sampled = self._batch, self._edges, OwnSamples(self._batch)
         starts, lasts = edges[:-1], edges[1:] - 1
         speed = np.asarray(batch.channels[SPEED], float) if SPEED in batch.channels else None
         steps_km = np.zeros(len(batch)) if speed is None else steps_to_km(batch.time_ns, speed)
@@ -138,13 +140,13 @@ class Block:
         routes = [breaker.route(stretch) for stretch in stretches] if breaker else []
         entries = [s + route.entries for s, route in zip(starts, routes, strict=False) if route]
         counts, skips, visits = count_batch(
-            batch, cases, own, cuts._replace(visits=entries), steps_km
+            batch, cases, sampled, cuts._replace(visits=entries), steps_km
         )
         breakdowns = np.full(len(starts), None)
         for part, (stretch, route) in enumerate(zip(stretches, routes, strict=True)):
             assert breaker
             counted: Sequence[Alone] = visits[part] if route else ()
-            samples = own if len(stretches) == 1 else OwnSamples(stretch)
+            samples = sampled if len(stretches) == 1 else OwnSamples(stretch)
             breakdowns[part] = breaker.of(stretch, samples, route, counted)
 
         motion, unknown = self._motion(speed), np.full(len(starts), np.nan)
@@ -165,7 +167,7 @@ class Block:
             speed_max_kmh=motion.fastest_kmh,
             speed_sum=motion.speed_sums,
             acceleration_sum=motion.acceleration_sums,
-            moments=self._moments(own, signal_channels(batch)),
+            moments=self._moments(sampled, signal_channels(batch)),
             breakdown=breakdowns,
         )
         tallies = Tallies(motion.speeds, motion.accelerations, self._cleaned(steps))

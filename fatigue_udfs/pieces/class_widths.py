@@ -20,6 +20,9 @@ def warn_of_unsuitable_widths(cases: tuple[LoadCase, ...], ranges: Iterable[floa
             coarse.append(advice)
         elif largest > _MOST_CLASSES * case.class_width:
             fine.append(advice)
-    for found, effect in ((coarse, "binned damage is far too high"), (fine, "matrices are large")):
-        if found:
-            log.warning("With its `class_width`, %s for %s.", effect, first_few(found, 3))
+    for unsuitable, effect in (
+        (coarse, "binned damage is far too high"),
+        (fine, "matrices are large"),
+    ):
+        if unsuitable:
+            log.warning("With its `class_width`, %s for %s.", effect, first_few(unsuitable, 3))

@@ -50,7 +50,7 @@ class DataLoss:
 
     def removed_samples(self, case: LoadCase) -> int:
         """How many samples were taken out of a load case's channels."""
-        own = {EVERY_CHANNEL, *case.channels}
+        channels = {EVERY_CHANNEL, *case.channels}
         return sum(
-            n for (name, step), n in self.cleaned.items() if name in own and step in REMOVALS
+            n for (name, step), n in self.cleaned.items() if name in channels and step in REMOVALS
         )

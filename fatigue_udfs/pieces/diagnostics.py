@@ -227,7 +227,7 @@ class Diagnostics:
     def of_recordings(
         self, table: pa.Table, recordings: IntArray, left_out: LeftOut
     ) -> Mapping[int, Sequence[str]]:
-        """By recording, if it has any. `recordings` has each piece's, numbered from 0."""
+        """The warnings of each recording that has any. `recordings` has each piece's number."""
         if not len(table):
             return {}
         pieces = _Pieces(table.select(DIAGNOSED_COLUMNS), recordings, self.auxiliary)
@@ -245,5 +245,5 @@ class Diagnostics:
         return notes
 
     def of_recording(self, table: pa.Table) -> list[str]:
-        """For all the pieces of one recording."""
+        """The warnings for one recording, given all of its pieces."""
         return list(self.of_recordings(table, np.zeros(len(table), np.int64), {}).get(0, ()))

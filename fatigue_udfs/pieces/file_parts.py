@@ -58,20 +58,25 @@ def parts_of(
 
     return [
         RowGroupRun(
-            part(max(bisect_right(edges, edges[own.start] - rows) - 1, 0), own.start),
-            FilePart(path, own, origin),
-            part(own.stop, min(bisect_left(edges, edges[own.stop] + rows), len(edges) - 1)),
+            part(
+                max(bisect_right(edges, edges[group_range.start] - rows) - 1, 0), group_range.start
+            ),
+            FilePart(path, group_range, origin),
+            part(
+                group_range.stop,
+                min(bisect_left(edges, edges[group_range.stop] + rows), len(edges) - 1),
+            ),
         )
-        for own in groups
+        for group_range in groups
     ]
 
 
 def margins_suffice(
-    own: Sequence[Span], margins: Sequence[Span], whole: Sequence[Span], reach_ns: int
+    counted: Sequence[Span], margins: Sequence[Span], whole: Sequence[Span], reach_ns: int
 ) -> bool:
     """Whether a part and its margins hold all of the `whole` file that lies within its reach."""
-    for span in own:
-        seen = [s for s in (*own, *margins) if s.vehicle_id == span.vehicle_id]
+    for span in counted:
+        seen = [s for s in (*counted, *margins) if s.vehicle_id == span.vehicle_id]
         first_ns, last_ns = min(s.start_ns for s in seen), max(s.end_ns for s in seen)
         for other in (s for s in whole if s.vehicle_id == span.vehicle_id):
             start_ns = max(other.start_ns, span.start_ns - reach_ns)

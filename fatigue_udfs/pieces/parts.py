@@ -77,7 +77,7 @@ class CountedParts:
 
     @classmethod
     def concat(cls, several: Sequence["CountedParts"]) -> "CountedParts":
-        """All of them."""
+        """Several sets of parts as one."""
         if len(several) == 1:
             return several[0]
         return cls(

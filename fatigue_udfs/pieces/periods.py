@@ -69,7 +69,7 @@ class _Division:
         self.count = len(self.firsts) + bool(open_period)
 
     def damages(self, earlier: Total | None, policy: int, *, accumulates: bool) -> FloatArray:
-        """By period and context, with `earlier` in the first period."""
+        """The damage by period and context. The count `earlier` joins the first period."""
         edges = np.append(self.firsts, len(self._pieces)) + bool(earlier)
         edges = np.append(0, edges if self._open else edges[1:])
         counts = self._pieces.packed_after(earlier, slice(None))
@@ -146,7 +146,7 @@ class Timeline:
         return _Division(pieces, self._state.day, begins)
 
     def _into_journeys(self, pieces: NextPieces) -> tuple[_Division, np.ndarray]:
-        """Beside them comes each piece's path if it is on its own clock, after that of the last."""
+        """Divide the pieces into journeys. Also gives undated pieces' paths, the previous first."""
         gap_ns = round(max(self._settings.journey_gap_s, self._settings.max_gap_s) * 1e9)
         begins = pieces.start_ns - pieces.end_before_ns > gap_ns
         paths = np.full(len(pieces) + 1, self._own_clock_path)

@@ -48,9 +48,9 @@ class SensorInputs:
 
     def doubts(self) -> list[str]:
         """A sentence on inputs that are too large, and one on those that are too small."""
-        found = []
+        doubts = []
         if beyond := first_few(self._excess(name) for name, _ in (+self._beyond).most_common()):
-            found.append(
+            doubts.append(
                 f"the virtual sensor is used outside the range that it was trained on: {beyond}. "
                 "Its loads there are extrapolated, and they are counted. Check the inputs' units, "
                 "or train it again with runs like this one."
@@ -60,9 +60,9 @@ class SensorInputs:
             for name, level in self.sensor.quietest.items()
             if self._loudest.get(name, level) < _TOO_QUIET * level
         ):
-            found.append(
+            doubts.append(
                 "the virtual sensor's inputs vary far less while driving than at any time in its "
                 f"training (standard deviation of {quiet}), so its loads may be too low. Check the "
                 "inputs' units and gains, or train it again with runs like this one."
             )
-        return found
+        return doubts

@@ -131,7 +131,7 @@ class Placed:
 
     @property
     def windows(self) -> tuple[Window, ...]:
-        """All of its time."""
+        """The stretches of time that the recording covers."""
         return tuple(span.window for span in self.spans)
 
     def kept(self) -> Iterator[tuple[int, int]]:

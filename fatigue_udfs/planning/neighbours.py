@@ -78,7 +78,7 @@ class Reach:
                 j += way
 
     def neighbours(self, sequence: Sequence[Stretch]) -> dict[str, set[Stretch]]:
-        """By path, the others' stretches that it is cleaned with if the sequence is one stream."""
+        """For each file of a stream, the stretches of other files that it is cleaned with."""
         around: dict[str, set[Stretch]] = defaultdict(set)
         for k, stretch in enumerate(sequence):
             for _, near in self._around(sequence, k):

@@ -206,7 +206,7 @@ class VehiclePlan:
 
     @cached_property
     def to_count(self) -> dict[str, Specification]:
-        """By path, the counts to be made, since the stored pieces were specified otherwise."""
+        """The recordings to count again, by path, as their stored pieces no longer fit the plan."""
         wanted = {}
         for path in filter(self._gives_pieces, self.possible.recordings):
             stored, withdrawals = self._entries[path].specification, self._withdrawals[path]
@@ -294,7 +294,7 @@ class VehiclePlan:
         return findings
 
     def decisions(self) -> dict[str, Decision]:
-        """By path. They hold once there is nothing left to compare or to count."""
+        """Each recording's decision by path, final once nothing is left to compare or count."""
         findings, decisions = self._findings(), {}
         for path, entry in self._entries.items():
             placed = self._placed.get(path) or Placed(entry.facts, entry.facts.spans)

@@ -40,7 +40,7 @@ class Withdrawal:
 
     @property
     def withheld(self) -> Withheld:
-        """Its time and channel."""
+        """The time and the channel that the withdrawal takes out."""
         return Withheld(
             EARLIEST_NS if self.start_ns is None else self.start_ns,
             LATEST_NS if self.end_ns is None else self.end_ns,

@@ -85,7 +85,7 @@ def _slopes(
     widths = np.where(is_top, beside, upper - lower)
 
     def neighbour(shift: int, exists: np.ndarray) -> tuple[FloatArray, FloatArray]:
-        """Its log density, and how far off its middle is."""
+        """A neighbouring class's log density, and the distance to its middle."""
         width = np.where(exists, np.roll(widths, shift), widths)
         return np.log((np.roll(counts, shift) * exists + floor) / width), (width + widths) / 2
 
@@ -100,7 +100,7 @@ def spectra_of(
     layouts: IntArray, codes: IntArray, gains: FloatArray, edges: FloatArray, *, of_cycles: bool,
     from_to: bool,
 ) -> Spectra:  # fmt: skip
-    """From each cell's layout, class and gain, and each class's `edges` in range or level."""
+    """Estimate the spectrum within each class, from the cells' counts and the classes' `edges`."""
     distinct, of_classes = np.unique(edges.astype(np.float32), axis=0, return_inverse=True)
     exact = np.empty(distinct.shape)
     exact[of_classes.ravel()] = edges

@@ -162,10 +162,10 @@ def case_damage(feed: Feed, config: Config, withdrawn: Sequence[Span]) -> CaseDa
         sequence, periods.ends_run & kept & of_cycles, policy
     ):
         damages[:, row] += weight * cycle_damages(pairs, exponents, case.rule)
-        own = np.broadcast_arrays(
+        classes = np.broadcast_arrays(
             vehicles[row], np.ptp(pairs, 1), feed.sign * pairs.mean(1), weight
         )
-        joined.append(np.column_stack(own))
+        joined.append(np.column_stack(classes))
     cycles.append(pd.DataFrame(np.concatenate(joined), columns=cycles[0].columns))
     if not feed.second_axis and of_cycles:
         cycles[1]["mean"] = 0.0

@@ -91,8 +91,8 @@ def feeds_of(
     vehicles = readouts["vehicle_id"].combine_chunks().dictionary_encode().indices.to_numpy()
     forms = np.array([_SECOND_AXES.index(kind[3]) for kind in kinds], np.int64)[places]
     for case in cases:
-        found = [load_scale(case, kind, config, units) for kind in kinds]
-        scales = np.array([each[0] if each else 0.0 for each in found])[places]
+        known_scales = [load_scale(case, kind, config, units) for kind in kinds]
+        scales = np.array([each[0] if each else 0.0 for each in known_scales])[places]
         if not scales.any():
             continue
         numbers = (
@@ -101,10 +101,15 @@ def feeds_of(
         is_used = scales != 0
         if numbers is not None:
             is_used &= numbers.idxmax(axis="columns").reindex(vehicles).to_numpy() == forms
-        unit = next(each[1] for each in found if each)
+        unit = next(each[1] for each in known_scales if each)
         for form in np.unique(forms[is_used]).tolist():
-            own = is_used & (forms == form)
-            sign = float(np.sign(scales[own][0]))
+            of_form = is_used & (forms == form)
+            sign = float(np.sign(scales[of_form][0]))
             yield Feed(
-                case, readouts.filter(own), np.abs(scales[own]), sign, _SECOND_AXES[form], unit
+                case,
+                readouts.filter(of_form),
+                np.abs(scales[of_form]),
+                sign,
+                _SECOND_AXES[form],
+                unit,
             )

@@ -52,12 +52,12 @@ class ReadoutColumns:
     @property
     def numbers(self) -> list[str]:
         """The columns to read as numbers."""
-        own = (
+        value_columns = (
             column.name
             for role, column in self.columns.items()
             if role not in TEXT_ROLES and (role != "time" or column.kind == "number")
         )
-        return [*own, *self.class_columns]
+        return [*value_columns, *self.class_columns]
 
     @property
     def others(self) -> list[str]:
@@ -91,7 +91,9 @@ def _wide_classes(
     names: Sequence[str], settings: Readouts
 ) -> tuple[list[str], dict[str, list[Class]]]:
     if not settings.edges:
-        if not (named := {name: own for name in names if (own := class_in_name(name))}):
+        if not (
+            named := {name: class_edges for name in names if (class_edges := class_in_name(name))}
+        ):
             raise DataError(
                 "it has no classes. Give the columns `range_lower`, `range_upper` and `cycles`, "
                 "or map yours under `readouts.columns`. For a column for each class, name them "
@@ -122,9 +124,9 @@ def layout_of(header: Sequence[Column], settings: Readouts) -> ReadoutColumns:
     for role in get_args(Role):
         name = settings.columns.get(role, role)
         is_distance = role.endswith("_km")
-        found = catalogue.find_measured(name, role[:-3]) if is_distance else catalogue.find(name)
-        if found := found or (catalogue.find_time(name) if role == "time" else None):
-            columns[role] = found
+        match = catalogue.find_measured(name, role[:-3]) if is_distance else catalogue.find(name)
+        if match := match or (catalogue.find_time(name) if role == "time" else None):
+            columns[role] = match
         elif role in settings.columns:
             raise catalogue.absent(name, f"for the {role}", f"correct `readouts.columns.{role}`")
     has_distance = "distance_km" in columns and not settings.cumulative

@@ -48,14 +48,18 @@ def _before(sequence: ReadoutSequence) -> tuple[FloatArray, BoolArray]:
     """Each cell's count at the readout before, and by readout whether the classes have changed."""
     rows, codes, size = sequence.rows, sequence.codes, len(sequence.classes)
     places = rows * size + codes
-    found = np.searchsorted(places, places - size)
+    window_starts = np.searchsorted(places, places - size)
     has_earlier = ~sequence.readouts["is_first"].to_numpy()[rows]
-    before = np.where(has_earlier & (places[found] == places - size), sequence.counts[found], 0.0)
-    own, conflicts = sequence.classes[codes, :2], np.zeros(len(rows), bool)
-    for neighbour in (found, np.maximum(found - 1, 0)):
+    before = np.where(
+        has_earlier & (places[window_starts] == places - size), sequence.counts[window_starts], 0.0
+    )
+    edges, conflicts = sequence.classes[codes, :2], np.zeros(len(rows), bool)
+    for neighbour in (window_starts, np.maximum(window_starts - 1, 0)):
         other = sequence.classes[codes[neighbour], :2]
-        overlaps = (other[:, 0] < own[:, 1]) & (own[:, 0] < other[:, 1])
-        conflicts |= has_earlier & (rows[neighbour] == rows - 1) & overlaps & (other != own).any(1)
+        overlaps = (other[:, 0] < edges[:, 1]) & (edges[:, 0] < other[:, 1])
+        conflicts |= (
+            has_earlier & (rows[neighbour] == rows - 1) & overlaps & (other != edges).any(1)
+        )
     return before, sequence.totals(conflicts) > 0
 
 

@@ -70,7 +70,7 @@ class _ReadoutBatch:
         return pa.array([name or default for name in names], pa.string()).take(places[rows])
 
     def _edges(self, axis: str | None) -> tuple[FloatArray, FloatArray]:
-        """As columns. An edge that is left empty is open."""
+        """The classes' edges as columns. An edge that is left empty is open."""
         lower, upper = (self.numbers(f"{axis}_{end}")[:, None] for end in ("lower", "upper"))
         if axis:
             lowest = 0.0 if axis == "range" else -np.inf
@@ -95,8 +95,13 @@ class _ReadoutBatch:
         """The CELL_COLUMNS, each of shape (rows, classes in a row)."""
         layout = self._layout
         if layout.class_columns:
-            own = (columns.samples(self._table[name], name) for name in layout.class_columns)
-            counts, (lower, upper) = np.nan_to_num(np.column_stack(list(own))), self._wide_edges()
+            class_counts = (
+                columns.samples(self._table[name], name) for name in layout.class_columns
+            )
+            counts, (lower, upper) = (
+                np.nan_to_num(np.column_stack(list(class_counts))),
+                self._wide_edges(),
+            )
         else:
             counts, (lower, upper) = self.numbers(layout.counts)[:, None], self._edges(layout.axis)
         second_lower, second_upper = self._edges(layout.second_axis)

@@ -52,8 +52,12 @@ class ReadoutSequence:
 
     def events_at(self, chosen: BoolArray, kind: str) -> list[Event]:
         """An event for each of the chosen readouts."""
-        own = self.readouts.loc[chosen, ["vehicle_id", "time_ns", "is_new"]].itertuples(index=False)
-        return [Event(vehicle_id, time_ns, kind, is_new) for vehicle_id, time_ns, is_new in own]
+        readouts = self.readouts.loc[chosen, ["vehicle_id", "time_ns", "is_new"]].itertuples(
+            index=False
+        )
+        return [
+            Event(vehicle_id, time_ns, kind, is_new) for vehicle_id, time_ns, is_new in readouts
+        ]
 
     def only(self, kept: BoolArray, events: list[Event]) -> "ReadoutSequence":
         """With these readouts alone, and with more events."""
@@ -141,6 +145,6 @@ def _with_rising_odometer(sequence: ReadoutSequence) -> ReadoutSequence:
 
 
 def sequence_of(stored: pa.Table, scales: FloatArray) -> ReadoutSequence:
-    """From rows of one counter, with `is_new`. Each row's scale takes it to the load's unit."""
+    """Put one counter's rows in order of time. Each row's scale takes it to the load's unit."""
     sequence = _with_rising_odometer(_without_repeats(_put_together(stored, scales)))
     return replace(sequence, events=sorted(sequence.events))

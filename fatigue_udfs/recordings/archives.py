@@ -22,8 +22,8 @@ _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile
 
 def split_member(path: str) -> tuple[str, str | None]:
     """The file that holds a recording, and the recording's name in it if that is an archive."""
-    found = re.fullmatch(r"(?is)(.*?\.zip)!/(.+)", path)
-    return (found[1], found[2]) if found else (path, None)
+    match = re.fullmatch(r"(?is)(.*?\.zip)!/(.+)", path)
+    return (match[1], match[2]) if match else (path, None)
 
 
 def member_path(archive: str, name: str) -> str:
@@ -69,8 +69,12 @@ def unpacked(
 ) -> tuple[str, pa.NativeFile]:
     """A temporary copy of the named recording in an archive, or of its only one; and its name."""
     with zipfile.ZipFile(BoundedFile(file)) as archive:
-        files = {own: each for own, each in _files(archive).items() if is_recording(own)}
-        names = [own for own in files if name in (None, own)]
+        files = {
+            member_name: each
+            for member_name, each in _files(archive).items()
+            if is_recording(member_name)
+        }
+        names = [member_name for member_name in files if name in (None, member_name)]
         if len(names) != 1:
             raise DataError(
                 f"the archive holds {len(names)} recordings{' of that name' * bool(name)}: name "

@@ -41,12 +41,14 @@ def own_contexts(reader: Reader, config: Config) -> tuple[dict[str, Context] | N
         return None, config
     catalogue, names = Catalogue(reader.header.columns), config.columns
     known = dict.fromkeys(WHEEL_FORCES, Channel()) | config.channels
-    found = {name: catalogue.find(*channel.aliases, name) for name, channel in known.items()}
+    columns_by_channel = {
+        name: catalogue.find(*channel.aliases, name) for name, channel in known.items()
+    }
     sensed = config.virtual_sensor.outputs if config.virtual_sensor else ()
     named = [
         name
         for name, channel in known.items()
-        if found[name] or channel.from_speed_s or channel.formula
+        if columns_by_channel[name] or channel.from_speed_s or channel.formula
     ]
     if all(n in (*named, *sensed) or find_channel(catalogue, n, config) for n in WHEEL_FORCES):
         return None, config
@@ -56,7 +58,7 @@ def own_contexts(reader: Reader, config: Config) -> tuple[dict[str, Context] | N
         catalogue.find,
         (names.vehicle_id, names.segment, names.date, names.latitude, names.longitude, *flags),
     )
-    taken = {column.name for column in (time, *roles, *found.values()) if column}
+    taken = {column.name for column in (time, *roles, *columns_by_channel.values()) if column}
     rest = [column for column in reader.header.columns if column.name not in taken]
     numeric = [column for column in rest if column.kind == "number" and column.name.strip()]
     others = first_few(f'"{c.name[:80]}"' for c in rest if c.kind != "number" and c.name.strip())

@@ -50,15 +50,15 @@ class Readings(NamedTuple):
     values: Samples
 
     def since(self, first_ns: int) -> "Readings":
-        """Those from that time on."""
+        """The readings from that time on."""
         start = int(np.searchsorted(self.time_ns, first_ns))
         return Readings(self.time_ns[start:], self.values[start:])
 
 
 def joined_readings(parts: Sequence[Readings]) -> Readings:
     """Readings that may repeat each other's, with each time once."""
-    time_ns, firsts = np.unique(np.concatenate([own.time_ns for own in parts]), return_index=True)
-    return Readings(time_ns, np.concatenate([own.values for own in parts], dtype=float)[firsts])
+    time_ns, firsts = np.unique(np.concatenate([part.time_ns for part in parts]), return_index=True)
+    return Readings(time_ns, np.concatenate([part.values for part in parts], dtype=float)[firsts])
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Batch:
             {name: values for name, values in self.channels.items() if name in names},
             {name: holes for name, holes in self.holes.items() if name in names},
             {key: n for key, n in self.cleaned.items() if key[0] in (*names, EVERY_CHANNEL)},
-            beside={name: own for name, own in self.beside.items() if name in names},
+            beside={name: readings for name, readings in self.beside.items() if name in names},
         )  # fmt: skip
 
     def on_line(self, line_ns: IntArray) -> "Batch":

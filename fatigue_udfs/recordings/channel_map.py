@@ -66,24 +66,26 @@ def _from_path(
 ) -> dict[str, str]:
     """The labels that `path_pattern` finds. A date or a `key=value` folder is never a vehicle."""
     pattern = config.path_pattern or ""
-    found = path_labels(path, pattern)
-    labels = found.labels
+    matched = path_labels(path, pattern)
+    labels = matched.labels
     vehicle = hive_label(path, "vehicle_id", config.columns.vehicle_id)
-    if vehicle and (found.refused or found.passed_over):
+    if vehicle and (matched.refused or matched.passed_over):
         return labels | {"vehicle_id": vehicle}
-    if found.refused and needs_vehicle:
-        key, is_pair, _ = found.refused.partition("=")
+    if matched.refused and needs_vehicle:
+        key, is_pair, _ = matched.refused.partition("=")
         example = f"{key}={{vehicle_id}}/{{}}" if is_pair else "{vehicle_id}/{}/{}"
         raise DataError(
-            f'`path_pattern` would make "{found.refused}" the vehicle, which is '
+            f'`path_pattern` would make "{matched.refused}" the vehicle, which is '
             f"{'a key=value folder' if is_pair else 'a date'}: it matches the end of the path, so "
             f'write every folder from the vehicle\'s on, as in "{example}", or set '
             "`columns.vehicle_id` or `metadata.vehicle_id`."
         )
-    if found.passed_over and needs_vehicle:
-        better = re.sub(r"(\{vehicle_id\}[^/]*/)", r"\1" + "{}/" * len(found.passed_over), pattern)
+    if matched.passed_over and needs_vehicle:
+        better = re.sub(
+            r"(\{vehicle_id\}[^/]*/)", r"\1" + "{}/" * len(matched.passed_over), pattern
+        )
         message = (
-            f'`path_pattern` would make the date "{"/".join(found.passed_over)}" the vehicle, so '
+            f'`path_pattern` would make the date "{"/".join(matched.passed_over)}" the vehicle, so '
             f'the folder above it is taken: "{labels.get("vehicle_id")}". If that is the vehicle, '
             f'write "{better}". If not, set `columns.vehicle_id` or `metadata.vehicle_id`.'
         )
@@ -101,24 +103,24 @@ def _from_path(
 def _constants(
     path: PurePath, header: Header, config: Config, doubts: list[Finding], *, needs_vehicle: bool
 ) -> dict[str, str]:
-    """In order of precedence: the pattern, properties, Hive folders, the format's start time."""
+    """The labels of a whole file. The pattern wins over properties, and those over Hive folders."""
     path = unpacked_path(path)
-    found = {"start_time": header.start_time}
+    constants = {"start_time": header.start_time}
     for role in ("vehicle_id", "segment"):
-        found[role] = hive_label(path, role, getattr(config.columns, role))
+        constants[role] = hive_label(path, role, getattr(config.columns, role))
     for role, key in config.metadata if header.properties else ():
-        found[role] = look_up(header.properties, key) or found.get(role)
+        constants[role] = look_up(header.properties, key) or constants.get(role)
     if config.path_pattern:
         needs_vehicle &= not look_up(header.properties, config.metadata.vehicle_id)
-        found |= _from_path(path, config, doubts, needs_vehicle=needs_vehicle)
-    return {role: value for role, value in found.items() if value}
+        constants |= _from_path(path, config, doubts, needs_vehicle=needs_vehicle)
+    return {role: value for role, value in constants.items() if value}
 
 
 def _require_labels(
-    path: str, columns: Sequence[Column], found: set[str], config: Config, for_fleet: bool
+    path: str, columns: Sequence[Column], present: set[str], config: Config, for_fleet: bool
 ) -> None:
     pattern = config.path_pattern or ""
-    for role in {"vehicle_id", "segment", "start_time"} - found:
+    for role in {"vehicle_id", "segment", "start_time"} - present:
         if for_fleet and f"{{{role}}}" in pattern and path:
             raise DataError(
                 f'it has no {role}, and the path does not end in "{pattern}": correct '
@@ -126,7 +128,7 @@ def _require_labels(
             )
         if (key := getattr(config.metadata, role)) != role:
             raise DataError(f'its metadata has no "{key}": correct `metadata.{role}`.')
-    for role in sorted({"vehicle_id", "segment"} - found):
+    for role in sorted({"vehicle_id", "segment"} - present):
         name = getattr(config.columns, role)
         if name != role or (for_fleet and role == "vehicle_id"):
             remedy = f"set `columns.{role}`, `path_pattern` or `metadata.{role}`"
@@ -227,7 +229,7 @@ def lacking_channels(header: Header, plan: Plan, without: Collection[str] = ()) 
 
 
 def held_channels(header: Header, plan: Plan) -> list[str]:
-    """Those of the channels to be read that the file has, with speed."""
+    """The wanted channels that the file has, speed included."""
     catalogue, config = Catalogue(header.columns), plan.config
     held = [name for name in plan.read if find_channel(catalogue, name, config)]
     return held + [SPEED] * bool(catalogue.find_measured(config.columns.speed, quantity="km/h"))

@@ -136,26 +136,26 @@ def unasked_conversions(
     """A finding for each of these channels that is converted to a unit that no setting asks for."""
     for name, feed in feeds.items():
         if name in names and feed.factor != 1 and not _fixed_unit(name, config):
-            own = config.channels.get(name, Channel()).unit or feed.column.unit
+            stated = config.channels.get(name, Channel()).unit or feed.column.unit
             yield Finding(
                 "unit",
-                f'"{name}" is converted from {own} to {feed.unit} before a formula, a condition or '
-                f"a histogram takes it. Say which unit their numbers are meant in: set "
-                f"`channels.{name}.count_in` to {own} or to {feed.unit}.",
+                f'"{name}" is converted from {stated} to {feed.unit} before a formula, a '
+                "condition or a histogram takes it. Say which unit their numbers are meant in: "
+                f"set `channels.{name}.count_in` to {stated} or to {feed.unit}.",
             )
 
 
 def mixed_units(feeds: dict[str, ChannelSource], config: Config) -> list[Finding]:
     """A finding for each context that adds one quantity in two units, as its channels are named."""
-    found = []
+    doubts = []
     for context, settings in (config.contexts or {}).items():
-        own = {name: feeds[name] for name in settings.weights if name in feeds}
-        units = sorted({feed.unit for feed in own.values() if feed.unit})
-        chosen = any(config.channels.get(name, Channel()).count_in for name in own)
+        weighted = {name: feeds[name] for name in settings.weights if name in feeds}
+        units = sorted({feed.unit for feed in weighted.values() if feed.unit})
+        chosen = any(config.channels.get(name, Channel()).count_in for name in weighted)
         if not chosen and any(factor(units[0], unit) not in (None, 1) for unit in units[1:]):
             message = (
                 f"context {context} adds channels in {' and '.join(units)}: give them one unit "
                 "with `channels.NAME.count_in`."
             )
-            found.append(Finding("unit", message))
-    return found
+            doubts.append(Finding("unit", message))
+    return doubts

@@ -45,17 +45,17 @@ def _all_longer(texts: pa.Array, length: int) -> bool:
 def blanks(column: pa.Array) -> BoolArray | None:
     """Which cells are null, NaN or empty text; None if there is none."""
     if pa.types.is_floating(column.type):
-        found = np.isnan(column.to_numpy(zero_copy_only=False))
+        is_blank = np.isnan(column.to_numpy(zero_copy_only=False))
     elif column.type == pa.string() and not column.null_count and _all_longer(column, 3):
         return None
     elif "string" in str(column.type):
         empty = pc.is_in(plain(column), options=_blank_texts())
-        found = empty.to_numpy(zero_copy_only=False)
+        is_blank = empty.to_numpy(zero_copy_only=False)
     elif column.null_count:
-        found = column.is_null().to_numpy(zero_copy_only=False)
+        is_blank = column.is_null().to_numpy(zero_copy_only=False)
     else:
         return None
-    return found if found.any() else None
+    return is_blank if is_blank.any() else None
 
 
 def empty_cell(name: str, row: int, remedy: str = "") -> DataError:
@@ -89,13 +89,13 @@ def texts(column: pa.Array, name: str) -> tuple[list[str], IntArray]:
     """
     try:
         encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-        found = encoded.dictionary.cast(pa.string()).to_pylist()
+        distinct = encoded.dictionary.cast(pa.string()).to_pylist()
     except pa.ArrowException:
         raise DataError(f'column "{name}" holds {column.type} values: store it as text.') from None
     if pa.types.is_floating(encoded.dictionary.type):
-        found = [None if text == "nan" else text for text in found]
-    places = encoded.indices.cast(pa.int64()).fill_null(len(found)).to_numpy()
-    return [_tidied(text or "") for text in [*found, None]], places
+        distinct = [None if text == "nan" else text for text in distinct]
+    places = encoded.indices.cast(pa.int64()).fill_null(len(distinct)).to_numpy()
+    return [_tidied(text or "") for text in [*distinct, None]], places
 
 
 class Labels:
@@ -124,5 +124,5 @@ class Labels:
                 self.code(_tidied(label)) if type(label) is str else self.codes(column[:1], name)[0]
             )
             return repeated(int(code), len(column))
-        found, places = texts(column, name)
-        return np.array([self.code(text) for text in found], np.int64)[places]
+        labels, places = texts(column, name)
+        return np.array([self.code(text) for text in labels], np.int64)[places]

@@ -61,16 +61,16 @@ def _is_valid(text: str, flag: Flag) -> bool:
 
 
 def _are_sentinels(values: Samples, step: Sentinels) -> BoolArray:
-    found = np.zeros(len(values), bool)
+    is_sentinel = np.zeros(len(values), bool)
     for sentinel in step.values:
         slack = 2e-7 * abs(sentinel)  # it may have been through float32
         with np.errstate(over="ignore"):
-            found |= (values >= sentinel - slack) & (values <= sentinel + slack)
+            is_sentinel |= (values >= sentinel - slack) & (values <= sentinel + slack)
     if step.below is not None:
-        found |= values < step.below
+        is_sentinel |= values < step.below
     if step.above is not None:
-        found |= values > step.above
-    return found
+        is_sentinel |= values > step.above
+    return is_sentinel
 
 
 class NoSamplesError(DataError):

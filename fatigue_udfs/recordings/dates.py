@@ -58,7 +58,7 @@ def is_compact_date(column: pa.Array) -> bool:
 
 
 def month_number(name: str) -> int:
-    """From 1, for a name in lower case; 0 if it is no month's."""
+    """The number of a month, from 1, given its name in lower case; 0 if it is no month's."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return next((k for k, starts in enumerate(_MONTHS, 1) if re.match(starts, plain)), 0)
 

@@ -19,7 +19,7 @@ class Finding(str):
     vehicle_id: str | None
 
     def __new__(cls, kind: str, message: str, vehicle_id: str | None = None) -> Self:
-        """With no `vehicle_id`, it concerns every vehicle in the recording."""
+        """Make a finding. With no `vehicle_id`, it concerns every vehicle in the recording."""
         finding = super().__new__(cls, message)
         finding.kind, finding.vehicle_id = kind, vehicle_id
         return finding

@@ -15,9 +15,9 @@ UNPACKED_BYTES = 32 << 30
 """What a file in an archive, or a sheet in a workbook, may take on the disk once unpacked."""
 
 
-def require_within(found: int, limit: int, what: str) -> None:
+def require_within(number: int, limit: int, what: str) -> None:
     """Refuse more than `limit` of `what`."""
-    if found > limit:
+    if number > limit:
         raise DataError(
             f"it has more than {limit:,} {what}, which is the limit: check that the file is "
             "intact, and export only what is needed."

@@ -69,8 +69,7 @@ def require_one_series(reader: Reader, layout: Layout, config: Config) -> None:
                 raise DataError(
                     f'rows of several series alternate in "{column}", and "{name}" tells them '
                     f"apart ({first_few(filter(None, names), 3)}). If they are signals, set "
-                    f"`columns.channel: {name}` "
-                    f"and `columns.value: {column}`, and use those names as channels. If they are "
-                    f"vehicles, set `columns.vehicle_id: {name}`. If it is one signal after all, "
-                    f"set `columns.ignored: {name}`."
+                    f"`columns.channel: {name}` and `columns.value: {column}`, and use those names "
+                    f"as channels. If they are vehicles, set `columns.vehicle_id: {name}`. If it "
+                    f"is one signal after all, set `columns.ignored: {name}`."
                 )

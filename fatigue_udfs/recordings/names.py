@@ -133,8 +133,8 @@ class Catalogue:
                 self._unsuffixed[quantity] = {
                     name_key(split_suffix(c.name, quantity)[0]): c for c in reversed(self.columns)
                 }
-            found = (self._unsuffixed[quantity].get(name_key(name)) for name in names if name)
-            column = next(filter(None, found), None)
+            candidates = (self._unsuffixed[quantity].get(name_key(name)) for name in names if name)
+            column = next(filter(None, candidates), None)
         return column and with_unit(column, quantity)
 
     def find_time(self, name: str | None) -> Column | None:
@@ -153,8 +153,8 @@ class Catalogue:
     def absent(self, name: str, purpose: str, remedy: str) -> DataError:
         """The error for a column that is not there."""
         nearest = nearest_name(name, (column.name for column in self.columns))
-        found = f'"{nearest}"' if nearest else _quoted(self.columns)
-        return DataError(f'no column "{name}", {purpose}. The file has {found}: {remedy}.')
+        offered = f'"{nearest}"' if nearest else _quoted(self.columns)
+        return DataError(f'no column "{name}", {purpose}. The file has {offered}: {remedy}.')
 
 
 def _quoted(columns: Iterable[Column]) -> str:

@@ -126,10 +126,10 @@ def merge_sources(sources: Sequence[Iterable[Batch]], channels: Sequence[str]) -
     """The sources' rows in time order, with all these channels and holes where none has one."""
     labels = _Labels()
     for parts in side_by_side(sources):
-        found = [part for part in parts if part is not None]
-        rides = all(SPEED not in part.channels for part in found)
-        merged = _merged(found, [name for name in channels if name != SPEED or not rides])
-        yield labels.put_on(merged, found)
+        present = [part for part in parts if part is not None]
+        rides = all(SPEED not in part.channels for part in present)
+        merged = _merged(present, [name for name in channels if name != SPEED or not rides])
+        yield labels.put_on(merged, present)
 
 
 def with_speed(loads: Iterable[Batch], speeds: Iterable[Batch]) -> Iterator[Batch]:

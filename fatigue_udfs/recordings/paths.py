@@ -91,28 +91,28 @@ def path_labels(path: PurePath | str, pattern: str) -> PathLabels:
     >>> path_labels(PurePath("/in/007/2024-03-14/a.csv"), "{vehicle_id}/{}").labels
     {'vehicle_id': '007'}
     """
-    parts, found = str(path).split("/"), PathLabels()
+    parts, result = str(path).split("/"), PathLabels()
     dates = date_folders(tuple(parts[:-1]))
     while match := _compiled(pattern).search("/".join(parts)):
         if not (vehicle := match.groupdict().get("vehicle_id")):
             break
         place = match.string.count("/", 0, match.start("vehicle_id"))
         if place in dates and (vehicle == parts[place] or parts[place].startswith(vehicle)):
-            found.passed_over.insert(0, parts.pop(place))
-            found.refused = vehicle
+            result.passed_over.insert(0, parts.pop(place))
+            result.refused = vehicle
             continue
-        found.refused = vehicle if "=" in vehicle or _A_DATE.fullmatch(vehicle) else None
+        result.refused = vehicle if "=" in vehicle or _A_DATE.fullmatch(vehicle) else None
         break
-    found.labels = match.groupdict() if match else {}
-    if found.refused:
-        found.labels.pop("vehicle_id", None)
-    if "=" in found.labels.get("segment", ""):
-        found.labels["segment"] = unquote(found.labels["segment"].split("=", 1)[1])
-    if start := found.labels.get("start_time"):
+    result.labels = match.groupdict() if match else {}
+    if result.refused:
+        result.labels.pop("vehicle_id", None)
+    if "=" in result.labels.get("segment", ""):
+        result.labels["segment"] = unquote(result.labels["segment"].split("=", 1)[1])
+    if start := result.labels.get("start_time"):
         digits = re.sub(r"\D", "", start).ljust(14, "0")
         iso = "{}{}-{}-{}T{}:{}:{}".format(*re.findall("..", digits))
-        found.labels["start_time"] = iso + "Z" * start.upper().endswith("Z")
-    return found
+        result.labels["start_time"] = iso + "Z" * start.upper().endswith("Z")
+    return result
 
 
 def path_vehicle(path: PurePath | str, pattern: str | None) -> str | None:

@@ -53,11 +53,11 @@ def _without_time_faults(batches: Iterable[Batch], notes: list[str]) -> Iterator
 
 
 def _converted(reader: Reader, layout: Layout, plan: Plan, names: Sequence[str]) -> Iterator[Batch]:
-    """These channels alone."""
+    """The file's samples of these channels alone."""
     plan = plan.only(names)
     flags = {flag.column: layout.flags[flag.column] for flag in plan.config.cleaning.flags}
-    own = replace(layout, feeds={name: layout.feeds[name] for name in names}, flags=flags)
-    return _whole(reader, own, plan)
+    narrowed = replace(layout, feeds={name: layout.feeds[name] for name in names}, flags=flags)
+    return _whole(reader, narrowed, plan)
 
 
 def _whole(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
@@ -204,7 +204,7 @@ def open_raw(
     for source, names in sides:
         batches = with_side_channels(batches, source, names)
     units = {n: unit for file in files for n, unit in file.units.items()}
-    notes = [own for file in files for own in file.notes]
+    notes = [of_source for file in files for of_source in file.notes]
     is_whole = plan.read.keys() - plan.optional <= factors.keys()
     shortfall = None if is_whole else files[0].shortfall
     return RawRecording(batches, factors, units, notes, shortfall, lacks)

@@ -132,19 +132,21 @@ class Plan:
                 self._speed_users.append(user)
                 continue
             needed.setdefault(name, user)
-            own = self.config.channels.get(name)
-            if own and own.formula and name not in self.formulas:
-                self.formulas[name] = own.formula
-                self._need(needed, parse_formula(own.formula).channels, f"the formula of {name}")
+            settings = self.config.channels.get(name)
+            if settings and settings.formula and name not in self.formulas:
+                self.formulas[name] = settings.formula
+                self._need(
+                    needed, parse_formula(settings.formula).channels, f"the formula of {name}"
+                )
 
     def rests_on(self, name: str) -> set[str]:
         """A channel, and all that its formula uses, directly or through other formulas."""
-        found, waiting = {name}, [name]
+        inputs, waiting = {name}, [name]
         while waiting:
             text = self.formulas.get(waiting.pop())
-            waiting += (new := set(parse_formula(text).channels if text else ()) - found)
-            found |= new
-        return found
+            waiting += (new := set(parse_formula(text).channels if text else ()) - inputs)
+            inputs |= new
+        return inputs
 
     def inputs_of(self, name: str) -> set[str]:
         """The channels with no formula of their own that a calculated channel rests on."""
@@ -175,15 +177,15 @@ class Plan:
                 )
             elif pattern == "*" and step in self.config.cleaning.on_signals:
                 pool = [name for name in pool if name not in self.auxiliary]
-            found = [name for name in pool if _matches(pattern, name)]
+            matching = [name for name in pool if _matches(pattern, name)]
             if self.is_speed(pattern) and not isinstance(step, Incidents):
-                found.append(SPEED)
-            if not found:
+                matching.append(SPEED)
+            if not matching:
                 raise ConfigError(
                     f'cleaning: "{pattern}" matches no channel that the step can clean. Those are '
                     f"{first_few(pool, 12) or 'none'}: correct its `channels`."
                 )
-            names += found
+            names += matching
         return list(dict.fromkeys(names))
 
     def on_channels(self, steps: Iterable[AnyStep]) -> list[tuple[AnyStep, str]]:
@@ -201,7 +203,9 @@ class Plan:
         part._parts = {}
         part.read = {name: user for name, user in self.read.items() if name in names}
         part.wanted = {n: u for n, u in self.wanted.items() if n in names or n not in self.read}
-        part._selected = {s: [n for n in own if n in names] for s, own in self._selected.items()}
+        part._selected = {
+            s: [n for n in selected if n in names] for s, selected in self._selected.items()
+        }
         flags = tuple(flag for flag in config.cleaning.flags if part._selected[flag])
         changes: dict[str, object] = {
             "cleaning": config.cleaning.model_copy(update={"flags": flags})

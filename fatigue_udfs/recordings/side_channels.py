@@ -44,8 +44,8 @@ def with_side_channels(
             continue
         near, beside = near.between(first_ns - _NEAR_NS, last_ns + _NEAR_NS), dict(batch.beside)
         for name in names:
-            own = readings_of(near, name)
-            beside[name] = joined_readings([beside[name], own]) if name in beside else own
+            readings = readings_of(near, name)
+            beside[name] = joined_readings([beside[name], readings]) if name in beside else readings
         during, cleaned = near.between(first_ns, last_ns), dict(batch.cleaned)
         places = np.minimum(np.searchsorted(batch.time_ns, during.time_ns), len(batch) - 1)
         for key, marks in during.cleaned.items():

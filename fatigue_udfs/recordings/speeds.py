@@ -44,10 +44,10 @@ class Unavailable:
         values, before = speed[coded].astype(float), known[np.cumsum(real)[coded]]
         leaps = np.abs(values - before) * self._to_kmh
         alone = np.isnan(before) & (np.abs(values) * self._to_kmh <= FASTEST_KMH) & (values > 0)
-        found = alone | (leaps > np.where(values == _NO_FIX, _NO_FIX_LEAP_KMH, _LEAP_KMH))
-        coded[coded] = found
-        if found.any():
-            self._rows, self._example = self._rows + int(found.sum()), float(values[found][0])
+        is_code = alone | (leaps > np.where(values == _NO_FIX, _NO_FIX_LEAP_KMH, _LEAP_KMH))
+        coded[coded] = is_code
+        if is_code.any():
+            self._rows, self._example = self._rows + int(is_code.sum()), float(values[is_code][0])
         return np.asarray(coded)
 
     def findings(self) -> list[Finding]:

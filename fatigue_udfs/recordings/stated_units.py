@@ -42,8 +42,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
     bare, *fields = (field.strip('" ') for field in name.split("|"))
     if bare and fields and (base_unit(fields[0]) or '|"' in name):  # as in `Speed|"MPH"|0|150`
         return bare, stated_unit(fields[0])
-    found = list(re.finditer(_BRACKETS, name)) if len(name) <= 1000 else []
-    for match in reversed(found):
+    brackets = list(re.finditer(_BRACKETS, name)) if len(name) <= 1000 else []
+    for match in reversed(brackets):
         unit, before, after = (
             match[match.lastindex or 0],
             name[: match.start()],
@@ -51,7 +51,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
         )
         if base_unit(unit) and before.strip(" _") and (not after or len(unit) > 1 or unit in "Ngs"):
             return before.rstrip(" _") + after, unit.strip()
-    at_end = found and (last := found[-1]).end() == len(name) and name[-1] in "])"
+    at_end = brackets and (last := brackets[-1]).end() == len(name) and name[-1] in "])"
     if at_end and (bare := name[: last.start()].rstrip().rstrip(" _")):
         return bare, stated_unit(last[last.lastindex or 0])
     return name, None
@@ -93,13 +93,13 @@ def _as_mapping(text: str, names: Sequence[str]) -> Any:
     """What a property holds: JSON, `name: unit` pairs, or a unit for each column in order."""
     if text.lstrip()[:1] in ("{", "["):
         try:
-            found = json.loads(text)
+            parsed = json.loads(text)
         except (ValueError, RecursionError):
-            found = None
-        if isinstance(found, list) and len(found) == len(names):
-            return dict(zip(names, found, strict=True))
-        if isinstance(found, dict):
-            return found
+            parsed = None
+        if isinstance(parsed, list) and len(parsed) == len(names):
+            return dict(zip(names, parsed, strict=True))
+        if isinstance(parsed, dict):
+            return parsed
     cells = [cell.strip(" '\"{}") for cell in re.split(r"[,;\t|]", text)]
     pairs = [re.split(r"[:=]| in ", cell, maxsplit=1) for cell in cells]
     if all(len(pair) == 2 for pair in pairs):
@@ -120,15 +120,15 @@ def _within(key: str, value: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
         for item in value:
             yield from _within("", item, depth + 1)
     elif isinstance(value, dict) and depth < 5:
-        own = value.get("name") if isinstance(value.get("name"), str) else key
+        channel = value.get("name") if isinstance(value.get("name"), str) else key
         lists_units = re.search(rf"(?i)(?:^|[\s_.:])(?:{UNIT_WORDS})$", key[:300])
         for inner, item in value.items():
             if isinstance(item, str) and lists_units:
                 yield inner, item
             elif isinstance(item, str) and re.fullmatch(UNIT_WORDS, inner, re.IGNORECASE):
-                yield str(own), item
+                yield str(channel), item
             else:
-                yield from _within(str(own) if inner == "metadata" else inner, item, depth + 1)
+                yield from _within(str(channel) if inner == "metadata" else inner, item, depth + 1)
 
 
 def units_in_properties(properties: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
@@ -137,13 +137,13 @@ def units_in_properties(properties: Mapping[str, str], names: Sequence[str]) -> 
     >>> units_in_properties({"units": '{"fz": "kN"}', "Speed unit": "mph"}, ["speed", "fz"])
     {'fz': 'kN', 'Speed': 'mph'}
     """
-    found: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     for key, text in properties.items():
         listing = re.search(rf"(?i)(?:^|[\s_.:])(?:{UNIT_WORDS})$", key[:300].strip())
         if listing or (text.lstrip()[:1] == "{" and "unit" in text.casefold()):
             value = _as_mapping(text, names)
             is_one_unit = listing and listing.start() and base_unit(text)
-            found.update(_within(key.strip(), text if is_one_unit else value))
+            by_name.update(_within(key.strip(), text if is_one_unit else value))
         else:
-            found.update(_within(key, text))
-    return {name: unit for name, text in found.items() if (unit := stated_unit(text))}
+            by_name.update(_within(key, text))
+    return {name: unit for name, text in by_name.items() if (unit := stated_unit(text))}

@@ -14,7 +14,7 @@ from fatigue_udfs.errors import DataError
 
 @dataclass
 class Watch:
-    """Only for a process that may be ended.
+    """The guard on the files that a worker reads. It may end the process, so only workers use it.
 
     Attributes
     ----------

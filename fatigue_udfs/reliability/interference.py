@@ -107,10 +107,10 @@ def design_strengths(
         return np.log(np.maximum(risks, 1e-300) / probability)
 
     start = np.log(problem.first_guess(-float(special.ndtri(probability))))
-    found = elementwise.bracket_root(excess, start - 0.1, start + 0.1, args=(every,), maxiter=11)
-    if not found.success.all():
+    bracket = elementwise.bracket_root(excess, start - 0.1, start + 0.1, args=(every,), maxiter=11)
+    if not bracket.success.all():
         raise DataError("The magnitudes scatter too widely for any design: check their units.")
-    root = elementwise.find_root(excess, found.bracket, args=(every,), tolerances={"fatol": 1e-8})
+    root = elementwise.find_root(excess, bracket.bracket, args=(every,), tolerances={"fatol": 1e-8})
     return np.asarray(np.exp(root.x))
 
 

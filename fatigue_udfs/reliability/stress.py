@@ -99,8 +99,8 @@ class Stress:
             return cores_density
         at, shares = np.asarray(magnitudes, float), self.tail.exceedance(magnitudes)
         with np.errstate(divide="ignore"):
-            own = np.log(self.tail.exponent * shares * (at > self.tail.threshold) / at)
-        return np.where(shares > self.core_exceedance(at) @ self.weights, own, cores_density)
+            of_tail = np.log(self.tail.exponent * shares * (at > self.tail.threshold) / at)
+        return np.where(shares > self.core_exceedance(at) @ self.weights, of_tail, cores_density)
 
     def quantile(self, probability: float) -> float:
         """The magnitude that this share of drivers stays below."""

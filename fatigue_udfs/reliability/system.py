@@ -51,7 +51,9 @@ def _drivers_given_failure(
         rest = values[rows] * np.sqrt(np.maximum(variances, 0)) @ vectors.T
         values[rows] = stress.means[core] + np.outer(_DEVIATIONS[steps[rows]], slopes) + rest
     drawn = from_scale(values, stress.power, stress.reference).T
-    return np.column_stack([own.with_tail(m) for own, m in zip(marginals, drawn, strict=True)])
+    return np.column_stack(
+        [marginal.with_tail(m) for marginal, m in zip(marginals, drawn, strict=True)]
+    )
 
 
 def system_risk(

@@ -33,9 +33,9 @@ def _draw_matrix(axes: Axes, cells: pd.DataFrame) -> None:
     """Neighbouring classes are merged if there are too many to see."""
     width = float((cells["range_upper"] / cells["range_class"]).iloc[0])
     classes, edges = [cells["mean_class"], cells["range_class"] - 1], []
-    for own in classes:
-        step = (own.max() - own.min()) // _MOST_CLASSES + 1
-        edges.append(np.arange(own.min(), own.max() + step + 1, step))
+    for axis_classes in classes:
+        step = (axis_classes.max() - axis_classes.min()) // _MOST_CLASSES + 1
+        edges.append(np.arange(axis_classes.min(), axis_classes.max() + step + 1, step))
     cycles = np.histogram2d(classes[0], classes[1], edges, weights=cells["cycles"])[0].T
     mesh = axes.pcolormesh(
         *(width * edge for edge in edges),
@@ -122,8 +122,8 @@ def spectrum(lake: Source, vehicle_id: str | None = None, context: str | None = 
     driven, case = fleet.roads.index[:MOST_ROADS], cells["load_case"].iloc[0]
     by_road = fleet.rows("rainflow_matrices", vehicle_id=vehicle_id, load_case=case)
     for k, name in enumerate(driven if len(fleet.roads) > 1 else []):
-        if len(own := by_road[by_road["segment"] == name]):
-            _draw_spectrum(axes, own, label(name), colour(k))
+        if len(of_road := by_road[by_road["segment"] == name]):
+            _draw_spectrum(axes, of_road, label(name), colour(k))
     legend(figure)
     cycles = cells.groupby("range_upper")["cycles"].sum().sort_index(ascending=False)
     ranges = cycles.index.to_numpy(float)
@@ -140,7 +140,9 @@ def spectrum(lake: Source, vehicle_id: str | None = None, context: str | None = 
 
 def plot_count(matrices: Mapping[str, Mapping[str, Any]]) -> Chart:
     """The matrix and the spectrum of each load case, from the `matrices` of `count_files`."""
-    counted = {name: pd.DataFrame(own) for name, own in matrices.items() if len(own["cycles"])}
+    counted = {
+        name: pd.DataFrame(cells) for name, cells in matrices.items() if len(cells["cycles"])
+    }
     if not counted:
         raise NothingToShowError("No cycle was counted, so there is nothing to plot.")
     shown = list(counted)[:_MOST_LOAD_CASES]

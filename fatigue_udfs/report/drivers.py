@@ -96,10 +96,10 @@ def correlation_circle(lake: Source) -> Chart:
     axes.add_patch(Circle((0, 0), 1, fill=False, color=GREY))
     directions = fleet.contexts["direction"][list(model.contexts)].to_numpy()
     for direction, tint in DIRECTIONS.items():
-        if (own := directions == direction).any():
-            for tip in zip(x[own], y[own], strict=True):
+        if (in_direction := directions == direction).any():
+            for tip in zip(x[in_direction], y[in_direction], strict=True):
                 axes.plot([0, tip[0]], [0, tip[1]], color=tint, linewidth=0.7)
-            axes.scatter(x[own], y[own], 14, tint, label=direction)
+            axes.scatter(x[in_direction], y[in_direction], 14, tint, label=direction)
     order = np.argsort(y)[:: -(-len(y) // 36)]
     for k, height in zip(order, np.linspace(-1, 1, len(order) + 2)[1:-1] * 1.1, strict=True):
         axes.annotate(
@@ -174,8 +174,8 @@ def severity_cloud(lake: Source) -> Chart:
     else:
         _draw_line(axes, model, scores[:, 0])
     missions = fleet.model_rows("severe_missions").dropna(subset="scores").groupby("mission")
-    for (name, own), marker in zip(missions, "^sDP", strict=False):
-        at = own["scores"].iloc[0]
+    for (name, mission), marker in zip(missions, "^sDP", strict=False):
+        at = mission["scores"].iloc[0]
         shown = str(name).replace("_", " ")
         axes.plot(at[0], at[1] if plane else 0, marker, color=INK, mfc="white", label=shown)
     legend(figure)

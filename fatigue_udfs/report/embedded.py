@@ -41,7 +41,7 @@ def by_context(fleet: Frames, totals: "pd.Series[float]") -> pd.DataFrame:
 
 
 def intensities_of(fleet: Frames, totals: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[float]"]:
-    """From `SUMS` whose last key is the context: intensities by context, and the distance."""
+    """The intensities by context and the distance, from `SUMS` whose last key is the context."""
     km, damage = (by_context(fleet, totals[name]) for name in SUMS)
     exponents = fleet.contexts["exponent"][km.columns]
     return (damage / km.where(km > 0)) ** (1 / exponents), km.max(axis="columns").round(2)

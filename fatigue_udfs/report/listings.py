@@ -65,7 +65,10 @@ def roads(fleet: Frames) -> TextTable:
     if km.empty:
         raise NothingToShowError("No road environment has a recorded distance.")
     reading = f"{km.iloc[0] / km.sum():.0%} of the distance is on {km.index[0]}.{_shown(len(km))}"
-    rows = ((name, own, round(100 * own / km.sum(), 1)) for name, own in km[:_MOST_ROWS].items())
+    rows = (
+        (name, road_km, round(100 * road_km / km.sum(), 1))
+        for name, road_km in km[:_MOST_ROWS].items()
+    )
     return listing("Road mix", reading, ["Road environment", "Distance (km)", "Share (%)"], rows)
 
 
@@ -118,10 +121,10 @@ def findings(fleet: Frames) -> TextTable | None:
     rows = fleet.lake.read(FINDINGS, ["kind", "vehicle_id", "path", "message"]).to_pandas()
     kinds = [
         (
-            str(kind).replace("_", " "), len(own), own["vehicle_id"].nunique(),
-            own["path"].fillna(own["vehicle_id"]).iloc[0], own["message"].iloc[0],
+            str(kind).replace("_", " "), len(of_kind), of_kind["vehicle_id"].nunique(),
+            of_kind["path"].fillna(of_kind["vehicle_id"]).iloc[0], of_kind["message"].iloc[0],
         )
-        for kind, own in rows.sort_values(["vehicle_id", "path"]).groupby("kind")
+        for kind, of_kind in rows.sort_values(["vehicle_id", "path"]).groupby("kind")
     ]  # fmt: skip
     reading = "These may make numbers wrong. Under Explore, a vehicle's page has its own."
     headers = ["Kind", "Findings", "Vehicles", "For example in", "What was found"]
@@ -150,7 +153,7 @@ def severe_vehicles(fleet: Frames) -> TextTable:
 def roses(fleet: Frames) -> TextTable | None:
     """Each load rose's worst direction, if any is configured."""
     sizes = fleet.objectives["design_strength"] if fleet.fitted else fleet.magnitudes.median()
-    found = worst_directions(fleet.config.roses, dict(sizes))
+    worst = worst_directions(fleet.config.roses, dict(sizes))
     headers = [
         "Rose",
         "Angle (°)",
@@ -158,7 +161,7 @@ def roses(fleet: Frames) -> TextTable | None:
         "Design strength" if fleet.fitted else "Median magnitude",
     ]
     reading = "Angles go from a rose's first channel towards its second."
-    return listing("Worst directions", reading, headers, found) if found else None
+    return listing("Worst directions", reading, headers, worst) if worst else None
 
 
 def cohorts(fleet: Frames) -> TextTable | None:
@@ -206,7 +209,7 @@ def schedule(fleet: Frames) -> TextTable:
     """The latest schedule's laps, with what a pass would show."""
     row = latest_schedule(fleet)
     tracks = fleet.rows("schedule_tracks", run_id=row["run_id"], repetitions=slice(1, None))
-    tracks = tracks.sort_values("position").assign(hours=lambda own: own["duration_s"] / 3600)
+    tracks = tracks.sort_values("position").assign(hours=lambda track: track["duration_s"] / 3600)
     notes = [
         f"{row['laps']:,} laps of a proving ground take {number(tracks['hours'].sum())} hours."
     ]

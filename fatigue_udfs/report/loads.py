@@ -64,8 +64,8 @@ def _radar(fleet: Frames, lines: _Lines, quantity: str, *, units: bool = False) 
         closed = [*values, values.iloc[0]]
         axes.plot([*angles, 0], closed, style, color=tint, linewidth=1.5, label=name)
     for direction, tint in DIRECTIONS.items():
-        if (own := (contexts["direction"] == direction).to_numpy()).any():
-            axes.bar(angles[own], top, step, color=tint, alpha=0.16, label=direction)
+        if (in_direction := (contexts["direction"] == direction).to_numpy()).any():
+            axes.bar(angles[in_direction], top, step, color=tint, alpha=0.16, label=direction)
     spokes = list(zip(np.degrees(angles), names, contexts["direction"], strict=True))
     for degrees, name, direction in spokes[:: -(-len(names) // _MOST_SPOKES)]:
         right = degrees < 180
@@ -205,14 +205,14 @@ def intensity_spread(lake: Source, context: str | None = None) -> Chart:
     fleet = Frames.of(lake)
     (names, rest), context = _shown_roads(fleet), fleet.context(context)
     rows = fleet.rows("segment_damage", ["segment", "intensity"], context=context).dropna()
-    own = {name: rows["intensity"][rows["segment"] == name] for name in names}
-    medians = pd.Series({name: values.median() for name, values in own.items()}).dropna()
+    by_segment = {name: rows["intensity"][rows["segment"] == name] for name in names}
+    medians = pd.Series({name: values.median() for name, values in by_segment.items()}).dropna()
     if medians.empty:
         raise NothingToShowError(f"No road environment has damage in {context}.")
     figure, unit = blank(height=5.9), fleet.unit(context)
     axes = panel(figure, f"Intensity: range of one cycle per km ({label(unit)})", "")
     drawn = axes.boxplot(
-        list(own.values()),
+        list(by_segment.values()),
         orientation="horizontal",
         whis=(5, 95),
         showfliers=False,
@@ -222,7 +222,8 @@ def intensity_spread(lake: Source, context: str | None = None) -> Chart:
     for k, box in enumerate(drawn["boxes"]):
         box.set(facecolor=colour(k), alpha=0.7)
     axes.set_yticks(
-        range(1, len(own) + 1), [f"{label(n)}\n{len(v):,} vehicles" for n, v in own.items()]
+        range(1, len(by_segment) + 1),
+        [f"{label(n)}\n{len(v):,} vehicles" for n, v in by_segment.items()],
     )
     axes.set_xlim(left=0)
     axes.invert_yaxis()

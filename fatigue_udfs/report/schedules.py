@@ -29,12 +29,12 @@ _MOST_LOAD_CASES, _COLUMNS = 23, 4
 
 
 def _draw_spectra(axes: Axes, compared: "ComparedSpectrum") -> None:
-    for own, name, tint in (
+    for drawn, name, tint in (
         (compared.fleet, "fleet's mean, over a lifetime", BLUE),
         (compared.schedule, "schedule", RED),
     ):
-        if own and len(own.ranges):
-            draw_spectrum(axes, own.ranges, own.cycles, name, tint)
+        if drawn and len(drawn.ranges):
+            draw_spectrum(axes, drawn.ranges, drawn.cycles, name, tint)
     if largest := compared.fleet_largest_range:
         axes.axhline(largest, color=GREY, linestyle="--", label="fleet's largest")
     axes.set(xscale="log", ylim=(0, None))
@@ -43,8 +43,8 @@ def _draw_spectra(axes: Axes, compared: "ComparedSpectrum") -> None:
 def _draw_trade_off(axes: Axes, schedule: "Schedule", rows: Sequence["Alternative"]) -> None:
     timed = schedule.duration_s and all(row.duration_s for row in rows)
 
-    def length(own: "Schedule | Alternative") -> float:
-        return (own.duration_s or 0) / 3600 if timed else own.laps
+    def length(option: "Schedule | Alternative") -> float:
+        return (option.duration_s or 0) / 3600 if timed else option.laps
 
     axes.plot([100 * row.overshoot for row in rows], list(map(length, rows)), "o-", color=BLUE)
     worst = 100 * max(context.gap for context in schedule.contexts)
@@ -104,7 +104,7 @@ def plot_schedule(
         if k == 0:
             axes.legend(frameon=False, fontsize=8, loc="lower left")
     known = [spectra[context] for _, context in cases if spectra[context].fleet_largest_range]
-    beyond = sum(bool(own.damage_beyond) for own in known)
+    beyond = sum(bool(spectrum.damage_beyond) for spectrum in known)
     reading = (
         f"The schedule exceeds the fleet's largest range in {beyond} of {len(known)} load cases."
         if known

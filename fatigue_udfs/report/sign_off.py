@@ -45,9 +45,9 @@ def _when(row: Mapping[str, Any], column: str = "created_at") -> str:
     return f"{row[column]:%Y-%m-%d %H:%M} UTC"
 
 
-def _withdrawals(lake: Snapshot, found: SignOff) -> list[TextTable]:
+def _withdrawals(lake: Snapshot, signed: SignOff) -> list[TextTable]:
     """What users have taken out of the data, and whether the plan was made before or after."""
-    plan, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
+    plan, run_ids = signed.plan_row, [run["run_id"] for run in lake.history]
     last_run = plan["fit_run_id"] or plan["run_id"]
     earlier = run_ids[: run_ids.index(last_run)] if last_run in run_ids else []
     rows = [
@@ -63,16 +63,16 @@ def _withdrawals(lake: Snapshot, found: SignOff) -> list[TextTable]:
     return [listing("", "Withdrawn from the lake by its users:", headers, rows)] if rows else []
 
 
-def _data(lake: Snapshot, found: SignOff) -> _Step:
-    step = _counts(lake, found)
-    return replace(step, listings=[*step.listings, *_withdrawals(lake, found)])
+def _data(lake: Snapshot, signed: SignOff) -> _Step:
+    step = _counts(lake, signed)
+    return replace(step, listings=[*step.listings, *_withdrawals(lake, signed)])
 
 
-def _counts(lake: Snapshot, found: SignOff) -> _Step:
-    row, run_ids = found.plan_row, [run["run_id"] for run in lake.history]
+def _counts(lake: Snapshot, signed: SignOff) -> _Step:
+    row, run_ids = signed.plan_row, [run["run_id"] for run in lake.history]
     if not row["model_id"]:
-        own = uses_histograms(PlanStudy.model_validate_json(row["study"]))
-        source = "The fleet's histograms give the" if own else "The study gives its own"
+        has_histograms = uses_histograms(PlanStudy.model_validate_json(row["study"]))
+        source = "The fleet's histograms give the" if has_histograms else "The study gives its own"
         return _Step("Data", None, "", [f"{source} usage: see the objective."], [], [])
     before = (
         lake.history[: run_ids.index(row["fit_run_id"])] if row["fit_run_id"] in run_ids else []
@@ -103,8 +103,8 @@ def _counts(lake: Snapshot, found: SignOff) -> _Step:
     return _Step("Data", runs[-1]["run_id"], "runs", [line], [listing("", "", headers, rows)], [])
 
 
-def _model(lake: Snapshot, found: SignOff) -> _Step:
-    row = found.plan_row
+def _model(lake: Snapshot, signed: SignOff) -> _Step:
+    row = signed.plan_row
     if not row["model_id"]:
         return _Step("Model", None, "", ["No fitted model is used."], [], [])
     models = {each["model_id"]: each for each in lake.read(MODELS).to_pylist()}
@@ -126,7 +126,7 @@ def _model(lake: Snapshot, found: SignOff) -> _Step:
         "confidence": "Bound's confidence",
         "failure_probability": "For a risk of",
     }
-    contexts = sorted({mode.context or "" for mode in found.plan.modes.values()} & {*objectives})
+    contexts = sorted({mode.context or "" for mode in signed.plan.modes.values()} & {*objectives})
     names = context_names(lake.config)
     rows = (
         [with_names(c, names), *(objectives[c].get(column) for column in columns)] for c in contexts
@@ -143,8 +143,8 @@ def _model(lake: Snapshot, found: SignOff) -> _Step:
     return _Step("Model", row["model_id"], "models", lines, [table], warnings)
 
 
-def _objective(found: SignOff) -> _Step:
-    plan, study = found.plan, json.loads(found.plan_row["study"])
+def _objective(signed: SignOff) -> _Step:
+    plan, study = signed.plan, json.loads(signed.plan_row["study"])
 
     def usage(name: str) -> str:
         mode = study["modes"][name]
@@ -172,10 +172,10 @@ def _objective(found: SignOff) -> _Step:
     return _Step("Objective", plan.plan_id, "test_plans", [line], [table], [])
 
 
-def _test(lake: Snapshot, found: SignOff) -> _Step:
-    plan, test = found.plan, found.plan.test
+def _test(lake: Snapshot, signed: SignOff) -> _Step:
+    plan, test = signed.plan, signed.plan.test
     lines = [
-        f"Planned on {_when(found.plan_row)}: {plan.instruction}. With {test.allowed_failures} "
+        f"Planned on {_when(signed.plan_row)}: {plan.instruction}. With {test.allowed_failures} "
         f"failures at most, that shows the objective at {100 * test.confidence:g}% confidence "
         f"({test.rule} rule)."
     ]
@@ -215,39 +215,39 @@ def _load_of(row: Mapping[str, Any]) -> Iterable[str]:
             yield f"{key.capitalize()}: {value:,.10g}"
 
 
-def _result(found: SignOff) -> _Step:
-    row, lines, listings = found.result_row, ["None is stored for this plan."], []
+def _result(signed: SignOff) -> _Step:
+    row, lines, listings = signed.result_row, ["None is stored for this plan."], []
     if row:
         lines = [f"Stored on {_when(row)}: {row['failures']} of {row['parts']:,} parts failed."]
         lines += _load_of(row)
-    if found.other_results:
+    if signed.other_results:
         rows = (
             (
                 *(r["result_id"], r["plan_id"], _when(r), r["parts"], r["failures"]),
                 "shown" if r["meets_objective"] else "not shown",
             )
-            for r in found.other_results
+            for r in signed.other_results
         )
         headers = ["Result", "Plan", "Stored", "Parts", "Failures", "Objective"]
         listings.append(listing("", "The part's other results:", headers, rows))
     return _Step("Result", row["result_id"] if row else None, "test_results", lines, listings, [])
 
 
-def _shown(reading: str, shown: Mapping[str, Shown], found: SignOff) -> TextTable:
+def _shown(reading: str, shown: Mapping[str, Shown], signed: SignOff) -> TextTable:
     rows = (
         (
-            *(name, found.plan.modes[name].failure_probability, s.failure_probability),
+            *(name, signed.plan.modes[name].failure_probability, s.failure_probability),
             percent_down(s.confidence_in_objective),
             "shown" if s.meets_objective else "not shown",
         )
         for name, s in shown.items()
     )
-    at = f"Failure probability shown at {100 * found.plan.confidence_of(shown):g}%"
+    at = f"Failure probability shown at {100 * signed.plan.confidence_of(shown):g}%"
     return listing("", reading, ["Mode", "Objective", at, "Confidence in it", "Verdict"], rows)
 
 
-def _hot_spots(lake: Snapshot, found: SignOff) -> list[_Step]:
-    if not (spots := part_spots(lake, found.part)):
+def _hot_spots(lake: Snapshot, signed: SignOff) -> list[_Step]:
+    if not (spots := part_spots(lake, signed.part)):
         return []
     names = ("spot", "node", "failure_probability_upper", "driven_by", "test_ratio", "verdict")
     headers = ["Spot", "Node", "Fails, at most", "Driven by", "Test over need", "Verdict"]
@@ -258,16 +258,16 @@ def _hot_spots(lake: Snapshot, found: SignOff) -> list[_Step]:
     ]
 
 
-def _verdict(found: SignOff) -> _Step:
-    listings = [_shown("", found.shown, found)] if found.shown else []
-    if found.shown_now:
-        reading = f"Under the current model, {found.current_model_id}:"
-        reading = reading if found.plan.model_id else "Under the fleet's current histograms:"
-        listings.append(_shown(reading, found.shown_now, found))
-    return _Step("Verdict", None, "", [found.summary, found.since], listings, [])
+def _verdict(signed: SignOff) -> _Step:
+    listings = [_shown("", signed.shown, signed)] if signed.shown else []
+    if signed.shown_now:
+        reading = f"Under the current model, {signed.current_model_id}:"
+        reading = reading if signed.plan.model_id else "Under the fleet's current histograms:"
+        listings.append(_shown(reading, signed.shown_now, signed))
+    return _Step("Verdict", None, "", [signed.summary, signed.since], listings, [])
 
 
-def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
+def write_sign_off(lake: AnyLake, signed: SignOff, path: StrPath) -> Path:
     """Write a part's data, model, objective, test, result and verdict as one HTML page.
 
     Parameters
@@ -292,6 +292,6 @@ def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
     """
     check_page_path(path)
     opened = snapshot_of(lake)
-    steps = [_data(opened, found), _model(opened, found), _objective(found)]
-    steps += [_test(opened, found), _result(found), *_hot_spots(opened, found), _verdict(found)]
-    return write_page("sign_off.html", path, lake=str(opened), found=found, steps=steps)
+    steps = [_data(opened, signed), _model(opened, signed), _objective(signed)]
+    steps += [_test(opened, signed), _result(signed), *_hot_spots(opened, signed), _verdict(signed)]
+    return write_page("sign_off.html", path, lake=str(opened), found=signed, steps=steps)

@@ -43,8 +43,8 @@ DIRECTIONS = {
 
 
 def _direction(channels: Iterable[str]) -> str:
-    found = [re.search(r"^[fa]([xyz])(?:_|$)|_([xyz])$", name.lower()) for name in channels]
-    axes = {match and (match[1] or match[2]) for match in found}
+    matches = [re.search(r"^[fa]([xyz])(?:_|$)|_([xyz])$", name.lower()) for name in channels]
+    axes = {match and (match[1] or match[2]) for match in matches}
     if None in axes:
         return "other"
     return "combined" if len(axes) > 1 else list(DIRECTIONS)["xyz".index(str(axes.pop()))]
@@ -80,8 +80,8 @@ class Frames:
 
     def rows(self, name: str, columns: Sequence[str] | None = None, **filters: Any) -> pd.DataFrame:
         """Rows of a table, where a missing number is NaN."""
-        found: pd.DataFrame = self._tables.arrow(name, columns, **filters).to_pandas()
-        return found
+        frame: pd.DataFrame = self._tables.arrow(name, columns, **filters).to_pandas()
+        return frame
 
     def model_rows(self, name: str, **filters: Any) -> pd.DataFrame:
         """Rows of the current model, whatever a killed fit of format 1 has left."""

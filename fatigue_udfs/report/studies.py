@@ -142,8 +142,8 @@ def plot_design(result: "DesignResult") -> Chart:
         for k, name in enumerate(result.design):
             steps = np.array([step.design[k] for step in result.history])
             change = 100 * (steps - steps[0]) / (np.abs(steps).max() or 1)
-            found = f"{label(name)}, to {number(result.design[name])}"
-            means.plot(change, "o-", color=colour(k), label=found)
+            optimum = f"{label(name)}, to {number(result.design[name])}"
+            means.plot(change, "o-", color=colour(k), label=optimum)
         means.legend(frameon=False)
     for k, (name, response) in enumerate(responses, panels - len(responses) + 1):
         axes = panel(figure, label(name), "Density", (*grid, k))
@@ -199,8 +199,8 @@ def plot_test_plan(plan: "ReliabilityPlan") -> Chart:
             for t in (test, *sorted(plan.trade_off, key=lambda trial: trial.parts))
         ]
         for j, confidence in enumerate(sorted({trial.confidence for trial in plan.trade_off})):
-            own = np.array([(t.parts, y) for t, y in levels[1:] if t.confidence == confidence])
-            axes.plot(*own.T, "o-", color=colour(j), label=f"{100 * confidence:g}% confidence")
+            points = np.array([(t.parts, y) for t, y in levels[1:] if t.confidence == confidence])
+            axes.plot(*points.T, "o-", color=colour(j), label=f"{100 * confidence:g}% confidence")
         axes.plot(test.parts, levels[0][1], "*", color=INK, markersize=14, label="the plan")
         axes.locator_params(axis="x", integer=True)
     axes.legend(frameon=False)

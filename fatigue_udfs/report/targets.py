@@ -207,9 +207,9 @@ def schedule_gaps(lake: Source) -> Chart:
     gaps = rows.set_index("context")["gap"]
     figure, axes = _by_context(fleet, gaps.index, "Magnitude of the schedule, above its target (%)")
     short = gaps.to_numpy() < -1e-9
-    for own, tint, name in ((~short, BLUE, "reached"), (short, RED, "short")):
-        if own.any():
-            axes.barh(np.flatnonzero(own), 100 * gaps[own], color=tint, label=name)
+    for chosen, tint, name in ((~short, BLUE, "reached"), (short, RED, "short")):
+        if chosen.any():
+            axes.barh(np.flatnonzero(chosen), 100 * gaps[chosen], color=tint, label=name)
     if pd.notna(limit := schedule["max_overshoot"]):
         axes.axvline(100 * limit, color=GREY, linestyle="--", label="overshoot limit")
     legend(figure)

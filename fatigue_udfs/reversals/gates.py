@@ -38,7 +38,9 @@ def _gates_at(spectra: Sequence["pd.Series[float]"], damage_share: float) -> lis
 
 
 def _rows_kept(spectra: Sequence["pd.Series[float]"], gates: Sequence[float]) -> float:
-    cycles = sum(own[own.index > gate].sum() for own, gate in zip(spectra, gates, strict=True))
+    cycles = sum(
+        spectrum[spectrum.index > gate].sum() for spectrum, gate in zip(spectra, gates, strict=True)
+    )
     return float(2 * cycles * len(gates) ** _OVERLAP)
 
 

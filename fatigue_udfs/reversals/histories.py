@@ -89,8 +89,10 @@ def _histories(
     stops = runs.run_ends.to_pylist()
     for vehicle_id, start, stop in zip(runs.values.to_pylist(), [0, *stops], stops, strict=False):
         if vehicle_id in facts:
-            own = loads[start:stop].copy()
-            yield VehicleReversals(vehicle_id, time_ns[start:stop], own, gates, facts[vehicle_id])
+            of_vehicle = loads[start:stop].copy()
+            yield VehicleReversals(
+                vehicle_id, time_ns[start:stop], of_vehicle, gates, facts[vehicle_id]
+            )
 
 
 def _work_on(
@@ -215,7 +217,7 @@ class FleetReversals:
         return some
 
     def history(self, vehicle_id: str) -> VehicleReversals:
-        """That of one vehicle."""
+        """The reversals of one vehicle."""
         if vehicle_id not in self._facts:
             hint = suggestion(vehicle_id, self._facts)
             raise ConfigError(f'{self._lake} has no reversals of "{vehicle_id}". {hint}')

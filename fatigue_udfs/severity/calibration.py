@@ -92,12 +92,12 @@ class Calibration:
 
     @property
     def stand_ins(self) -> dict[str, str]:
-        """By context that cheap cars lack, the cheap context that it mainly follows."""
+        """For each context that the cheap cars lack, the cheap context that best predicts it."""
         mains = {context: line.predictors[0] for context, line in self.lines.items()}
         return {context: main for context, main in mains.items() if main != context}
 
     def margins(self, drivers: Drivers, confidence: float) -> FloatArray:
-        """The log margins on the drivers' designs, context by context."""
+        """The margin that the calibration's error adds to each context's log design strength."""
         margins = pd.Series(0.0, drivers.table.columns)
         for context in margins.index.intersection(list(self.lines)):
             line, logs = self.lines[context], drivers.table[context].map(np.log)
@@ -108,7 +108,7 @@ class Calibration:
         return np.asarray(margins, float)
 
     def with_scatter(self, drivers: Drivers) -> Drivers:
-        """The drivers, spread by the scatter about each line that predictions lack."""
+        """Spread the predicted drivers by the scatter about each line, which predictions lack."""
         logs = np.log(drivers.values)
         for k, context in enumerate(drivers.table.columns):
             if line := self.lines.get(context):

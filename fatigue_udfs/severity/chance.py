@@ -32,7 +32,7 @@ _TRIP_NOISE = 0.5  # a trip fixes the road mix, whose share of the noise journey
 
 @dataclass(frozen=True, eq=False)
 class Separation:
-    """Drivers' log magnitudes in one context, with chance taken out.
+    """Drivers' log magnitudes in one context, less the scatter that short records add.
 
     They have this `mean` and `variance`. Each vehicle has a best `estimate`, whose `uncertainty`
     is a variance. `chance_share` is the noise's share of the variance between records, and

@@ -46,7 +46,7 @@ class Drivers:
         return replace(self, table=pd.DataFrame(values, self.table.index, self.table.columns))
 
     def resampled(self, rng: np.random.Generator, count: int) -> FloatArray:
-        """So many sets of the Bayesian bootstrap's weights, shape (count, rows)."""
+        """Draw `count` sets of weights for the Bayesian bootstrap, shape (count, rows)."""
         drawn = rng.dirichlet(np.ones(len(self.weights) // self.lives), count)
         weights = drawn.repeat(self.lives, axis=1) * self.weights
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -20,7 +20,7 @@ _BLOCK = 60_000  # values in one pass, so that they stay in the cache
 
 
 class EM:
-    """The problem for scores of shape (drivers, components).
+    """Expectation maximisation of a Gaussian mixture, on scores of shape (drivers, components).
 
     A state holds the cores' moments, with shape (runs, cores, terms).
     """
@@ -83,7 +83,7 @@ class EM:
     def _step(
         self, state: FloatArray, tied: bool, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """The next state, and this one's mean log-likelihood."""
+        """Take one step of EM. Returns the next state, and the mean log-likelihood of this one."""
         coefficients, valid = self._coefficients(state, tied)
         after, likelihood = np.zeros_like(state), np.zeros(len(state))
         width = max(_BLOCK // (len(state) * state.shape[1] + state.shape[2]), 64)

@@ -16,7 +16,7 @@ from fatigue_udfs.severity.screening import Channels, Fault, Signs, find_faults
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`attributes` has a row per vehicle and a column per attribute."""
+    """What screening knows beside the magnitudes. `attributes` has a row for each vehicle."""
 
     channels: Channels
     journeys: JourneySums | None = None
@@ -67,7 +67,7 @@ def screened(table: pd.DataFrame, evidence: Evidence, settings: Severity) -> lis
         rest = tuple(c for c in fault.contexts if c not in kept.get(fault.vehicle_id, ()))
         faults[k] = fault._replace(contexts=rest) if rest else fault._replace(scope="kept")
     for vehicle_id, names in settings.leave_out.items():
-        own = _named(names, contexts, channels)
+        named = _named(names, contexts, channels)
         if vehicle_id in table.index:
-            faults.append(Fault(vehicle_id, "left_out_by_user", "", own, "record", ""))
+            faults.append(Fault(vehicle_id, "left_out_by_user", "", named, "record", ""))
     return faults

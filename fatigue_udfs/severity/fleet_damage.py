@@ -19,11 +19,11 @@ def require_columns(table: pd.DataFrame, names: tuple[str, ...], kind: str) -> N
 
 
 def _coded(labels: "pd.Series[str]") -> tuple[IntArray, "pd.Index[str]"]:
-    """Each label's place among the sorted labels, and those."""
-    codes, found = pd.factorize(labels)
+    """The distinct labels in sorted order, after each label's position among them."""
+    codes, distinct = pd.factorize(labels)
     if codes.min() < 0:
         raise DataError(f"A row of damage has no {labels.name}: fill it in, or remove the row.")
-    names = pd.Index(np.asarray(found, object)).map(str).rename(labels.name)
+    names = pd.Index(np.asarray(distinct, object)).map(str).rename(labels.name)
     order = names.argsort()
     return order.argsort()[codes], names[order]
 
@@ -83,12 +83,12 @@ class FleetDamage:
         return sorted(self.damage.index.unique("segment"))
 
     def only(self, contexts: Collection[str]) -> "FleetDamage":
-        """The damage in those of these contexts that it has."""
+        """The fleet's damage in these contexts. A context that it does not have is passed over."""
         kept = [name for name in self.exponents.index if name in contexts]
         return FleetDamage(self.damage[kept], self.distance_km[kept], self.exponents[kept])
 
     def without(self, vehicle_ids: list[str]) -> "FleetDamage":
-        """The damage of the other vehicles."""
+        """The fleet's damage with these vehicles left out."""
         if not vehicle_ids:
             return self
         kept = ~self.damage.index.isin(vehicle_ids, level="vehicle_id")

@@ -88,7 +88,7 @@ class JourneySums:
 
     @property
     def span_days(self) -> "pd.Series[float]":
-        """From each vehicle's first dated journey to its last; NaN if it has none."""
+        """The days from each vehicle's first dated journey to its last; NaN if it has none."""
         first, last = self.span_us.T.astype(float)
         return pd.Series(np.where(last >= first, (last - first) / 86_400e6, np.nan), self.vehicles)
 
@@ -123,36 +123,42 @@ class JourneySums:
         """The records of the vehicles at these positions, less the peak journey of some."""
         context = self.stand_ins.get(context, context)
         exponent = self.exponents[context]
-        own = self.sums[rows, self.exponents.index.get_loc(context)].T.copy()
+        context_sums = self.sums[rows, self.exponents.index.get_loc(context)].T.copy()
         with np.errstate(divide="ignore", invalid="ignore"):
-            gone = np.flatnonzero(without_peak & (own[_PEAK] > 0))
-            damage, km = own[_PEAK, gone], own[_PEAK_KM, gone]
-            half, weight = 2 * own[_PEAK_HALF, gone].astype(int), _weight(km)
+            gone = np.flatnonzero(without_peak & (context_sums[_PEAK] > 0))
+            damage, km = context_sums[_PEAK, gone], context_sums[_PEAK_KM, gone]
+            half, weight = 2 * context_sums[_PEAK_HALF, gone].astype(int), _weight(km)
             kept = np.setdiff1d(np.arange(len(rows)), gone)
-            own[2 * own[_PEAK_HALF, kept].astype(int), kept] += own[_PEAK, kept]
-            own[half + 1, gone] -= km
+            context_sums[2 * context_sums[_PEAK_HALF, kept].astype(int), kept] += context_sums[
+                _PEAK, kept
+            ]
+            context_sums[half + 1, gone] -= km
             powers = np.log(damage / km) ** np.arange(3)[:, None]
-            own[_COUNT, gone] -= 1
-            own[_WEIGHT : _SQUARES + 1, gone] -= weight * powers
+            context_sums[_COUNT, gone] -= 1
+            context_sums[_WEIGHT : _SQUARES + 1, gone] -= weight * powers
 
             def logarithm(values: FloatArray) -> FloatArray:
                 return np.where((values > 0) & (values < np.inf), np.log(values) / exponent, np.nan)
 
-            count, km = own[_COUNT], own[1] + own[3]
-            mean = np.where(count > 0, own[_LOGS] / own[_WEIGHT], np.nan)
-            squares = (own[_SQUARES] - own[_WEIGHT] * mean**2).clip(0)
+            count, km = context_sums[_COUNT], context_sums[1] + context_sums[3]
+            mean = np.where(count > 0, context_sums[_LOGS] / context_sums[_WEIGHT], np.nan)
+            squares = (context_sums[_SQUARES] - context_sums[_WEIGHT] * mean**2).clip(0)
             return Records(
                 km,
                 count,
-                logarithm(np.where(count > 0, (own[0] + own[2]) / km, 0)),
-                logarithm(np.where(own[1:4:2] > 1e-9, own[0:4:2] / own[1:4:2], 0)).T,
+                logarithm(np.where(count > 0, (context_sums[0] + context_sums[2]) / km, 0)),
+                logarithm(
+                    np.where(
+                        context_sums[1:4:2] > 1e-9, context_sums[0:4:2] / context_sums[1:4:2], 0
+                    )
+                ).T,
                 mean / exponent,
                 np.where(count > 1, squares / (count - 1), np.nan) / exponent**2,
-                own[_WEIGHT],
-                logarithm(own[_PEAK]),
-                own[_PEAK_TIME],
-                logarithm(own[_SECOND]),
-                own[_IDLE_KM] / km,
+                context_sums[_WEIGHT],
+                logarithm(context_sums[_PEAK]),
+                context_sums[_PEAK_TIME],
+                logarithm(context_sums[_SECOND]),
+                context_sums[_IDLE_KM] / km,
             )
 
 
@@ -220,7 +226,7 @@ def _no_sums(vehicles: int, contexts: int) -> tuple[FloatArray, IntArray]:
 
 
 class PartialSums(NamedTuple):
-    """The sums of the vehicles at these places in the fleet."""
+    """Sums over the journeys of some vehicles, with those vehicles' positions in the fleet."""
 
     places: IntArray
     sums: FloatArray
@@ -262,14 +268,14 @@ def journey_shares(
         kept = np.flatnonzero(is_sampled[places[0]])
         kept = kept[(places[1][kept] >= 0) & (times[kept] != _UNDATED) & np.isfinite(logs[kept])]
         sample.append(np.column_stack([each[kept] for each in (*places, times, km, logs)]))
-    own = slice(None) if seen[:-1].all() else seen[:-1]
-    yield PartialSums(np.flatnonzero(seen[:-1]), sums[own], span_us[own], np.vstack(sample))
+    driven = slice(None) if seen[:-1].all() else seen[:-1]
+    yield PartialSums(np.flatnonzero(seen[:-1]), sums[driven], span_us[driven], np.vstack(sample))
 
 
 def joined_shares(
     shares: Iterable[PartialSums], vehicles: "pd.Index[str]", exponents: "pd.Series[float]"
 ) -> JourneySums | None:
-    """The whole fleet's sums; None if there is no damage in them."""
+    """Join the tasks' partial sums into the fleet's; None if they hold no damage."""
     sums, span_us = _no_sums(len(vehicles), len(exponents))
     sample = [np.empty((0, 5))]
     for share in shares:

@@ -25,13 +25,13 @@ def attribute(attributes: pd.DataFrame, name: str, vehicles: "pd.Index[str]") ->
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """`shares` are by attribute and value. `attributes` has a row per vehicle."""
+    """The customers to design for: `shares` by attribute and value, and vehicles' attributes."""
 
     shares: Mapping[str, Mapping[str, float]]
     attributes: pd.DataFrame
 
     def outside(self, vehicles: "pd.Index[str]") -> dict[str, str]:
-        """The vehicles that have no share, each with the reason."""
+        """The vehicles that belong to no share of the market, each with the reason."""
         return {
             vehicle_id: f"its {name} has no share under severity.market"
             for name, shares in self.shares.items()

@@ -45,8 +45,8 @@ class Analysis:
         """Loadings of supplementary variables, each on the individuals that have it."""
         shared = variables.reindex(self.scores.index).astype(float)
         shared = shared.loc[:, (shared.count() > 2) & (shared.nunique() > 1)]
-        found = {axis: shared.corrwith(scores) for axis, scores in self.scores.items()}
-        return pd.DataFrame(found, shared.columns).rename_axis(columns="axis")
+        by_axis = {axis: shared.corrwith(scores) for axis, scores in self.scores.items()}
+        return pd.DataFrame(by_axis, shared.columns).rename_axis(columns="axis")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,10 @@ def _analysed(
         raise DataError("An analysis needs 3 rows or more, of numbers only, with none missing.")
     if not np.ptp(table.to_numpy(float), axis=0).any():
         raise DataError("All rows are the same, so there is nothing to analyse.")
-    found, roots = principal_components(table.to_numpy(float), most, weights), np.sqrt(weights)
+    analysis, roots = principal_components(table.to_numpy(float), most, weights), np.sqrt(weights)
     variables = [str(name) for name in table.columns.get_level_values(-1)]
-    found = named(found, found.loadings / roots, variables, len(table))
-    return found, Analysis.of(found, found.loadings / roots, table)
+    analysis = named(analysis, analysis.loadings / roots, variables, len(table))
+    return analysis, Analysis.of(analysis, analysis.loadings / roots, table)
 
 
 def principal_component_analysis(table: pd.DataFrame, components: int = 5) -> Analysis:
@@ -139,16 +139,18 @@ def multiple_factor_analysis(
     sizes = [table.shape[1] for table in tables]
     weights = np.repeat([1 / one.axes["eigenvalue"].iloc[0] for one in separate.values()], sizes)
     joined = pd.concat(groups, axis="columns", names=["group", "variable"])
-    found, overall = _analysed(joined, components, weights)
+    analysis, overall = _analysed(joined, components, weights)
     members = np.repeat(np.eye(len(tables)), sizes, axis=1)
-    values, names = found.standardised(joined.to_numpy(float)), pd.Index(list(groups))
+    values, names = analysis.standardised(joined.to_numpy(float)), pd.Index(list(groups))
     partial = {
         name: pd.DataFrame(
-            len(tables) * (values @ (found.axes * own).T), joined.index, overall.scores.columns
+            len(tables) * (values @ (analysis.axes * variables).T),
+            joined.index,
+            overall.scores.columns,
         )
-        for name, own in zip(groups, members, strict=True)
+        for name, variables in zip(groups, members, strict=True)
     }
     links = members @ (values.T @ values) ** 2 @ members.T
     rv = links / np.sqrt(np.outer(links.diagonal(), links.diagonal()))
-    contributions = pd.DataFrame(members @ found.axes.T**2, names, overall.scores.columns)
+    contributions = pd.DataFrame(members @ analysis.axes.T**2, names, overall.scores.columns)
     return FactorAnalysis(overall, separate, partial, contributions, pd.DataFrame(rv, names, names))

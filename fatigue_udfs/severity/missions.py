@@ -14,7 +14,7 @@ _SPORTY = (4.0, 0.8, 0.5)  # global severity, sportiness and quick turning (VI.5
 def _along(
     model: SeverityModel, origin: FloatArray, direction: FloatArray, probability: float
 ) -> FloatArray:
-    """The point of a line onto which that share of drivers projects lower."""
+    """The point on a line below which that share of the drivers' projections lies."""
     unit = direction / np.linalg.norm(direction)
     reach = model.mixture.quantile_along(unit, probability) - origin @ unit
     return model.magnitudes(origin + reach * unit)

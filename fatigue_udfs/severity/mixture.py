@@ -100,15 +100,15 @@ def likely_mixtures(
     """Mixtures started from partitions into 1, 2, ... clusters: the lowest BIC and its rivals."""
     em, size = EM(scores), drivers.size
     near = _NEAR_MISS_IF_BLURRED if drivers.blur else _NEAR_MISS
-    found = [fit_mixture(em, drivers, np.ones((len(scores), 1)), tied=True)]
+    mixtures = [fit_mixture(em, drivers, np.ones((len(scores), 1)), tied=True)]
     for labels in partitions[1:]:
-        before, clusters = found[0], hard_memberships(labels)
+        before, clusters = mixtures[0], hard_memberships(labels)
         for start in (clusters, _with_severe_core(before, scores)):
             for tied in (True, False) if size >= start.shape[1] * (3 + 3 * em.size) else (True,):
-                mixture = fit_mixture(em, drivers, start, tied, found[0].bic + near)
-                new = all(abs(mixture.bic - other.bic) > 0.05 for other in found)
+                mixture = fit_mixture(em, drivers, start, tied, mixtures[0].bic + near)
+                new = all(abs(mixture.bic - other.bic) > 0.05 for other in mixtures)
                 if new and is_populated(mixture, size):
-                    found = sorted([*found, mixture], key=lambda mixture: mixture.bic)
-        if found[0] is before and clusters.shape[1] > 2:
+                    mixtures = sorted([*mixtures, mixture], key=lambda mixture: mixture.bic)
+        if mixtures[0] is before and clusters.shape[1] > 2:
             break
-    return [mixture for mixture in found if mixture.bic < found[0].bic + near]
+    return [mixture for mixture in mixtures if mixture.bic < mixtures[0].bic + near]

@@ -66,7 +66,7 @@ class SeverityModel:
         return self.components.scores(self.scaled(magnitudes))
 
     def magnitudes(self, scores: FloatArray) -> FloatArray:
-        """The magnitudes with these scores, and none on the dropped components."""
+        """Turn principal scores back into magnitudes, with 0 on the dropped components."""
         values = self.components.centre + self.components.scale * (scores @ self.components.axes)
         return from_scale(values, self.power, self.stress.reference)
 

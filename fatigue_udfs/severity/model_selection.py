@@ -37,8 +37,8 @@ class _OnScale:
         self.contexts, self.power = tuple(drivers.table.columns), power
         self.reference = np.exp(self.weights @ np.log(magnitudes))
         self.values = to_scale(magnitudes, power, self.reference)
-        found = principal_components(self.values, size, shares=self.weights)
-        self.components = named(found, found.loadings, self.contexts, round(drivers.size))
+        components = principal_components(self.values, size, shares=self.weights)
+        self.components = named(components, components.loadings, self.contexts, round(drivers.size))
         self.scores = self.components.scores(self.values)
 
     def model(self, mixture: Mixture) -> SeverityModel:
@@ -80,7 +80,7 @@ def _marginal_bic(model: SeverityModel, drivers: Drivers) -> float:
 
 
 def _lenient(bic: float, model: SeverityModel, size: float) -> float:
-    """Akaike's criterion, with a lead for the log scale.
+    """Akaike's criterion, less an allowance that favours the log scale in a close contest.
 
     Noise blurs a skew or a severe group into a single core, whose tail is too light. So blurred
     drivers need less evidence for another core, and more for a lighter scale.

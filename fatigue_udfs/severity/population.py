@@ -100,7 +100,7 @@ def _filled(values: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatA
 
 
 def _moments(values: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each column's weighted mean and standard deviation, over its numbers."""
+    """Each column's weighted mean and standard deviation, leaving out NaN."""
     shares = weights[:, None] * np.isfinite(values)
     means = np.average(np.nan_to_num(values), 0, shares)
     return means, np.sqrt(np.average(np.nan_to_num(values - means) ** 2, 0, shares))
@@ -114,15 +114,15 @@ def _with_moments(
     return np.asarray(means + (values - own_means) * stds / np.maximum(own_stds, 1e-300))
 
 
-def _treatment(found: Separation | None, fleet_km: float, lifetime_km: float) -> str:
+def _treatment(separation: Separation | None, fleet_km: float, lifetime_km: float) -> str:
     """The correction trusts that the fleet has met a fair share of the rare events."""
-    if not found:
+    if not separation:
         return UNCORRECTED
-    unsettled = np.quantile(found.uncertainty, 0.25) / found.variance
-    if unsettled > _MOST_UNSETTLED or found.long_noise > found.variance:
+    unsettled = np.quantile(separation.uncertainty, 0.25) / separation.variance
+    if unsettled > _MOST_UNSETTLED or separation.long_noise > separation.variance:
         return TOO_SHORT
-    unsure = fleet_km < lifetime_km or found.error > _CAUTIOUS_ERROR
-    return CAUTIOUS_BOUND if unsure and found.long_km < _RARE_EVENT_KM else CORRECTED
+    unsure = fleet_km < lifetime_km or separation.error > _CAUTIOUS_ERROR
+    return CAUTIOUS_BOUND if unsure and separation.long_km < _RARE_EVENT_KM else CORRECTED
 
 
 def _by_length(magnitudes: Magnitudes) -> FloatArray:
@@ -152,7 +152,7 @@ def usable_vehicles(
 def population(
     magnitudes: Magnitudes, faults: Sequence[Fault], evidence: Evidence, settings: Severity
 ) -> Population:
-    """The drivers behind the magnitudes of `usable_vehicles`.
+    """Estimate the drivers' true magnitudes from those that `usable_vehicles` recorded.
 
     Each vehicle's estimate is shrunk by its noise, so together they scatter too little. For the
     fit they are stretched back, and those with the surest records weigh most.
@@ -160,13 +160,13 @@ def population(
     table, journeys, life_km = magnitudes.table, evidence.journeys, magnitudes.lifetime_km
     market = Market(settings.market, evidence.attributes)
     shares, (logs, spiked) = market.weights(table.index), _sound_logs(magnitudes, faults, journeys)
-    estimates, doubt, found = logs.copy(), np.zeros_like(logs), list[Separation | None]()
+    estimates, doubt, separations = logs.copy(), np.zeros_like(logs), list[Separation | None]()
     for k, context in enumerate(with_progress_ahead(table.columns, "contexts")):
-        sound, own = np.isfinite(logs[:, k]), None
+        sound, separation = np.isfinite(logs[:, k]), None
         if journeys and life_km and settings.corrects:
             rows = journeys.vehicles.get_indexer(table.index[sound])
             trip = magnitudes.trip_km
-            own = separate(
+            separation = separate(
                 logs[sound, k],
                 journeys.records(context, rows, spiked[sound, k]),
                 journeys.exponents[context],
@@ -175,20 +175,25 @@ def population(
                 journeys.drift(context, rows),
                 None if trip is None else trip[context][table.index[sound]].to_numpy(),
             )
-        found.append(own)
-        if own:
-            estimates[sound, k], doubt[sound, k] = own.estimate, own.uncertainty
+        separations.append(separation)
+        if separation:
+            estimates[sound, k], doubt[sound, k] = separation.estimate, separation.uncertainty
     names = [f.name for f in fields(Separation) if f.type is float]
     chance = pd.DataFrame(
-        [{n: getattr(own, n, np.nan) for n in names} for own in found], table.columns
+        [{n: getattr(separation, n, np.nan) for n in names} for separation in separations],
+        table.columns,
     )
     fleet_km = 0 if magnitudes.distance_km is None else magnitudes.distance_km[table.index].sum()
-    chance["treatment"] = [_treatment(own, fleet_km, life_km or 0) for own in found]
+    chance["treatment"] = [
+        _treatment(separation, fleet_km, life_km or 0) for separation in separations
+    ]
     corrected = chance["treatment"].isin([CORRECTED, CAUTIOUS_BOUND]).to_numpy()
     mean, std = chance["mean"].to_numpy(), np.sqrt(chance["variance"].to_numpy())
     settled = np.clip(1 - doubt / std**2, 0.01, 1)
     reliability = settled[:, corrected].mean(axis=1) if corrected.any() else np.ones(len(table))
-    plain_weights = market.weights(table.index, _by_length(magnitudes)) if any(found) else shares
+    plain_weights = (
+        market.weights(table.index, _by_length(magnitudes)) if any(separations) else shares
+    )
     weights = (
         market.weights(table.index, reliability**_SHARPNESS) if corrected.any() else plain_weights
     )
@@ -203,7 +208,7 @@ def population(
         drivers = plain = plain.with_values(
             np.exp(_with_moments(logs, plain_weights, plain_mean, plain_std))
         )
-    if any(found):
+    if any(separations):
         drivers = Drivers(table, weights, blur=float(weights @ (1 - reliability))).with_values(
             np.exp(_with_moments(shapes, weights, *moments))
         )
@@ -212,7 +217,9 @@ def population(
     return Population(
         magnitudes,
         drivers,
-        plain.with_values(np.exp(estimates)).table if any(found) or guessed.any() else plain.table,
+        plain.with_values(np.exp(estimates)).table
+        if any(separations) or guessed.any()
+        else plain.table,
         doubt + guessed,
         chance,
         reliability,

@@ -46,7 +46,7 @@ class FleetUsage:
     stand_ins: Mapping[str, str] = field(default_factory=dict)
 
     def _extrapolated(self, shares: pd.DataFrame, lifetime_km: float) -> FleetDamage | None:
-        """`shares` has a row per vehicle and a column per segment."""
+        """Each vehicle's lifetime damage on a road mix. `shares` is by vehicle and segment."""
         if self.tails is None:
             return None
         fleet = self.by_segment
@@ -97,9 +97,11 @@ class FleetUsage:
             damage = rates.loc[mix.index].mul(mix, axis="index")
             return (1 / distances[mix.index].clip(lower=1e-9)) @ (damage / damage.sum()) ** 2
 
-        own = noise(own_shares, own_shares.to_frame().T).iloc[0]
+        trip_noise = noise(own_shares, own_shares.to_frame().T).iloc[0]
         return (
-            (own / noise(shares, km)).clip(upper=km.sum(axis="columns"), axis="index").fillna(1.0)
+            (trip_noise / noise(shares, km))
+            .clip(upper=km.sum(axis="columns"), axis="index")
+            .fillna(1.0)
         )
 
     def magnitudes(
@@ -126,11 +128,11 @@ class FleetUsage:
             direct, per_km = self._own_mix(lifetime_km)
         roots = 1 / self.whole.exponents[per_km.columns]
         table = (per_km.where(measured >= least) * lifetime_km) ** roots
-        found = usable(table, left_out, zeros=settings.screens, withdrawn=self.withdrawn)
-        ratios = (per_km / direct).loc[found.table.index].median() ** roots
+        kept = usable(table, left_out, zeros=settings.screens, withdrawn=self.withdrawn)
+        ratios = (per_km / direct).loc[kept.table.index].median() ** roots
         return replace(
-            found,
-            distance_km=driven[found.table.index],
+            kept,
+            distance_km=driven[kept.table.index],
             over_direct=ratios,
             lifetime_km=lifetime_km,
             trip_km=trip_km,

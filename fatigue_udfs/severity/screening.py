@@ -51,7 +51,7 @@ class Fault(NamedTuple):
 
     @property
     def left_out(self) -> bool:
-        """Whether the fit goes without any of it."""
+        """Whether the fit leaves the vehicle out of any context for this fault."""
         return self.scope in ("record", "journey")
 
 
@@ -87,7 +87,7 @@ class Signs:
 
     @classmethod
     def of_magnitudes(cls, recorded: FloatArray) -> "Signs":
-        """The signs of log magnitudes with no journeys behind them."""
+        """The evidence for screening when there are only log magnitudes, and no journeys."""
         return cls(recorded, np.zeros_like(recorded), *[np.full_like(recorded, np.nan)] * 7)
 
 
@@ -104,9 +104,9 @@ def _apart(sizes: FloatArray, suspect: BoolArray, least: float, gap: float = _GA
     """The suspects that no chain of near neighbours links to the sound values under `least`."""
     order = np.flatnonzero(suspect)[sizes[suspect].argsort()]
     below = sizes[~suspect & (sizes < least)].max(initial=0)
-    found = np.zeros_like(suspect)
-    found[order[np.maximum.accumulate(np.diff(sizes[order], prepend=below) > gap)]] = True
-    return found
+    is_apart = np.zeros_like(suspect)
+    is_apart[order[np.maximum.accumulate(np.diff(sizes[order], prepend=below) > gap)]] = True
+    return is_apart
 
 
 def _is_group(suspects: BoolArray) -> bool:
@@ -134,9 +134,11 @@ def _blamed(sizes: FloatArray, contexts: list[str], channels: Channels) -> Itera
     left = {context: size for context, size in zip(contexts, sizes, strict=True) if size}
 
     def likelihood(channel: str) -> tuple[float, float]:
-        own = [c for c in contexts if channel in channels[c]]
-        alone = [c for c in own if len(channels[c]) == 1] or own
-        return np.mean([c in left for c in alone]).item(), sum(abs(left.get(c, 0)) for c in own)
+        with_channel = [c for c in contexts if channel in channels[c]]
+        alone = [c for c in with_channel if len(channels[c]) == 1] or with_channel
+        return np.mean([c in left for c in alone]).item(), sum(
+            abs(left.get(c, 0)) for c in with_channel
+        )
 
     while left:
         yield (channel := max(sorted({c for name in left for c in channels[name]}), key=likelihood))
@@ -167,11 +169,13 @@ class _Screen:
         wider for a noisier record, such as a short one, by as much as such records scatter more
         in this fleet. `least_noise` is a floor on the weight that this extra noise gets.
         """
-        own = self.signs.noise - np.minimum(self.signs.noise, _median(self.signs.noise))
-        spread = _spread(np.where(own == 0, values, np.nan))
-        ratios = np.where(own > 0, values**2 / _MEDIAN_SQUARE - spread**2, np.nan) / (own + 1e-300)
+        excess_noise = self.signs.noise - np.minimum(self.signs.noise, _median(self.signs.noise))
+        spread = _spread(np.where(excess_noise == 0, values, np.nan))
+        ratios = np.where(excess_noise > 0, values**2 / _MEDIAN_SQUARE - spread**2, np.nan) / (
+            excess_noise + 1e-300
+        )
         weight = np.nan_to_num(_median(ratios)).clip(least_noise, 2) * 2
-        return np.asarray(np.abs(values) > self.limit * np.sqrt(spread**2 + weight * own))
+        return np.asarray(np.abs(values) > self.limit * np.sqrt(spread**2 + weight * excess_noise))
 
     def _peers(self) -> BoolArray:
         """For each context, those on other channels that follow it most closely across the fleet.
@@ -183,31 +187,37 @@ class _Screen:
         return np.asarray(self.unrelated & ((likeness >= _PEER * best) | (best < _ALIKE)))
 
     def gains(self) -> tuple[FloatArray, FloatArray]:
-        """The log factors of wrong gains, and of those that may be a driver's own."""
-        own, spread = self.deviation, _spread(self.deviation)
-        others = np.column_stack([_median((own / spread)[:, row], 1) for row in self._peers()])
-        beside = own - others * spread
-        beside = np.where(beside * own > 0, np.sign(own) * np.minimum(abs(own), abs(beside)), 0)
+        """Find channels with a wrong gain, and those whose level a driver could explain."""
+        deviation, spread = self.deviation, _spread(self.deviation)
+        others = np.column_stack(
+            [_median((deviation / spread)[:, row], 1) for row in self._peers()]
+        )
+        beside = deviation - others * spread
+        beside = np.where(
+            beside * deviation > 0, np.sign(deviation) * np.minimum(abs(deviation), abs(beside)), 0
+        )
         # A hard journey loads all channels, so most noise cancels between them. A rare event does
         # not, and with under three journeys it is still in the level.
         least_noise = np.where(self.signs.journeys >= 3, 0.05, 1.0)
-        alone = self._stands_out(own - others * spread, least_noise) & (
+        alone = self._stands_out(deviation - others * spread, least_noise) & (
             np.abs(beside) > _AGAINST_CHANNELS
         )
-        extreme, faulty = self._stands_out(own, 1.0), np.zeros(own.shape, bool)
-        for k, sign in np.ndindex(own.shape[1], 2):
-            size, apart = (np.nan_to_num((1 - 2 * sign) * each[:, k]) for each in (own, beside))
+        extreme, faulty = self._stands_out(deviation, 1.0), np.zeros(deviation.shape, bool)
+        for k, sign in np.ndindex(deviation.shape[1], 2):
+            size, apart = (
+                np.nan_to_num((1 - 2 * sign) * each[:, k]) for each in (deviation, beside)
+            )
             of_channel = _apart(apart, alone[:, k] & (apart > 0), _AGAINST_CHANNELS)
             beyond = extreme[:, k] & (size > _AGAINST_FLEET)
             of_vehicle = _apart(size, beyond, _AGAINST_FLEET, _WIDE_GAP)
-            for found, sizes in ((of_channel, apart), (of_vehicle, size)):
-                company = sizes > sizes[found].min(initial=np.inf) - _GAP
+            for is_faulty, sizes in ((of_channel, apart), (of_vehicle, size)):
+                company = sizes > sizes[is_faulty].min(initial=np.inf) - _GAP
                 absurd = (size > _AGAINST_ANYONE) & (alone[:, k] | bool(sign))
-                faulty[:, k] |= found & (absurd | (not _is_group(company)))
-        doubtful = (alone | extreme) & (own > _AGAINST_CHANNELS)
+                faulty[:, k] |= is_faulty & (absurd | (not _is_group(company)))
+        doubtful = (alone | extreme) & (deviation > _AGAINST_CHANNELS)
         groups = np.array([_is_group(column) for column in doubtful.T])
-        doubtful &= ~faulty & (~groups | (own > _AGAINST_ANYONE))
-        return np.where(faulty, own, 0), np.where(doubtful, own, 0)
+        doubtful &= ~faulty & (~groups | (deviation > _AGAINST_ANYONE))
+        return np.where(faulty, deviation, 0), np.where(doubtful, deviation, 0)
 
     def unsteady(self) -> FloatArray:
         """The scatter of journeys that differ as no driving does: a gain that has changed."""
@@ -216,7 +226,7 @@ class _Screen:
         return np.where((scatter > _UNSTEADY) & (scatter > 4 * _median(scatter)), scatter, 0)
 
     def idle(self) -> FloatArray:
-        """The share of distance with no damage, where the fleet has next to none."""
+        """Find vehicles that do no damage over much of their distance, unlike the fleet."""
         share = self.signs.idle_share
         return np.where((share > _IDLE_SHARE) & (_median(share) < _IDLE_SHARE / 10), share, 0)
 
@@ -243,11 +253,13 @@ class _Screen:
             shared = (same & (np.nan_to_num(peaks - usual)[:, self.unrelated[k]] > _GAP)).any(
                 axis=1
             )
-            found = _apart(first[:, k], first[:, k] > least + _SPIKE * shared, least)
-            found = (found & (not _is_group(found))) | (first[:, k] > least + _AGAINST_FLEET)
-            found |= _rules_the_fleet(signs.peak[:, k], peaks[:, k], signs.second[:, k])
-            first[:, k] *= found
-            second[:, k] *= found & (second[:, k] > least)
+            is_spike = _apart(first[:, k], first[:, k] > least + _SPIKE * shared, least)
+            is_spike = (is_spike & (not _is_group(is_spike))) | (
+                first[:, k] > least + _AGAINST_FLEET
+            )
+            is_spike |= _rules_the_fleet(signs.peak[:, k], peaks[:, k], signs.second[:, k])
+            first[:, k] *= is_spike
+            second[:, k] *= is_spike & (second[:, k] > least)
         # A pulse that is a spike in one channel is one in every other that it stands out in.
         for i in np.flatnonzero(first.any(axis=1)):
             same = np.isin(signs.peak_us[i], signs.peak_us[i, first[i] > 0])
@@ -259,8 +271,15 @@ def _swaps(faults: list[Fault], sizes: Mapping[str, float]) -> list[Fault]:
     """One vehicle's wrong gains, named as a swap where two are each other's inverse."""
     renamed = []
     for fault in faults:
-        own = sizes[fault.channel]
-        partner = next((c for c, size in sizes.items() if abs(size + own) < 0.4 * abs(own)), None)
+        channel_sizes = sizes[fault.channel]
+        partner = next(
+            (
+                c
+                for c, size in sizes.items()
+                if abs(size + channel_sizes) < 0.4 * abs(channel_sizes)
+            ),
+            None,
+        )
         evidence = f"{fault.evidence}, and {partner} is off the other way: they may be swapped"
         renamed.append(
             fault._replace(kind="swapped_channel", evidence=evidence) if partner else fault
@@ -287,11 +306,11 @@ def find_faults(
         levels = pd.DataFrame(signs.level, table.index)
         groups = levels.groupby(cohorts)
         shift = (groups.transform("median") - levels.median()).where(groups.transform("count") >= 5)
-        own = {
+        by_channel = {
             name: getattr(signs, name) - shift.fillna(0).to_numpy()
             for name in ("level", "peak", "second")
         }
-        signs = replace(signs, **own)
+        signs = replace(signs, **by_channel)
     screen = _Screen(signs, contexts, channels)
     (gains, doubts), unsteady = screen.gains(), screen.unsteady()
     dead = np.where(table.to_numpy() == 0, 1.0, screen.idle())
@@ -308,7 +327,7 @@ def find_faults(
     for i in np.flatnonzero(np.any([sizes.any(axis=1) for _, sizes, _, _ in rules], axis=0)):
         open_ = np.ones(len(contexts), bool)
         for kind, sizes, scope, evidence in rules:
-            found, largest = [], {}
+            detected, largest = [], {}
             for channel in list(_blamed(sizes[i] * open_, contexts, channels)):
                 uses = np.array([channel in channels[context] for context in contexts])
                 k = int(np.abs(sizes[i] * uses).argmax())
@@ -320,7 +339,7 @@ def find_faults(
                 }
                 names = tuple(np.array(contexts, object)[uses])
                 text = evidence.format(times=_times(size), **facts)
-                found.append(Fault(str(table.index[int(i)]), kind, channel, names, scope, text))
+                detected.append(Fault(str(table.index[int(i)]), kind, channel, names, scope, text))
                 open_ &= ~uses
-            faults += _swaps(found, largest) if kind == "wrong_gain" else found
+            faults += _swaps(detected, largest) if kind == "wrong_gain" else detected
     return faults

@@ -89,7 +89,7 @@ class Tail:
 
 
 def _heuler(spectrum: Spectrum, first: int) -> Tail:
-    """For each shape, log H is a straight line. Its variance is about 1 / H."""
+    """Fit Heuler's spectrum: for one shape, log H is a line, with a variance near 1 / H."""
     ranges, above = spectrum.lower[first:], spectrum.above[first:]
     weights, powers = above / above.sum(), (ranges / ranges[-1]) ** _HEULER_SHAPES[:, None]
     powers -= (powers @ weights)[:, None]
@@ -100,7 +100,7 @@ def _heuler(spectrum: Spectrum, first: int) -> Tail:
 
 
 def _pareto(spectrum: Spectrum, first: int) -> Tail:
-    """By probability-weighted moments, which hold up on a few dozen cycles."""
+    """Fit a generalised Pareto law by probability-weighted moments, which suit few cycles."""
     excess, above = spectrum.middles[first:] - spectrum.lower[first], spectrum.above[first:]
     shares = spectrum.cycles[first:] / above[0]
     mean, weighted = shares @ excess, shares @ (excess * (above / above[0] - shares / 2))

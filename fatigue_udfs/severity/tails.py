@@ -133,21 +133,22 @@ def heavy_tails(model: SeverityModel, drivers: Drivers, among: list[int]) -> Hea
     rows = [_leads(_Classes(drivers, k), model.stress.marginal(k), parameters) for k in among]
     if not rows:
         return HeavyTails({}, {})
-    leads = np.array([list(own.values()) for own in rows])
+    leads = np.array([list(by_family.values()) for by_family in rows])
     shared, alone = leads.mean(axis=0), special.ndtri(_FALSE_ALARM / len(among)) ** 2
 
     def leading_by(least: float) -> dict[int, str]:
         return {
-            k: names[(own if own.max() > shared.max() + alone else shared).argmax()]
-            for k, own in zip(among, leads, strict=True)
-            if own.max() > alone or (shared.max() > least and own.max() > -_CLEARLY_BETTER)
+            k: names[(by_family if by_family.max() > shared.max() + alone else shared).argmax()]
+            for k, by_family in zip(among, leads, strict=True)
+            if by_family.max() > alone
+            or (shared.max() > least and by_family.max() > -_CLEARLY_BETTER)
         }
 
     if drivers.size < _SMALL_FLEET:
         return HeavyTails(leading_by(_CLEARLY_BETTER), {})
-    found = leading_by(_BETTER)
+    leaders = leading_by(_BETTER)
     return HeavyTails(
-        found, {k: v for k, v in leading_by(_NEARLY_AS_GOOD).items() if k not in found}
+        leaders, {k: v for k, v in leading_by(_NEARLY_AS_GOOD).items() if k not in leaders}
     )
 
 
@@ -164,7 +165,7 @@ class FittedTail(NamedTuple):
 
 
 def pareto_tail(drivers: Drivers, k: int, family: str) -> FittedTail:
-    """Hill's estimate on the top √n drivers.
+    """Fit a Pareto tail by Hill's estimator, on the √n hardest of n drivers.
 
     A logistic law gives the exponent from all of them, and is taken where Hill's agrees with it.
     """

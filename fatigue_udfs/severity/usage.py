@@ -94,8 +94,8 @@ def _beside(scores: FloatArray, correlation: float, rng: np.random.Generator) ->
     vehicles, pairs = len(scores), scores.shape[1] // 2
     strata = rng.permuted(np.arange(pairs * vehicles).reshape(pairs, vehicles), axis=1).T
     half = special.ndtri((strata + 0.5) / (2 * pairs * vehicles))
-    own = rng.permuted(np.hstack([half, -half]), axis=1) / np.sqrt((half**2).mean())
-    return np.asarray(correlation * scores + np.sqrt(1 - correlation**2) * own)
+    permuted = rng.permuted(np.hstack([half, -half]), axis=1) / np.sqrt((half**2).mean())
+    return np.asarray(correlation * scores + np.sqrt(1 - correlation**2) * permuted)
 
 
 def with_usage(drivers: Drivers, usage: Usage, exponents: FloatArray, seed: int) -> Drivers:

@@ -61,16 +61,16 @@ def _sample(paths: Sequence[str]) -> list[str]:
 
 def _databases(paths: Sequence[str]) -> list[str]:
     folders = {f for p in paths if not is_url(p) for f in Path(p).parents[:2] if f.is_dir()}
-    found = (path for folder in folders for path in folder.glob("*.[dD][bB][cC]"))
-    return sorted(map(str, found))
+    databases = (path for folder in folders for path in folder.glob("*.[dD][bB][cC]"))
+    return sorted(map(str, databases))
 
 
-def _vehicle(found: Guesses, paths: Sequence[str]) -> Iterator[str]:
-    if found.vehicle:
-        yield _remark(f'The vehicle is in the column "{found.vehicle.name}".')
+def _vehicle(guessed: Guesses, paths: Sequence[str]) -> Iterator[str]:
+    if guessed.vehicle:
+        yield _remark(f'The vehicle is in the column "{guessed.vehicle.name}".')
         return
     unpacked = [unpacked_path(PurePath(path)) for path in paths]
-    if found.vehicle_is_property or hive_label(unpacked[0], "vehicle_id", "vehicle_id"):
+    if guessed.vehicle_is_property or hive_label(unpacked[0], "vehicle_id", "vehicle_id"):
         yield _remark("The vehicle is in the files' properties, or in a key=value folder.")
         return
     folders = [path.parts[:-1] for path in unpacked]
@@ -94,19 +94,19 @@ def _vehicle(found: Guesses, paths: Sequence[str]) -> Iterator[str]:
     yield f"path_pattern: {_text(pattern)}"
 
 
-def _columns(found: Guesses) -> Iterator[str]:
+def _columns(guessed: Guesses) -> Iterator[str]:
     yield "columns:"
-    if found.times:
-        if found.times[1:]:
-            yield "  " + _remark(f"the time could be {_names(found.times)}.", open_question=True)
-        yield f"  time: {_text(found.times[0].name)}"
-    speed = next(iter(found.speeds), None)
+    if guessed.times:
+        if guessed.times[1:]:
+            yield "  " + _remark(f"the time could be {_names(guessed.times)}.", open_question=True)
+        yield f"  time: {_text(guessed.times[0].name)}"
+    speed = next(iter(guessed.speeds), None)
     if not speed:
         yield "  " + _remark("no speed was found, so there is no distance.", open_question=True)
-    elif found.speeds[1:]:
-        yield "  " + _remark(f"the speed could be {_names(found.speeds)}.", open_question=True)
+    elif guessed.speeds[1:]:
+        yield "  " + _remark(f"the speed could be {_names(guessed.speeds)}.", open_question=True)
     yield f"  speed: {_text(speed and speed.name)}"
-    roles = {"date": found.day_numbers, "vehicle_id": found.vehicle, "segment": found.segment}
+    roles = {"date": guessed.day_numbers, "vehicle_id": guessed.vehicle, "segment": guessed.segment}
     for role, column in roles.items():
         yield from [f"  {role}: {_text(column.name)}"] if column else []
     if speed and speed.unit:
@@ -114,45 +114,45 @@ def _columns(found: Guesses) -> Iterator[str]:
     elif speed:
         yield _remark("the files state no unit of speed: km/h, m/s or mph.", open_question=True)
         yield "units: {speed: km/h}"
-    if found.day_numbers:
-        question = f'"{found.day_numbers.name}" counts days. Put the date of day 1 here.'
+    if guessed.day_numbers:
+        question = f'"{guessed.day_numbers.name}" counts days. Put the date of day 1 here.'
         yield from (_remark(question, open_question=True), "clock: {day_one: 2000-01-01}")
-    if not (found.times or found.timed):
+    if not (guessed.times or guessed.timed):
         yield _remark(
             "the files have no time. Put the rows a second in place of null.", open_question=True
         )
         yield "clock: {sample_rate_hz: null}"
 
 
-def _channel_names(found: Guesses) -> list[str]:
-    keys = [re.sub(r"[\W_]+", "_", bare_name(c)).strip("_") or "channel" for c in found.loads]
+def _channel_names(guessed: Guesses) -> list[str]:
+    keys = [re.sub(r"[\W_]+", "_", bare_name(c)).strip("_") or "channel" for c in guessed.loads]
     if len({*map(name_key, keys)}) == len(keys):
         return keys
     return [
-        re.sub(r"[\W_]+", "_", c.name).strip("_") + f"_c{k}" for k, c in enumerate(found.loads, 1)
+        re.sub(r"[\W_]+", "_", c.name).strip("_") + f"_c{k}" for k, c in enumerate(guessed.loads, 1)
     ]
 
 
-def _class_width(found: Guesses, column: Column) -> Decimal:
+def _class_width(guessed: Guesses, column: Column) -> Decimal:
     scale = factor(column.unit or "", base_unit(column.unit or "") or "") or 1
-    power = math.floor(3 * math.log10(scale * found.spreads[column.name] / 8))
+    power = math.floor(3 * math.log10(scale * guessed.spreads[column.name] / 8))
     return Decimal(f"{(1, 2, 5)[power % 3]}e{power // 3}")
 
 
-def _contexts(found: Guesses) -> Iterator[str]:
-    if found.are_wheel_forces:
+def _contexts(guessed: Guesses) -> Iterator[str]:
+    if guessed.are_wheel_forces:
         yield _remark("The twelve wheel forces are there, so the default 26 contexts are counted.")
         return
-    if found.has_only_speed:
+    if guessed.has_only_speed:
         question = "no load was found, so braking and driving are derived from speed, over 3 s."
         yield from (_remark(question, open_question=True), "channels: {ax: {from_speed_s: 3}}")
         yield "contexts:"
         shared = "class_width: 0.1, label: Braking and accelerating"
         yield from (f"  b{m}_ax: {{weights: {{ax: 1}}, exponent: {m}, {shared}}}" for m in (4, 8))
         return
-    names = _channel_names(found)
+    names = _channel_names(guessed)
     yield "channels:"
-    for name, column in zip(names, found.loads, strict=True):
+    for name, column in zip(names, guessed.loads, strict=True):
         settings = {"aliases": column.name} if name_key(name) != name_key(column.name) else {}
         if not column.unit:
             yield "  " + _remark("it states no unit. Add one, as in `unit: g`.", open_question=True)
@@ -167,22 +167,22 @@ def _contexts(found: Guesses) -> Iterator[str]:
     yield _remark("A context is a weighted sum of channels and a Basquin exponent: 4 suits welds.")
     yield _remark("Add `label: Its name in words` to each, for the readers of your reports.")
     yield "contexts:"
-    for name, column in zip(names, found.loads, strict=True):
-        width = _class_width(found, column)
+    for name, column in zip(names, guessed.loads, strict=True):
+        width = _class_width(guessed, column)
         for exponent in (4, 8):
             shown = f"weights: {_text({name: 1})}, exponent: {exponent}, class_width: {width:f}"
             yield f"  {_text(f'b{exponent}_{name}')}: {{{shown}}}"
-    used = {c.name for c in (*found.loads, *found.times, *found.speeds[:1], *found.flags)}
-    if others := [c for c in found.columns if c.kind == "number" and c.name not in used]:
+    used = {c.name for c in (*guessed.loads, *guessed.times, *guessed.speeds[:1], *guessed.flags)}
+    if others := [c for c in guessed.columns if c.kind == "number" and c.name not in used]:
         yield _remark(f"Not counted: {_names(others)}.")
 
 
-def _flags(found: Guesses) -> Iterator[str]:
+def _flags(guessed: Guesses) -> Iterator[str]:
     """A flag is taken to be for the channels that it is named after."""
     steps = []
-    for flag in found.flags:
+    for flag in guessed.flags:
         subject = re.sub(r"is|valid(ity)?|flag", "", name_key(flag.name))
-        if found.speeds and subject == name_key(bare_name(found.speeds[0])):
+        if guessed.speeds and subject == name_key(bare_name(guessed.speeds[0])):
             steps.append({"column": flag.name, "channels": "speed"})
         elif subject in ("", "imu", "acc", "accel", "acceleration", "data", "sample"):
             steps.append({"column": flag.name, "channels": "*"})
@@ -191,7 +191,7 @@ def _flags(found: Guesses) -> Iterator[str]:
         yield from ("cleaning:", "  flags:", *(f"    - {_text(step)}" for step in steps))
 
 
-def _position_columns(found: Guesses) -> dict[str, str]:
+def _position_columns(guessed: Guesses) -> dict[str, str]:
     """The columns of latitude and longitude, if it has both."""
     patterns = {
         "latitude": r".*latitude.*|(gps|gnss)?lat(deg)?",
@@ -200,7 +200,7 @@ def _position_columns(found: Guesses) -> dict[str, str]:
     named = {
         role: column.name
         for role, pattern in patterns.items()
-        for column in reversed(found.columns)
+        for column in reversed(guessed.columns)
         if re.fullmatch(pattern, name_key(bare_name(column)))
     }
     return named if len(named) == 2 else {}
@@ -217,16 +217,16 @@ def _at_right_angles(names: Sequence[str]) -> list[str]:
     return next((pair for pair in pairs if pair[1] in names), [])
 
 
-def _suggestions(found: Guesses, position: Mapping[str, str]) -> Iterator[str]:
+def _suggestions(guessed: Guesses, position: Mapping[str, str]) -> Iterator[str]:
     """Settings that are off until their lines lose the #. Position is never switched on unasked."""
-    if found.has_only_speed:
+    if guessed.has_only_speed:
         return
-    names = list(WHEEL_FORCES) if found.are_wheel_forces else _channel_names(found)
-    first, *others = ("fz_fl", "fz_fr") if found.are_wheel_forces else names[:2]
-    width = 250 if found.are_wheel_forces else 5 * float(_class_width(found, found.loads[0]))
+    names = list(WHEEL_FORCES) if guessed.are_wheel_forces else _channel_names(guessed)
+    first, *others = ("fz_fl", "fz_fr") if guessed.are_wheel_forces else names[:2]
+    width = 250 if guessed.are_wheel_forces else 5 * float(_class_width(guessed, guessed.loads[0]))
     yield _remark("To see when, where and how damage is done, take the # off any of these.")
     yield "# events: {per_day: 3}"
-    widths = {first: width, "speed": 10} if found.speeds else {first: width}
+    widths = {first: width, "speed": 10} if guessed.speeds else {first: width}
     yield f"# histograms: {_text({'at_level': widths})}"
     if pair := _at_right_angles(names):
         yield _remark("Two channels at right angles, counted in every direction:")
@@ -245,15 +245,15 @@ def _layouts(
     sizes_by_path: Mapping[str, int], config: Config
 ) -> tuple[Guesses, dict[str, str], dict[str, str]]:
     """The layout that most of the data has, why other files do not fit it, and the position."""
-    paths, found, misfits, sizes = list(sizes_by_path), {}, {}, Counter[frozenset[str]]()
+    paths, layouts, misfits, sizes = list(sizes_by_path), {}, {}, Counter[frozenset[str]]()
     for path in paths:
         try:
             with reader_of(FilePart(path), config) as reader:
-                found[path] = guesses(reader, config)
+                layouts[path] = guesses(reader, config)
         except DataError as error:
             misfits[path] = str(error)
-    usable = {path: each for path, each in found.items() if each.loads}
-    usable = usable or {path: each for path, each in found.items() if each.speeds}
+    usable = {path: each for path, each in layouts.items() if each.loads}
+    usable = usable or {path: each for path, each in layouts.items() if each.speeds}
     if not usable:
         path, reason = next(
             iter(misfits.items()), (paths[0], "no column holds a load with cycles, or a speed.")
@@ -265,7 +265,7 @@ def _layouts(
     best = next(each for each in usable.values() if loads == {c.name for c in each.loads})
     lacks_speed, position = not best.speeds, _position_columns(best)
     needed = loads or {best.speeds[0].name}  # with no load, one is derived from speed
-    for path, each in found.items():
+    for path, each in layouts.items():
         if needed <= {column.name for column in each.columns}:
             continue
         position = position or _position_columns(each)
@@ -280,7 +280,7 @@ def _layouts(
             misfits[path] = "it holds positions and no load. For places, name them and keep it."
         else:
             misfits[path] = "it has other columns."
-    sound = {PurePath(path).name for path in found.keys() - misfits.keys()}
+    sound = {PurePath(path).name for path in layouts.keys() - misfits.keys()}
     return best, {p: why for p, why in misfits.items() if PurePath(p).name not in sound}, position
 
 
@@ -325,7 +325,7 @@ def first_config(sources: Sequence[str]) -> str:
     sample = _sample(paths)
     databases = _databases(sample)
     sizes = {each.path: each.size_bytes for each in recordings}
-    found, misfits, position = _layouts(
+    guessed, misfits, position = _layouts(
         {path: sizes[path] for path in sample}, _decoding(databases)
     )
     skipped = {PurePath(path).name for path in misfits}
@@ -336,15 +336,21 @@ def first_config(sources: Sequence[str]) -> str:
     ]
     sections = [
         [_remark(f"Written by `fleet-fatigue init` from {len(sample)} of {len(paths):,} files.")],
-        [*_vehicle(found, [each.path for each in kept]), *_exclude(misfits)],
+        [*_vehicle(guessed, [each.path for each in kept]), *_exclude(misfits)],
         can if databases else [],
         *map(
-            list, (_columns(found), _contexts(found), _flags(found), _suggestions(found, position))
+            list,
+            (
+                _columns(guessed),
+                _contexts(guessed),
+                _flags(guessed),
+                _suggestions(guessed, position),
+            ),
         ),
     ]
     text = "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
     small = [
         path for path in sample if sizes[path] < _TRIAL_BYTES and PurePath(path).name not in skipped
     ]
-    notes = list(_trial(text, small)) if found.times or found.timed else []
+    notes = list(_trial(text, small)) if guessed.times or guessed.timed else []
     return text + "".join(f"\n{note}" for note in notes) + "\n" * bool(notes)

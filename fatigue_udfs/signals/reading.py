@@ -47,8 +47,8 @@ def with_other_columns(path: str, reader: Reader, plan: Plan, user: str) -> Plan
     for column in reader.header.columns:
         if column.kind == "number" and column.name.strip() and column.name not in taken:
             name = column.name.strip()
-            found = catalogue.find(name)
-            channels[name] = Channel(count_in=found.unit if found else None)
+            present = catalogue.find(name)
+            channels[name] = Channel(count_in=present.unit if present else None)
             wanted[name] = user
     return Plan(config.model_copy(update={"channels": channels}), wanted)
 

@@ -156,9 +156,11 @@ def magnitude_errors(
 ) -> dict[str, dict[str, Any]]:
     """By context, the relative error in magnitude on each run, their mean and the worst."""
     contexts = {
-        name: ContextSettings(weights=dict(own.weights), exponent=own.exponent, gate=own.gate)
-        for name, own in resolve_contexts(config).items()
-        if not own.law
+        name: ContextSettings(
+            weights=dict(context.weights), exponent=context.exponent, gate=context.gate
+        )
+        for name, context in resolve_contexts(config).items()
+        if not context.law
     }
     errors: dict[str, list[float]] = {name: [] for name in contexts}
     for path in paths:
@@ -168,14 +170,14 @@ def magnitude_errors(
             )["contexts"]
             for s in (None, sensor.model_copy(update={"replaces_measured": True}))
         )
-        for name, found in errors.items():
+        for name, of_context in errors.items():
             if measured[name]["magnitude"] and sensed[name]["magnitude"] is not None:
-                found.append(sensed[name]["magnitude"] / measured[name]["magnitude"] - 1)
+                of_context.append(sensed[name]["magnitude"] / measured[name]["magnitude"] - 1)
     return {
         name: {
-            "mean_error": float(np.mean(found)) if found else None,
-            "worst_error": max(found, key=abs, default=None),
-            "errors": found,
+            "mean_error": float(np.mean(of_context)) if of_context else None,
+            "worst_error": max(of_context, key=abs, default=None),
+            "errors": of_context,
         }
-        for name, found in errors.items()
+        for name, of_context in errors.items()
     }

@@ -51,8 +51,8 @@ def with_exponents(contexts: dict[str, Context], exponents: Sequence[float]) -> 
 
 def with_members(path: str) -> list[str]:
     """The recordings in an archive that holds several, or else the file itself."""
-    found = recordings_in(locate(path))
-    return found if found[1:] else [path]
+    members = recordings_in(locate(path))
+    return members if members[1:] else [path]
 
 
 def by_recording(paths: Sequence[str], plan: Plan) -> list[list[str]]:
@@ -63,13 +63,13 @@ def by_recording(paths: Sequence[str], plan: Plan) -> list[list[str]]:
     held: set[str] = set()
     for path in paths:
         with named_reader(path, plan.config) as reader:
-            own = set(held_channels(reader.header, plan))
-        if recordings and own - held and not own & held - {SPEED}:
+            in_file = set(held_channels(reader.header, plan))
+        if recordings and in_file - held and not in_file & held - {SPEED}:
             recordings[-1].append(path)
-            held |= own
+            held |= in_file
         else:
             recordings.append([path])
-            held = own
+            held = in_file
     for partners in (files for files in recordings if files[1:]):
         _require_one_drive(partners, plan)
     return recordings

@@ -18,7 +18,7 @@ from fatigue_udfs.recordings.source import FilePart
 
 
 def _plan(config: Config) -> Plan:
-    """That of the count, since one channel's incident cuts the others too."""
+    """The plan that the count used, since an incident in one channel cuts the others too."""
     return plan_for(config, load_cases(resolve_contexts(config)), breakdown=True)
 
 
@@ -53,7 +53,9 @@ def signal_between(
     if not batches:
         raise DataError("it no longer holds that moment")
     weights = pd.Series(dict(case.weights))
-    inputs = sorted({own for name in weights.index for own in plan.inputs_of(name)} - {SPEED})
+    inputs = sorted(
+        {channel for name in weights.index for channel in plan.inputs_of(name)} - {SPEED}
+    )
     raw, counted = (
         _frame(batches, inputs),
         _frame(list(cleaned(batches, plan)), [*weights.index, SPEED]),

@@ -67,5 +67,5 @@ class Controller:
         """Rows of a cumulative table of readouts, with the default columns."""
         keys = {"vehicle_id": self._vehicle_id, "time": time.isoformat()}
         for name, counter in self._counters.items():
-            own = {**keys, "odometer_km": round(self._odometer_km, 3), "channel": name}
-            yield from (own | row for row in counter.rows())
+            of_counter = {**keys, "odometer_km": round(self._odometer_km, 3), "channel": name}
+            yield from (of_counter | row for row in counter.rows())

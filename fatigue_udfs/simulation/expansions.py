@@ -50,10 +50,10 @@ class KarhunenLoeve:
             matrix += sign * linalg.hankel(mirrored[:size], mirrored[size - 1 :])
             matrix[self._pairs :] /= np.sqrt(2)  # a middle point is its own mirror image
             matrix[:, self._pairs :] /= np.sqrt(2)
-            found, modes = linalg.eigh(matrix.T, overwrite_a=True, driver="evd")
+            eigenvalues, modes = linalg.eigh(matrix.T, overwrite_a=True, driver="evd")
             modes[: self._pairs] /= np.sqrt(2)
-            values.append(found)
-            vectors.append(modes * np.copysign(np.sqrt(np.maximum(found, 0)), modes[0]))
+            values.append(eigenvalues)
+            vectors.append(modes * np.copysign(np.sqrt(np.maximum(eigenvalues, 0)), modes[0]))
         kept = _leading(np.concatenate(values), share)
         self.terms, self._is_even = len(kept), kept < half
         self._even = vectors[0][:, kept[self._is_even]]

@@ -111,9 +111,11 @@ class SimulatedDrivers:
         }
         parts, channels = [], sorted({channel for channel, _ in contexts.values()})
         for k, (channel, m) in enumerate(contexts.values()):
-            own = np.random.default_rng([seed, channels.index(channel)])  # one signal, any exponent
-            scale = _RANGE_N * factors * own.lognormal(0, self.channel_sigma, len(counts))
-            events = self._events(met, m, own)
+            channel_rng = np.random.default_rng(
+                [seed, channels.index(channel)]
+            )  # one signal, any exponent
+            scale = _RANGE_N * factors * channel_rng.lognormal(0, self.channel_sigma, len(counts))
+            events = self._events(met, m, channel_rng)
             shape = _CYCLES_PER_KM * km / (math.gamma(1 + m) / math.gamma(1 + m / 2) ** 2 - 1)
             usual = self._road_damage(m)[road] * km * luck**m * rng.gamma(shape, 1 / shape)
             context = _labels(np.full(len(owner), k), contexts)
@@ -133,19 +135,19 @@ class TrueLaw:
     @cached_property
     def _at_factor_1(self) -> tuple[FloatArray, FloatArray]:
         """Magnitudes at a driver's factor of 1, and their shares, from whole simulated lives."""
-        own, m, rng = self.drivers, self.exponent, np.random.default_rng(0)
-        mixes = self.trip or rng.dirichlet(own.road_mix, _LIVES)
+        drivers, m, rng = self.drivers, self.exponent, np.random.default_rng(0)
+        mixes = self.trip or rng.dirichlet(drivers.road_mix, _LIVES)
         usual = (
             LIFETIME_KM
-            * (mixes @ own._road_damage(m))
-            * math.exp(m**2 * (own.journey_sigma**2 + own.drift_sigma**2) / 2)
+            * (mixes @ drivers._road_damage(m))
+            * math.exp(m**2 * (drivers.journey_sigma**2 + drivers.drift_sigma**2) / 2)
         )
-        met = rng.poisson(LIFETIME_KM / own.event_km, (20, _LIVES // 20))
-        logs = np.log(usual + np.concatenate([own._events(part, m, rng) for part in met])) / m
+        met = rng.poisson(LIFETIME_KM / drivers.event_km, (20, _LIVES // 20))
+        logs = np.log(usual + np.concatenate([drivers._events(part, m, rng) for part in met])) / m
         at = np.linspace(
-            logs.min() - 6 * own.channel_sigma, logs.max() + 6 * own.channel_sigma, 121
+            logs.min() - 6 * drivers.channel_sigma, logs.max() + 6 * drivers.channel_sigma, 121
         )
-        shares = stats.norm.pdf(at[:, None], logs, own.channel_sigma).sum(axis=1)
+        shares = stats.norm.pdf(at[:, None], logs, drivers.channel_sigma).sum(axis=1)
         return _RANGE_N * np.exp(at), shares / shares.sum()
 
     def magnitudes(self, factors: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -64,17 +64,17 @@ def draw_network(seed: int) -> Network:
         metres, along_m = len(loop.environment), np.arange(loop.tracks_m.shape[1]) * ROAD_STEP_M
         turn = np.exp(2j * np.pi * np.arange(metres) / metres)
         offset = (1 - turn) * 1j**k * metres / (2 * np.pi) / _M_PER_DEGREE
-        own = _HUB + np.column_stack([offset.imag, offset.real / np.cos(np.radians(_HUB[0]))])
+        degrees = _HUB + np.column_stack([offset.imag, offset.real / np.cos(np.radians(_HUB[0]))])
         middle_m = _CITY_M + _LEG_M // 2 + _LEG_M * (first == "rough")
         within = np.clip((along_m - middle_m) / _POTHOLE_M, -0.5, 0.5)
-        defects.append(Defect("pothole", *own[middle_m].tolist()))
+        defects.append(Defect("pothole", *degrees[middle_m].tolist()))
         if "rough" not in (first, second):
             weight = np.clip(_ROUGH_M / 2 - np.abs(along_m - middle_m - _LEG_M), 0, 50) / 50
             loop.tracks_m[:] *= 1 + (_ROUGH_FACTOR - 1) * weight
-            defects.append(Defect("rough_stretch", *own[middle_m + _LEG_M].tolist()))
+            defects.append(Defect("rough_stretch", *degrees[middle_m + _LEG_M].tolist()))
         loop.tracks_m[:] -= _POTHOLE_DEPTH_M * np.cos(np.pi * within) ** 2
         from_hub_m = np.minimum(along_m, along_m[::-1])
         loop.tracks_m[:] *= np.clip(from_hub_m / 30, 0, 1)  # level at the hub
         loops.append(loop)
-        positions.append(own)
+        positions.append(degrees)
     return Network(loops, positions, defects)

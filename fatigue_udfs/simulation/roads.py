@@ -47,9 +47,9 @@ def gaussian_tracks(
     """Heights of the left and right wheel tracks, shape (2, points), alike in long waves."""
     size = fft.next_fast_len(points, real=True)
     frequencies = fft.rfftfreq(size, step_m)
-    left, own = rng.standard_normal((2, len(frequencies), 2)) @ [1, 1j]
+    left, independent = rng.standard_normal((2, len(frequencies), 2)) @ [1, 1j]
     shared = np.exp(-_COHERENCE_M * frequencies)
-    right = shared * left + np.sqrt(1 - shared**2) * own
+    right = shared * left + np.sqrt(1 - shared**2) * independent
     amplitudes = np.sqrt(spectrum(frequencies) * size / (4 * step_m))
     return np.asarray(fft.irfft(amplitudes * [left, right], size)[:, :points])
 

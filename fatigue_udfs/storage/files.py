@@ -119,9 +119,9 @@ def entries(location: str, *, recursive: bool = False) -> dict[str, fs.FileInfo]
     store, path = filesystem(location)
     selector = fs.FileSelector(path, allow_not_found=True, recursive=recursive)
     try:
-        found = store.get_file_info(selector)
+        infos = store.get_file_info(selector)
     except pa.ArrowInvalid:
         if not (recursive and location.startswith("s3://")):
             raise
-        found = s3.objects_below(location)  # some key has a // in it
-    return {info.path[len(path) :].removeprefix("/"): info for info in found}
+        infos = s3.objects_below(location)  # some key has a // in it
+    return {info.path[len(path) :].removeprefix("/"): info for info in infos}

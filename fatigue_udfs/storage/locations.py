@@ -61,8 +61,8 @@ def locate(path: StrPath) -> str:
     's3://fleet/landing'
     """
     text = os.fspath(path)
-    if found := _SCHEME.fullmatch(text):
-        scheme, rest = found[1].lower(), found[2]
+    if match := _SCHEME.fullmatch(text):
+        scheme, rest = match[1].lower(), match[2]
         if scheme not in ("file", "dbfs"):
             return _store_url(text, scheme, rest)
         text = _file_url(text) if scheme == "file" else _mounted_dbfs(text, rest)
@@ -71,14 +71,14 @@ def locate(path: StrPath) -> str:
 
 def local_path(path: StrPath) -> Path:
     """A file or folder that only this machine can hold, such as a report or a configuration."""
-    if not (found := _SCHEME.fullmatch(os.fspath(path))):
+    if not (match := _SCHEME.fullmatch(os.fspath(path))):
         return Path(path)
     # As a Path, file://host/a has become file:/host/a.
-    if found[1].lower() == "file" and isinstance(path, Path):
+    if match[1].lower() == "file" and isinstance(path, Path):
         raise ConfigError(f"{path}: give a plain path, without file:.")
-    if found[1].lower() not in ("file", "dbfs"):
+    if match[1].lower() not in ("file", "dbfs"):
         raise ConfigError(
-            f"{found[1]}://{found[2].lstrip('/')}: only recordings and lakes can be at a URL. "
+            f"{match[1]}://{match[2].lstrip('/')}: only recordings and lakes can be at a URL. "
             "Give a path on this machine, and copy the file yourself."
         )
     return Path(locate(path))

@@ -30,14 +30,14 @@ def region_of(bucket: str) -> str:
     """The region that the store gives for the bucket, or else the environment's."""
     from botocore.exceptions import BotoCoreError, ClientError
 
-    own = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
+    default = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
     try:
-        reply = _client(own).head_bucket(Bucket=bucket)
+        reply = _client(default).head_bucket(Bucket=bucket)
     except ClientError as refusal:  # which names the region all the same
         reply = refusal.response
     except (BotoCoreError, ValueError):  # the first real request will say what is wrong
-        return own
-    return str(reply["ResponseMetadata"]["HTTPHeaders"].get("x-amz-bucket-region") or own)
+        return default
+    return str(reply["ResponseMetadata"]["HTTPHeaders"].get("x-amz-bucket-region") or default)
 
 
 def has_empty_part(location: str) -> bool:

@@ -89,10 +89,10 @@ def _stuck(signal: ChannelSamples, batch: Batch, plan: Plan) -> Iterator[Finding
     # A slow or coarse signal holds each value for a while.
     held = scan.samples / scan.changes if scan.changes else 1
     duration_ns = round(max(_STUCK_S * 1e9, _STUCK_SAMPLES * step_ns * min(held, 50)))
-    found, bounds = np.zeros(scan.samples, bool), np.array([[0, scan.samples]])
-    if not mark_stuck(time_ns, values, bounds, duration_ns, found):
+    is_stuck, bounds = np.zeros(scan.samples, bool), np.array([[0, scan.samples]])
+    if not mark_stuck(time_ns, values, bounds, duration_ns, is_stuck):
         return
-    for first, stop in (runs := _runs(found)):
+    for first, stop in (runs := _runs(is_stuck)):
         speeds = speed_at(batch, time_ns[first : stop : (stop - first) // 16 + 1])
         if _is_at_rest(signal, first, stop):
             continue
@@ -260,8 +260,7 @@ def _stale_speed(signal: ChannelSamples) -> Iterator[Finding]:
             "stale_speed",
             f"speed holds its value and then leaps in {len(rows):,} of its rows, as from "
             f"{signal.values[row]:.0f} to {signal.values[row + 1]:.0f} km/h in {seconds[row]:.2g} "
-            "s. "
-            "The logger had not updated it, and the acceleration derived there is false. If "
+            "s. The logger had not updated it, and the acceleration derived there is false. If "
             "`fit` names such a journey, take it out with `fleet-fatigue withdraw`.",
         )
 

@@ -43,7 +43,7 @@ class Profile(NamedTuple):
     marks_ns: Sequence[int]
 
     def to_row(self) -> dict[str, Any]:
-        """As the ledger keeps it."""
+        """The profile as the ledger stores it."""
         return self._asdict() | {"levels": [level._asdict() for level in self.levels]}
 
     @classmethod
@@ -63,17 +63,19 @@ def _pooled(levels: Iterable[ChannelLevel]) -> list[ChannelLevel]:
 
 
 def joined_profiles(profiles: Iterable[Profile]) -> tuple[Profile, ...]:
-    """One for each vehicle, with the MARKS smallest marks, the first and the last."""
+    """Join each vehicle's profiles, keeping the MARKS smallest marks, the first and the last."""
     by_vehicle: dict[str, list[Profile]] = defaultdict(list)
     for profile in profiles:
         by_vehicle[profile.vehicle_id].append(profile)
     joined = []
-    for vehicle_id, own in by_vehicle.items():
-        found = {mark: ns for p in own for mark, ns in zip(p.marks, p.marks_ns, strict=True)}
-        by_time = sorted(found, key=found.__getitem__)
-        marks = sorted({*sorted(found)[:MARKS], *by_time[:1], *by_time[-1:]})
-        levels = _pooled(level for profile in own for level in profile.levels)
-        joined.append(Profile(vehicle_id, levels, marks, [found[mark] for mark in marks]))
+    for vehicle_id, of_vehicle in by_vehicle.items():
+        time_of_mark = {
+            mark: ns for p in of_vehicle for mark, ns in zip(p.marks, p.marks_ns, strict=True)
+        }
+        by_time = sorted(time_of_mark, key=time_of_mark.__getitem__)
+        marks = sorted({*sorted(time_of_mark)[:MARKS], *by_time[:1], *by_time[-1:]})
+        levels = _pooled(level for profile in of_vehicle for level in profile.levels)
+        joined.append(Profile(vehicle_id, levels, marks, [time_of_mark[mark] for mark in marks]))
     return tuple(joined)
 
 
@@ -165,10 +167,10 @@ def between_recordings(
 
 
 def unstated_units(
-    own: Mapping[str, str | None], agreed: Mapping[str, str | None]
+    stated: Mapping[str, str | None], agreed: Mapping[str, str | None]
 ) -> Iterator[Finding]:
-    """For the channels that have no unit in a recording, though they have one in others."""
-    for name in (name for name, unit in own.items() if not unit and agreed.get(name)):
+    """Findings for channels with no unit in this recording, though they have one in others."""
+    for name in (name for name, unit in stated.items() if not unit and agreed.get(name)):
         yield Finding(
             "unit",
             f'"{name}" has no unit here, but is in {agreed[name]} in other recordings, so it is '

@@ -88,10 +88,10 @@ class Surveyor:
         )
 
     def _note(self, vehicle_id: str, name: str, faults: Iterable[Finding]) -> list[Finding]:
-        found = list(faults)
-        for fault in found:
+        listed = list(faults)
+        for fault in listed:
             self._findings.setdefault((vehicle_id, name, fault.kind), fault)
-        return found
+        return listed
 
     def _faults(self, signal: ChannelSamples, batch: Batch) -> list[Finding]:
         """The signal's faults, which join the findings."""
@@ -121,21 +121,21 @@ class Surveyor:
         identifying = batch.channels.keys() - (plan.optional if has_loads else set())
         for name, values in batch.channels.items():
             holes = batch.holes.get(name)
-            own = ~holes if holes is not None and holes.any() else slice(None)
-            if not len(values := values[own]):
+            sampled = ~holes if holes is not None and holes.any() else slice(None)
+            if not len(values := values[sampled]):
                 continue
             if name in POSITION and name not in identifying:
                 self._note(vehicle_id, name, position_faults(name, values, plan))
                 continue
-            signal = self._signal(name, batch.time_ns[own], values, weights[own])
+            signal = self._signal(name, batch.time_ns[sampled], values, weights[sampled])
             if name in identifying:
                 self._survey.checksum += _salt(vehicle_id, name) * signal.scan.checksum
-            found, faults = signal.scan, self._faults(signal, batch)
+            scanned, faults = signal.scan, self._faults(signal, batch)
             is_load = name != SPEED and name not in plan.side_channels
             if is_load and driving and not faults and name not in plan.levels:
-                std = (found.squares / found.samples) ** 0.5
-                levels.append(ChannelLevel(name, found.samples, found.mean, std))
-            if is_load and not hashes and found.changes:
+                std = (scanned.squares / scanned.samples) ** 0.5
+                levels.append(ChannelLevel(name, scanned.samples, scanned.mean, std))
+            if is_load and not hashes and scanned.changes:
                 own_marks, rows = marks(values, MARKS)
                 hashes, times_ns = own_marks.tolist(), signal.time_ns[rows].tolist()
         self._survey.profiles.append(Profile(vehicle_id, levels, hashes, times_ns))

@@ -33,7 +33,7 @@ _SMOOTH, _ROUGHER_THAN_NOISE = 0.2, 1.25
 
 @compiled
 def _log_magnitudes(values: FloatArray) -> FloatArray:
-    """Of all the samples, of every second and of every fourth, each over all their phases."""
+    """The log magnitudes of all samples, of every second and of every fourth, over all phases."""
     logs, exponents = np.empty(3), np.full(1, _EXPONENT)
     for k in range(3):
         stride, damage = 1 << k, 0.0

@@ -25,7 +25,7 @@ class Span(NamedTuple):
 
     @property
     def window(self) -> Window:
-        """Its time."""
+        """The span's stretch of time."""
         return Window(self.vehicle_id, self.start_ns, self.end_ns)
 
     @property

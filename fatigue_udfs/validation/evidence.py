@@ -166,13 +166,13 @@ def evidence_of(claim: Claim, achieved: Mapping[str, float]) -> PassEvidence:
     if claim.plan_id:
         not_covered += [context for context in claim.objectives if context not in achieved]
         not_covered += filter(None, [claim.other_modes])
-    own, wanted = passing(sample.parts), sample.confidence - 1e-7
+    of_all_parts, wanted = passing(sample.parts), sample.confidence - 1e-7
     return PassEvidence(
         **sample.model_dump(),
         basis=claim.basis,
         plan_id=claim.plan_id,
-        surviving_share=own.surviving_share,
-        confidence_in_objective=own.confidence_in_objective,
+        surviving_share=of_all_parts.surviving_share,
+        confidence_in_objective=of_all_parts.confidence_in_objective,
         weakest_context=weakest,
         parts_needed=parts_needed(shares[weakest], failures, wanted, sample.rule)
         if weakest

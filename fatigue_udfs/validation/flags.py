@@ -11,9 +11,9 @@ from fatigue_udfs.errors import ConfigError
 def with_flags(settings: Root, **flags: Any) -> Root:
     """The settings with every flag that is not None, checked again."""
     given = {key: value for key, value in flags.items() if value is not None}
-    own = {key: getattr(settings, key) for key in settings.model_fields_set}
+    stated = {key: getattr(settings, key) for key in settings.model_fields_set}
     try:
-        return type(settings).model_validate(own | given)
+        return type(settings).model_validate(stated | given)
     except ValidationError as error:
         problem = error.errors()[0]
         text = problem["msg"].removeprefix("Value error, ")

@@ -49,7 +49,7 @@ def lake_settings(lake: Snapshot) -> Config:
 
 
 def current_model_id(lake: Snapshot) -> str | None:
-    """None if the lake has not been fitted."""
+    """The id of the lake's current model; None if the lake has not been fitted."""
     return next(iter(lake.read(OBJECTIVES, ["model_id"])[0].to_pylist()), None)
 
 
@@ -145,8 +145,8 @@ class FleetModel:
         upper, fitted = row["design_strength_upper"], strength_of(row)
         if not upper:
             raise DataError(f"{context} has no upper bound: run `fleet-fatigue fit` again.")
-        if fleet_alone and (own := row["margin_of_scatter"]):
-            square = math.log(upper / row["design_strength"]) ** 2 - math.log1p(own) ** 2
+        if fleet_alone and (margin := row["margin_of_scatter"]):
+            square = math.log(upper / row["design_strength"]) ** 2 - math.log1p(margin) ** 2
             upper = row["design_strength"] * math.exp(math.sqrt(max(square, 0)))
         raised = upper / design_strength(stress, row["failure_probability"], fitted)
 

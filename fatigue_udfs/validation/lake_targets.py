@@ -51,8 +51,8 @@ def _time_for(distance_km: float, damage: Any) -> float | None:
 def vehicle_target(lake: Snapshot, vehicle_id: str, distance_km: float) -> Target:
     """The vehicle's recorded driving, repeated over this distance."""
     damage = lake.read(VEHICLE_DAMAGE, _DAMAGE)
-    own = damage.filter(pc.field("vehicle_id") == vehicle_id)
-    rows, name = own.to_pylist(), f"vehicle {vehicle_id}"
+    of_vehicle = damage.filter(pc.field("vehicle_id") == vehicle_id)
+    rows, name = of_vehicle.to_pylist(), f"vehicle {vehicle_id}"
     if not rows:
         hint = suggestion(vehicle_id, sorted(damage["vehicle_id"].unique().to_pylist()))
         raise ConfigError(f'{lake} has no vehicle "{vehicle_id}". {hint}')
@@ -62,7 +62,7 @@ def vehicle_target(lake: Snapshot, vehicle_id: str, distance_km: float) -> Targe
         per_km = (row["pseudo_damage"] or 0) / (row["distance_km"] or math.inf)
         row["magnitude"] = (per_km * distance_km) ** (1 / row["exponent"])
     magnitudes, exponents = _by_context(rows, "magnitude"), _by_context(rows, "exponent")
-    lifetime_s = _time_for(distance_km, own)
+    lifetime_s = _time_for(distance_km, of_vehicle)
     return Target(
         with_damage(magnitudes, name), exponents, name, distance_km, lifetime_s, None, vehicle_id
     )
@@ -80,12 +80,12 @@ def _mission_magnitudes(lake: Snapshot, mission: str, model_id: str) -> dict[str
 def _claim(objectives: Mapping[str, Row], target: Target, bound: bool) -> Claim:
     """The model's objectives, for those of the target's contexts that have their exponent."""
     column = "design_strength_upper" if bound else "design_strength"
-    own = {
+    by_context = {
         context: Objective(row[column], strength_of(row))
         for context, row in objectives.items()
         if row[column] and row["exponent"] == target.exponents.get(context)
     }
-    return Claim(own, UPPER_BOUND if bound else POINT_ESTIMATE) if own else Claim()
+    return Claim(by_context, UPPER_BOUND if bound else POINT_ESTIMATE) if by_context else Claim()
 
 
 def _model_target(
@@ -211,6 +211,6 @@ def with_fleet_loads(target: Target, lake: AnyLake) -> Target:
     return replace(target, fleet={**target.fleet, **loads})
 
 
-def config_for(lake: Snapshot, own: Config | None) -> Config:
+def config_for(lake: Snapshot, given: Config | None) -> Config:
     """The configuration to count a test's loads with: the lake's, or one with its contexts."""
-    return comparable_config(lake_settings(lake), own, str(lake))
+    return comparable_config(lake_settings(lake), given, str(lake))

@@ -58,18 +58,21 @@ def _of_table(model: SeverityModel, path: Path) -> Placed:
 
 
 def _of_driving(model: SeverityModel, magnitudes: dict[str, float], basis: str) -> dict[str, Any]:
-    """With some of the model's contexts missing, only the others have a place."""
+    """Place a drive among the customers, in those of the model's contexts that it has."""
 
-    own = {context: magnitudes[context] for context in model.contexts if context in magnitudes}
-    if not own:
+    modelled = {context: magnitudes[context] for context in model.contexts if context in magnitudes}
+    if not modelled:
         raise DataError(f"No context of the model ({first_few(model.contexts)}) is in {basis}.")
     row: dict[Any, Any] = dict.fromkeys([*_SUMMARY, "scores", "severe_probability"])
-    if len(own) == len(model.contexts):
-        row |= how_severe(model, pd.Series(own)).to_dict("records")[0]
+    if len(modelled) == len(model.contexts):
+        row |= how_severe(model, pd.Series(modelled)).to_dict("records")[0]
     else:
-        basis += f"; {len(own)} of {len(model.contexts)} contexts, so it has no overall place"
-    shares = {context: float(model.marginal(context).exceedance(own[context])) for context in own}
-    return row | {"exceedances": shares, "magnitudes": own, "stands_for": basis}
+        basis += f"; {len(modelled)} of {len(model.contexts)} contexts, so it has no overall place"
+    shares = {
+        context: float(model.marginal(context).exceedance(modelled[context]))
+        for context in modelled
+    }
+    return row | {"exceedances": shares, "magnitudes": modelled, "stands_for": basis}
 
 
 def placed(

@@ -98,8 +98,10 @@ class Placer:
 
     def vehicle(self, vehicle_id: str) -> Placement:
         """A vehicle as it was fitted, if that is up to date, or else its driving repeated."""
-        own = self._lake.read(VEHICLE_SEVERITY, None, KeyFilter.of("vehicle_id", [vehicle_id]))
-        for row in () if runs_since_fit(self._lake) else own.to_pylist():
+        of_vehicle = self._lake.read(
+            VEHICLE_SEVERITY, None, KeyFilter.of("vehicle_id", [vehicle_id])
+        )
+        for row in () if runs_since_fit(self._lake) else of_vehicle.to_pylist():
             if row["model_id"] == self._model["model_id"] and row["magnitudes"]:
                 magnitudes = dict(zip(self._model["contexts"], row["magnitudes"], strict=True))
                 return magnitudes, "its lifetime magnitudes in the fit"
@@ -108,10 +110,10 @@ class Placer:
         self._warn_of_repeating(target.name, None)
         return dict(target.magnitudes), f"its driving, repeated over {self._lifetime_km:,.0f} km"
 
-    def recordings(self, path: str, repeats: float | None, own: Config | None) -> Placement:
+    def recordings(self, path: str, repeats: float | None, given: Config | None) -> Placement:
         """A file, or a folder's files joined, repeated so many times or over the lifetime."""
         self._require_its_units()
-        config = config_for(self._lake, own).model_copy(update={"path_pattern": None})
+        config = config_for(self._lake, given).model_copy(update={"path_pattern": None})
         counted = count_files(recordings_at(path), config, (), binned=False)
         rows: Mapping[str, Mapping[str, float]] = counted["contexts"]
         units = context_units(lake_settings(self._lake), channel_units(self._lake))

@@ -83,9 +83,9 @@ def _rpc_header(signal: DriveSignal, scales: FloatArray) -> bytes:
     for k, (name, unit, scale) in enumerate(
         zip(signal.names, signal.units, scales, strict=True), 1
     ):
-        own = {"DESC": name, "UNITS": unit, "SCALE": f"{scale:.12E}", "MAP": k}
-        own |= {"UPPER_LIMIT": 1.0, "LOWER_LIMIT": -1.0}
-        records |= {f"{key}.CHAN_{k}": value for key, value in own.items()}
+        of_channel = {"DESC": name, "UNITS": unit, "SCALE": f"{scale:.12E}", "MAP": k}
+        of_channel |= {"UPPER_LIMIT": 1.0, "LOWER_LIMIT": -1.0}
+        records |= {f"{key}.CHAN_{k}": value for key, value in of_channel.items()}
     count = len(records) + 3
     blocks = -(-count // _RECORDS_PER_BLOCK)
     first = {"FORMAT": "BINARY_IEEE_LITTLE_END", "NUM_HEADER_BLOCKS": blocks, "NUM_PARAMS": count}

@@ -235,11 +235,11 @@ def matching(contexts: Collection[str], patterns: Sequence[str], whose: str) -> 
     """The contexts that match a name or a pattern, in their own order; all if none is given."""
     chosen: set[str] = set()
     for pattern in patterns:
-        found = {c for c in contexts if c == pattern or fnmatchcase(c, pattern)}
-        if not found:
+        matches = {c for c in contexts if c == pattern or fnmatchcase(c, pattern)}
+        if not matches:
             hint = suggestion(pattern, contexts)
             raise ConfigError(f'There is no context "{pattern}" in {whose}. {hint}')
-        chosen |= found
+        chosen |= matches
     return [context for context in contexts if context in chosen or not patterns]
 
 
@@ -323,22 +323,22 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
         exponents[context] = float(exponent)
 
     def filled(column: str) -> dict[str, str]:
-        found = sheet.column(column)
-        return {context: found for context, row in rows.items() if found and row[found]}
+        heading = sheet.column(column)
+        return {context: heading for context, row in rows.items() if heading and row[heading]}
 
     def numbers(column: str) -> dict[str, float]:
-        return {c: sheet.number(rows[c], found, c) for c, found in filled(column).items()}
+        return {c: sheet.number(rows[c], heading, c) for c, heading in filled(column).items()}
 
     target = Target(
         with_damage(magnitudes, name),
         exponents,
         name,
         max(numbers("lifetime_km").values(), default=config.objectives.lifetime_km),
-        model_id=next((rows[c][found] for c, found in filled("model_id").items()), None),
+        model_id=next((rows[c][heading] for c, heading in filled("model_id").items()), None),
         claim=claim if claim.plan_id else read_carried_claim(sheet, rows, bound),
         fleet={c: FleetLoad(size) for c, size in numbers("fleet_largest_range").items() if size},
     )
-    units = {c: rows[c][found] for c, found in filled("unit").items() if c in target.magnitudes}
+    units = {c: rows[c][heading] for c, heading in filled("unit").items() if c in target.magnitudes}
     with suppress(ConfigError):  # a table of damages needs no channels
         contexts = contexts_of(target, config)
         by_channel = {
@@ -351,24 +351,24 @@ def read_targets(path: StrPath, config: Config | None = None, *, bound: bool = F
     return target
 
 
-def comparable_config(stored: Config | None, own: Config | None, whose: str) -> Config:
+def comparable_config(stored: Config | None, given: Config | None, whose: str) -> Config:
     """The settings to count a test's loads with: a lake's, or the user's own with its contexts."""
-    if stored is None or own is None:
-        return stored or own or Config()
-    own = own.model_copy(update={"reversals": stored.reversals})
-    if not own.contexts and "counting" not in own.model_fields_set:
-        return own.model_copy(update={"contexts": stored.contexts, "counting": stored.counting})
-    own = own.model_copy(update={"contexts": own.contexts or stored.contexts})
+    if stored is None or given is None:
+        return stored or given or Config()
+    given = given.model_copy(update={"reversals": stored.reversals})
+    if not given.contexts and "counting" not in given.model_fields_set:
+        return given.model_copy(update={"contexts": stored.contexts, "counting": stored.counting})
+    given = given.model_copy(update={"contexts": given.contexts or stored.contexts})
     theirs, ours = (
         {name: replace(c, class_width=None) for name, c in resolve_contexts(config).items()}
-        for config in (stored, own)
+        for config in (stored, given)
     )
     if different := [name for name in theirs if ours.get(name, theirs[name]) != theirs[name]]:
         raise ConfigError(
             f"The configuration gives {first_few(different)} other weights, exponents or gates "
             f"than {whose} was counted with, so damages could not be compared: use the lake's."
         )
-    return own
+    return given
 
 
 def contexts_of(target: Target, config: Config) -> dict[str, Context]:

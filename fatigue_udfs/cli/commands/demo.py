@@ -175,9 +175,9 @@ def _print_hot_spots(out: Path, lake: str) -> None:
     from fatigue_udfs.api.fleet import Fleet
     from fatigue_udfs.simulation.bracket import write_bracket
 
-    found = Fleet(lake).hot_spots(write_bracket(out))
-    print(f"\nThe hot spots of a bracket with {len(found.nodes):,} nodes")
-    for sentence in found.summary:
+    spots = Fleet(lake).hot_spots(write_bracket(out))
+    print(f"\nThe hot spots of a bracket with {len(spots.nodes):,} nodes")
+    for sentence in spots.summary:
         print_point(sentence)
 
 

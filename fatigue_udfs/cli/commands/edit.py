@@ -52,8 +52,8 @@ def command(
         is_rpc(path)  # refuses a wrong name before the work, not after
         if path.exists() and Path(recording).exists() and path.samefile(recording):
             raise ConfigError(f"{path} is the recording itself: give the edit another name.")
-    own = optional_config(config)
-    counting = config_for(fleet_at(lake).snapshot, own) if lake else own
+    given = optional_config(config)
+    counting = config_for(fleet_at(lake).snapshot, given) if lake else given
     edit = edit_recording(recording, settings, counting)
     for path in out or ():
         edit.write(path)

@@ -51,8 +51,10 @@ def _print_cause(result: "FieldResult") -> None:
             f"\nFor the load case of {likeliest.measure}, the likeliest exponent is "
             f"{likeliest.exponent:g} (plausible: {min(kept):g} to {max(kept):g})."
         )
-        own = next(each for each in result.ranking if each.measure == likeliest.measure)
-        if own.exponent not in kept:
+        likeliest_measure = next(
+            each for each in result.ranking if each.measure == likeliest.measure
+        )
+        if likeliest_measure.exponent not in kept:
             print("Add a context with that exponent, and run `reprocess`.")
 
 
@@ -73,7 +75,10 @@ def _print_life(result: "FieldResult") -> None:
             f"{result.confidence:.1%}".replace(".0%", "%") + " from",
             "to",
         ],
-        ([name, *(float(f"{x:.3g}") for x in astuple(found))] for name, found in rows.items()),
+        (
+            [name, *(float(f"{x:.3g}") for x in astuple(estimate))]
+            for name, estimate in rows.items()
+        ),
     )
 
 

@@ -42,8 +42,10 @@ def _print_trips(rows: "pd.DataFrame") -> None:
 
 def _print_parts(rows: "pd.DataFrame") -> None:
     lines = []
-    for part, own in rows.groupby("part", sort=False):
-        apart, whole = (own[own["design"] == name] for name in ("per_context", "whole_part"))
+    for part, of_part in rows.groupby("part", sort=False):
+        apart, whole = (
+            of_part[of_part["design"] == name] for name in ("per_context", "whole_part")
+        )
         ratios = whole["strength"].to_numpy() / apart["strength"].to_numpy()[: len(whole)] - 1
         more = " to ".join(dict.fromkeys(f"{f(ratios):.1%}" for f in (min, max) if len(whole)))
         lines.append([part, len(apart), f"{apart['part_risk'].iloc[0]:.2g}", more or None])
@@ -56,10 +58,10 @@ def _print_parts(rows: "pd.DataFrame") -> None:
 
 def _print_cohorts(rows: "pd.DataFrame") -> None:
     lines = []
-    for keys, own in rows.groupby(["attribute", "cohort"], sort=False):
-        line = [*keys, own["vehicles"].iloc[0], None, "too few vehicles", None]
-        if "design_ratio" in own and own["design_ratio"].notna().any():
-            row = own.loc[(own["design_ratio"] - 1).abs().idxmax()]
+    for keys, of_cohort in rows.groupby(["attribute", "cohort"], sort=False):
+        line = [*keys, of_cohort["vehicles"].iloc[0], None, "too few vehicles", None]
+        if "design_ratio" in of_cohort and of_cohort["design_ratio"].notna().any():
+            row = of_cohort.loc[(of_cohort["design_ratio"] - 1).abs().idxmax()]
             line[3:] = [row["context"]] + [
                 "{:+.0%} ({:+.0%} to {:+.0%})".format(*(row[name + end] - 1 for end in _ENDS))
                 for name in ("median_ratio", "design_ratio")

@@ -41,17 +41,17 @@ def command(
     from fatigue_udfs.hot_spots.result import one_in
 
     fleet = Fleet(lake, spark or None)
-    found = fleet.hot_spots(
+    analysis = fleet.hot_spots(
         part, schedule=schedule, tracks=tracks or (), drive=drive, repeats=repeats,
         target=fleet.target(plan=targets, bound=bound) if drive else None, strength=strength,
         config=config, store=store,
     )  # fmt: skip
-    files = found.write(out := out or Path(f"{part.stem}-spots"))
+    files = analysis.write(out := out or Path(f"{part.stem}-spots"))
     if as_json:
-        print_json(found.to_dict() | {"files": files})
+        print_json(analysis.to_dict() | {"files": files})
         return
-    print(*found.summary, "", sep="\n")
-    spots = found.spots
+    print(*analysis.summary, "", sep="\n")
+    spots = analysis.spots
     columns = {
         "spot": spots["spot"],
         "node": spots["node"].astype(str),
@@ -61,17 +61,17 @@ def command(
         "stress factor": spots["stress_factor_lower"].round(2),
         "driven by": spots["driven_by"],
     }
-    if found.test:
+    if analysis.test:
         columns["test over need"] = spots["test_ratio"].round(2)
     print_table(list(columns), zip(*columns.values(), strict=True))
-    counted = found.nodes["is_counted"].sum()
+    counted = analysis.nodes["is_counted"].sum()
     print(
-        f"\n{counted:,} of {len(found.nodes):,} nodes were counted in full. The files are in {out}."
+        f"\n{counted:,} of {len(analysis.nodes):,} nodes were counted in full. The files are in {out}."
     )
-    if found.contexts:
+    if analysis.contexts:
         print_next(
             f"to aim a test at the spots, run `fit --config {out / 'contexts.yaml'}`, and give "
-            f"`schedule` or `rig` --context '*_{found.part}_*'."
+            f"`schedule` or `rig` --context '*_{analysis.part}_*'."
         )
     else:
         print_next(f"open {files[-1]}.")

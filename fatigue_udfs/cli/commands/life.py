@@ -30,7 +30,7 @@ def _print(result: "LifeResult") -> None:
     units = {"wheel": "wheel (m)", "body": "body (m)", "stress": "stress (MPa)"}
     moments = {
         "load asked for": result.target,
-        **{units.get(signal, signal): found for signal, found in given.moments.items()},
+        **{units.get(signal, signal): of_signal for signal, of_signal in given.moments.items()},
         "stress, Gaussian load": gaussian.moments["stress"],
     }
     print_table(

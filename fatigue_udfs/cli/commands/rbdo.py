@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _VERDICTS = {True: "yes", False: "NO", None: "-"}
 
 
-def _sampled(found: "Estimate | None") -> list[float | None]:
-    return [found.beta, found.beta_lower, found.probability] if found else [None] * 3
+def _sampled(estimate: "Estimate | None") -> list[float | None]:
+    return [estimate.beta, estimate.beta_lower, estimate.probability] if estimate else [None] * 3
 
 
 def _print_reliability(result: "DesignResult") -> None:
@@ -71,12 +71,14 @@ def _print(result: "DesignResult") -> None:
             (
                 [
                     name,
-                    found.mean,
-                    found.std,
-                    found.surface_error,
-                    ", ".join(f"{fit.family} ({fit.log_likelihood:.1f})" for fit in found.ranking),
+                    response.mean,
+                    response.std,
+                    response.surface_error,
+                    ", ".join(
+                        f"{fit.family} ({fit.log_likelihood:.1f})" for fit in response.ranking
+                    ),
                 ]
-                for name, found in result.responses.items()
+                for name, response in result.responses.items()
             ),
         )
     used = result.evaluations

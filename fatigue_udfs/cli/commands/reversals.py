@@ -45,13 +45,13 @@ def command(
         print(f"Wrote {rows:,} turning points of {vehicle} to {out}, a second apart.")
         print_next("give it to a fatigue tool that counts cycles. Its time is not the car's.")
         return
-    found = fleet.suggest_gates(channel or (), damage_share=damage_share, row_share=row_share)
+    suggestion = fleet.suggest_gates(channel or (), damage_share=damage_share, row_share=row_share)
     if as_json:
-        print_json(found)
+        print_json(suggestion)
         return
     print(
-        f"# The cycles under these gates do {found['damage_share']:.1%} of the damage at exponent "
-        f"4.\n# They keep roughly {found['row_share']:.1%} of the rows.\n"
-        f"reversals:\n  gates: {json.dumps(found['gates'])}"
+        f"# The cycles under these gates do {suggestion['damage_share']:.1%} of the damage at exponent "
+        f"4.\n# They keep roughly {suggestion['row_share']:.1%} of the rows.\n"
+        f"reversals:\n  gates: {json.dumps(suggestion['gates'])}"
     )
     print_next("add that to the configuration, and run `reprocess --config` to slice the past.")

@@ -39,17 +39,18 @@ _FEW_CONTEXTS = 6
 
 def _print_gaps(schedule: "Schedule", spectra: Mapping[str, "ComparedSpectrum"]) -> None:
     headers = ["context", "unit", "target", "achieved", "gap", "largest range"][: 5 + bool(spectra)]
-    if any(own.fleet_largest_range for own in spectra.values()):
+    if any(spectrum.fleet_largest_range for spectrum in spectra.values()):
         headers += ["fleet's largest", "damage beyond it", "shape gap"]
     rows = []
     for g in schedule.contexts:
         row: list[Any] = [g.context, schedule.units.get(g.context)]
         row += [g.target_magnitude, g.achieved_magnitude, f"{g.gap:+7.2%}"]
-        if own := spectra.get(g.context):
+        if spectrum := spectra.get(g.context):
             shares = (
-                None if x is None else f"{x:4.0%}" for x in (own.damage_beyond, own.shape_gap)
+                None if x is None else f"{x:4.0%}"
+                for x in (spectrum.damage_beyond, spectrum.shape_gap)
             )
-            row += [own.largest_range, own.fleet_largest_range, *shares]
+            row += [spectrum.largest_range, spectrum.fleet_largest_range, *shares]
         rows.append(row[: len(headers)])
     print("Magnitudes, as the range of one cycle:\n")
     print_table(headers, rows)

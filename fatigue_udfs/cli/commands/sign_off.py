@@ -26,10 +26,10 @@ def command(
 
     Example: fleet-fatigue sign-off knuckle --lake demo/lake --out knuckle.html
     """
-    found = fleet_at(lake).sign_off(part, plan_id=plan_id, page=out)
+    signed = fleet_at(lake).sign_off(part, plan_id=plan_id, page=out)
     if as_json:
-        print_json(found.to_dict())
+        print_json(signed.to_dict())
     else:
-        print(f"{found.part}. {found.summary}", found.since, *found.cautions, sep="\n")
-        print(f"\nThe page is {found.page}.")
-        print_next("open it, and sign it." if found.verdict == "shown" else "do not sign it yet.")
+        print(f"{signed.part}. {signed.summary}", signed.since, *signed.cautions, sep="\n")
+        print(f"\nThe page is {signed.page}.")
+        print_next("open it, and sign it." if signed.verdict == "shown" else "do not sign it yet.")

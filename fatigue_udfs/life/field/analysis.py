@@ -42,13 +42,19 @@ _DAYS_PER_MONTH = 365.25 / 12
 _USUAL_KM_PER_MONTH = 1000.0
 
 
-def _ranked(found: Mapping[tuple[str, float | None], MeasureFits | None]) -> list[WearMeasure]:
-    fitted = {key: each for key, each in found.items() if each}
+def _ranked(fits: Mapping[tuple[str, float | None], MeasureFits | None]) -> list[WearMeasure]:
+    fitted = {key: each for key, each in fits.items() if each}
     logs = np.array([each.log_likelihood for each in fitted.values()])
     shares = special.softmax(logs) if len(logs) else logs
     causes = [
-        WearMeasure(*key, each.fits[0].family, float(own), float(logs.max() - own), float(share))
-        for (key, each), own, share in zip(fitted.items(), logs, shares, strict=True)
+        WearMeasure(
+            *key,
+            each.fits[0].family,
+            float(log_likelihood),
+            float(logs.max() - log_likelihood),
+            float(share),
+        )
+        for (key, each), log_likelihood, share in zip(fitted.items(), logs, shares, strict=True)
     ]
     return sorted(causes, key=lambda cause: round(cause.behind, 6))
 
@@ -220,18 +226,18 @@ def analyse_failures(
         fleet = exposure_of(histories, reports, as_of, backdated=bool(until))
     except DataError as error:
         raise DataError(f"{failures}: {error}") from None
-    found = {
+    fits_by_measure = {
         key: explain(lives, rates, fleet.failed, families)
         for key, lives, rates in zip(exponents.items(), fleet.life.T, fleet.rate.T, strict=True)
     }
-    ranking = _ranked(found)
+    ranking = _ranked(fits_by_measure)
     measure = context or (ranking[0].measure if ranking else DISTANCE)
-    if not (chosen := found[measure, exponents[measure]]):
+    if not (chosen := fits_by_measure[measure, exponents[measure]]):
         raise DataError(
             f"{failures}: no life can be fitted on {measure}, as the failures all came at the "
             "same value of it, or one came at 0. Add failures, or give their distances."
         )
-    if unfit := first_few(name for (name, m), each in found.items() if m and not each):
+    if unfit := first_few(name for (name, m), each in fits_by_measure.items() if m and not each):
         log.warning("Not ranked, as a part failed at no damage, or all at the same: %s.", unfit)
     column, fit, exponent = list(exponents).index(measure), chosen.fits[0], exponents[measure]
     unit, others = "km" if measure == DISTANCE else "h", {}

@@ -56,8 +56,8 @@ def exponent_factors(
     if position is None:
         return {}
     case, places = cases[position], {name: k for k, name in enumerate(vehicles)}
-    own = case.exponents[case.contexts.index(context)]
-    exponents = sorted({*EXPONENTS, own})
+    counted_exponent = case.exponents[case.contexts.index(context)]
+    exponents = sorted({*EXPONENTS, counted_exponent})
     sums = np.zeros((len(vehicles), len(exponents)))
     for rows in lake.scan(OPEN_COUNTS, ["vehicle_id", "segment", "counts"]):
         for row in rows.filter(rows["segment"].is_null()).to_pylist():
@@ -69,4 +69,4 @@ def exponent_factors(
     if not sums.any():
         return {}
     sums[~sums.any(axis=1)] = sums.sum(axis=0)
-    return dict(zip(exponents, sums.T / sums[:, exponents.index(own)], strict=True))
+    return dict(zip(exponents, sums.T / sums[:, exponents.index(counted_exponent)], strict=True))

@@ -58,8 +58,8 @@ class _Sample:
             hazard = np.exp(-(z**2) / 2 - _LOG_ROOT_TAU - special.log_ndtr(-z))
             first, second = -np.where(failed, z, hazard), np.where(failed, 1, hazard * (hazard - z))
         by = np.array([-np.ones(len(logs)), logs])
-        own = np.array([0, len(self.failures) / slope])
-        return by @ first + own, (by * second) @ by.T + np.diag(own / slope)
+        of_failures = np.array([0, len(self.failures) / slope])
+        return by @ first + of_failures, (by * second) @ by.T + np.diag(of_failures / slope)
 
     def peak(self) -> FloatArray:
         """Newton's method, with each step halved until it climbs."""
@@ -125,13 +125,13 @@ class CensoredFit:
             drop = top - sample.log_likelihood(self.peak + length * ray)
             return math.sqrt(2 * min(max(drop, 0), 50)) - radius
 
-        found = []
+        on_rays = []
         for radius, angle in zip(radii, 2 * math.pi * turns, strict=True):
             ray, longest = axes @ [math.cos(angle), math.sin(angle)], 1.5 * radius
             while excess(longest, ray, radius) < 0:
                 longest *= 2
-            found.append(ray * optimize.brentq(excess, 0, longest, (ray, radius), xtol=1e-6))
-        return np.asarray(self.peak + found)
+            on_rays.append(ray * optimize.brentq(excess, 0, longest, (ray, radius), xtol=1e-6))
+        return np.asarray(self.peak + on_rays)
 
     def contour(self, confidence: float) -> FloatArray:
         """Rows of parameters. A quantity's extremes over them are its likelihood-ratio interval."""

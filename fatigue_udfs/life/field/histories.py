@@ -78,8 +78,12 @@ class Histories:
         missing = extents[:, by, None] - daily[:, :, by]
         damage = np.maximum(daily[:, :, 2], 0)
         if missing.any():  # a dead channel is no gentle driving
-            own = np.where(whole[:, by, None] > 0, whole, self._whole.sum(axis=0))
-            damage += missing * own[:, 2] / np.where(own[:, by] > 0, own[:, by], np.inf)
+            by_context = np.where(whole[:, by, None] > 0, whole, self._whole.sum(axis=0))
+            damage += (
+                missing
+                * by_context[:, 2]
+                / np.where(by_context[:, by] > 0, by_context[:, by], np.inf)
+            )
         filled = missing.sum(axis=0).max() / (extents[:, by].sum() or 1.0)
         return WearHistory(self.vehicles[k], days, np.hstack([extents / [1, 3600], damage]), filled)
 
@@ -96,9 +100,9 @@ class Histories:
             days = rows["day"].to_numpy().astype("M8[D]").view(np.int64)
             groups = pd.Series(owners).groupby(owners).indices
             for k in range(len(names)):
-                own = np.asarray(groups.get(k, []), int)
-                driven, places = np.unique(days[own], return_inverse=True)
+                members = np.asarray(groups.get(k, []), int)
+                driven, places = np.unique(days[members], return_inverse=True)
                 daily = np.full((max(len(driven), 1), len(self._contexts), 3), np.nan)
-                daily[places, contexts[own]] = numbers[own]
-                dates = driven.view("M8[D]") if len(own) else np.array(["NaT"], "M8[D]")
+                daily[places, contexts[members]] = numbers[members]
+                dates = driven.view("M8[D]") if len(members) else np.array(["NaT"], "M8[D]")
                 yield self._history(first + k, dates, daily)

@@ -87,7 +87,7 @@ def status_column(sheet: Sheet) -> str | None:
 
 def _columns(sheet: Sheet) -> dict[str, str]:
     """The column of each role, by the words in its name."""
-    left, found, doubt = list(sheet.columns), {}, None
+    left, by_role, doubt = list(sheet.columns), {}, None
     for role in _WORDS:
         named, likely = _candidates(left, role)
         left = [column for column in left if column not in named]
@@ -102,19 +102,19 @@ def _columns(sheet: Sheet) -> dict[str, str]:
         if named and not likely and role == "date":  # such as a date of sale
             log.warning('%s: "%s" is taken as the date of failure.', sheet.path, named[0])
         if named:
-            found[role] = (likely or named)[0]
-    if "vehicle" not in found and (column := sheet.column("id")):
-        found["vehicle"] = column
-    if "vehicle" not in found or not found.keys() & {"date", "distance"}:
+            by_role[role] = (likely or named)[0]
+    if "vehicle" not in by_role and (column := sheet.column("id")):
+        by_role["vehicle"] = column
+    if "vehicle" not in by_role or not by_role.keys() & {"date", "distance"}:
         raise sheet.error(doubt or f"its columns are {first_few(sheet.columns, 12)}")
     if doubt:
         log.warning("%s: %s. Only the dates are used.", sheet.path, doubt)
-    if "distance" in found and not words_of(found["distance"]) & (_KM | _MILES):
+    if "distance" in by_role and not words_of(by_role["distance"]) & (_KM | _MILES):
         log.warning(
             '%s: "%s" states no unit, and is read as km. Name it distance_km or distance_miles.',
-            *(sheet.path, found["distance"]),
+            *(sheet.path, by_role["distance"]),
         )
-    return found
+    return by_role
 
 
 def _check_unused(sheet: Sheet, used: dict[str, str]) -> None:
@@ -202,7 +202,7 @@ def _lake_ids(path: StrPath, named: list[str], known: Collection[str]) -> dict[s
         alike.setdefault(loose(name), []).append(name)
     ids = {name: name for name in named if name in known}
     near = {n: alike[loose(n)][0] for n in named if len(alike.get(loose(n), ())) == 1}
-    if taken := first_few(f'"{n}" as "{own}"' for n, own in near.items() if n not in ids):
+    if taken := first_few(f'"{n}" as "{lake_id}"' for n, lake_id in near.items() if n not in ids):
         log.warning("%s: read %s.", path, taken)
     unknown = [name for name in named if name not in ids and name not in near]
     if len(unknown) == len(named):

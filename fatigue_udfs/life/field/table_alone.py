@@ -46,8 +46,7 @@ class TableLife(Result):
         """What was fitted."""
         return (
             f"{self.failures:,} parts failed and {self.run_outs:,} are run-outs. A "
-            f"{self.distribution} "
-            f'life in "{self.measure}", with {self.confidence:.0%} intervals.'
+            f'{self.distribution} life in "{self.measure}", with {self.confidence:.0%} intervals.'
         )
 
     def _heading(self) -> list[str]:

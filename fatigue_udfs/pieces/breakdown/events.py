@@ -60,21 +60,21 @@ def second_extremes(
     x: Samples, y: Samples, wx: float, wy: float, edges: IntArray
 ) -> tuple[IntArray, FloatArray, float]:
     """The rows and values of each second's extremes of `wx x + wy y`, and the sum of all."""
-    rows, found = np.empty(2 * len(edges), np.int64), np.empty(2 * len(edges))
+    rows, extremes = np.empty(2 * len(edges), np.int64), np.empty(2 * len(edges))
     values, count, total = np.empty(len(x)), 0, 0.0
     for k in range(len(edges) - 1):
         start, stop = edges[k], edges[k + 1]
         if start < stop:
             if wx == 1 and wy == 0:
-                low, high, own = _extremes(x[start:stop])
+                low, high, block_total = _extremes(x[start:stop])
             else:
                 combine(x[start:stop], y[start:stop], wx, wy, values)
-                low, high, own = _extremes(values[: stop - start])
+                low, high, block_total = _extremes(values[: stop - start])
             for row in (start + min(low, high), start + max(low, high)):
-                rows[count], found[count] = row, wx * x[row] + wy * y[row]
+                rows[count], extremes[count] = row, wx * x[row] + wy * y[row]
                 count += 1
-            count, total = count - (low == high), total + own
-    return rows[:count], found[:count], total
+            count, total = count - (low == high), total + block_total
+    return rows[:count], extremes[:count], total
 
 
 @compiled
@@ -147,10 +147,10 @@ def _joined(earlier: _Arrays, later: _Arrays, most: int) -> _Arrays:
     cycles, ends = np.empty((cases * most, 2, fields)), np.zeros((cases + 1, 2), np.int64)
     for k in range(cases):
         a, b = earlier[2][k : k + 2], later[2][k : k + 2]
-        own = np.concatenate((earlier[0][a[0, 0] : a[1, 0]], later[0][b[0, 0] : b[1, 0]]))
-        own = _one_second_once(own, a[1, 0] - a[0, 0])
-        closed, residual = _counted(own[2:-2])
-        kept = np.concatenate((own[:2], residual, own[2:][-2:]))
+        case_points = np.concatenate((earlier[0][a[0, 0] : a[1, 0]], later[0][b[0, 0] : b[1, 0]]))
+        case_points = _one_second_once(case_points, a[1, 0] - a[0, 0])
+        closed, residual = _counted(case_points[2:-2])
+        kept = np.concatenate((case_points[:2], residual, case_points[2:][-2:]))
         known = earlier[1][a[0, 1] : a[1, 1]], later[1][b[0, 1] : b[1, 1]]
         largest = _largest(np.concatenate((closed, known[0], known[1])), most)
         ends[k + 1, 0], ends[k + 1, 1] = ends[k, 0] + len(kept), ends[k, 1] + len(largest)
@@ -181,7 +181,7 @@ class Traces:
 
     @classmethod
     def of(cls, points: FloatArray, sizes: Sequence[int], sums: FloatArray, most: int) -> "Traces":
-        """From each load case's points in order. `sizes` says how many each has."""
+        """Count the load cases' turning points, given end to end with each one's `sizes`."""
         none, ends = np.empty((0, 2, points.shape[1])), np.zeros((len(sizes) + 1, 2), np.int64)
         nothing = points[:0], none, ends.copy()
         ends[1:, 0] = np.cumsum(sizes)
@@ -189,7 +189,7 @@ class Traces:
 
     def then(self, later: "Traces", most: int) -> "Traces":
         """Join these traces with those of the driving that comes next."""
-        first, second = ((own.points, own.cycles, own.ends) for own in (self, later))
+        first, second = ((trace.points, trace.cycles, trace.ends) for trace in (self, later))
         return Traces(*_joined(first, second, most), self.sums + later.sums)
 
     def from_source(self, source: int) -> "Traces":
@@ -200,8 +200,8 @@ class Traces:
 
     def sources(self) -> set[int]:
         """The numbers that its points have as their SOURCE."""
-        found = np.append(self.points[:, SOURCE], self.cycles[..., SOURCE])
-        return set(np.unique(found).astype(np.int64).tolist())
+        sources = np.append(self.points[:, SOURCE], self.cycles[..., SOURCE])
+        return set(np.unique(sources).astype(np.int64).tolist())
 
     def events(self, case: int, per_day: int) -> Iterator[tuple[float, list[float]]]:
         """A load case's largest cycles that are events of their own: each range, and its point.
@@ -209,7 +209,7 @@ class Traces:
         That is the one further from the mean. If a larger event has taken it, it is the other,
         provided that is at least half as far out. The residual is closed by repeating it.
         """
-        points, known = (slice(*own) for own in self.ends[case : case + 2].T.tolist())
+        points, known = (slice(*bounds) for bounds in self.ends[case : case + 2].T.tolist())
         closed, residual = _counted(self.points[points])
         if not len(residual):
             return

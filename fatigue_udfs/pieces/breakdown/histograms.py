@@ -96,9 +96,9 @@ def histogram_of(
 ) -> TimeAtLevel:
     """The histogram of one or two signals with their widths. `onward_km` lead to the next row."""
     signals, ends = [(np.asarray(values, float), width) for values, width in axes], np.zeros((2, 3))
-    for own, (values, width) in zip(ends, signals, strict=False):
-        own[:] = np.fmin.reduce(values), np.fmax.reduce(values), values[-1]
-        own[:] = _class_of(own, width)
+    for class_range, (values, width) in zip(ends, signals, strict=False):
+        class_range[:] = np.fmin.reduce(values), np.fmax.reduce(values), values[-1]
+        class_range[:] = _class_of(class_range, width)
     low, high, last = ends.T.copy()
     if (counts := high - low + 1).prod() <= _DENSE_CLASSES:
         cells = np.zeros(len(time_ns))

@@ -62,7 +62,10 @@ class _Reader:
 
     def breakdown(self, tree: Mapping[str, Any]) -> Breakdown:
         return Breakdown(
-            {key: TimeAtLevel(**self._arrays(own)) for key, own in tree["histograms"].items()},
+            {
+                key: TimeAtLevel(**self._arrays(stored))
+                for key, stored in tree["histograms"].items()
+            },
             tree["traces"] and Traces(**self._arrays(tree["traces"])),
             tree["visits"] and Visits(**self._arrays(tree["visits"])),
             self.optional(Reversals, tree.get("reversals")),
@@ -79,7 +82,7 @@ def vehicle_breakdown(packed: bytes | None) -> VehicleBreakdown | None:
     if not packed:
         return None
     reader = _Reader(packed)
-    segments = {name: reader.breakdown(own) for name, own in reader.tree["segments"].items()}
+    segments = {name: reader.breakdown(stored) for name, stored in reader.tree["segments"].items()}
     return VehicleBreakdown(
         segments,
         reader.breakdown(reader.tree["day"]),

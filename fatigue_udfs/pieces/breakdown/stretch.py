@@ -36,9 +36,11 @@ class Breakdown:
 
     def with_step(self, duration_ns: int, distance_km: float) -> "Breakdown":
         """Add the time and distance between the last sample and the next piece's first."""
-        own = {k: each.with_step(duration_ns, distance_km) for k, each in self.histograms.items()}
+        histograms = {
+            k: each.with_step(duration_ns, distance_km) for k, each in self.histograms.items()
+        }
         return replace(
-            self, histograms=own, visits=self.visits and self.visits.with_step(distance_km)
+            self, histograms=histograms, visits=self.visits and self.visits.with_step(distance_km)
         )
 
 
@@ -60,11 +62,13 @@ class Breaker:
     def joined(self, earlier: Breakdown, later: Breakdown, *, abuts: bool) -> Breakdown:
         """Two stretches in turn. If they abut, `earlier` has had the step between them."""
         histograms = {
-            k: own.ended() for k, own in earlier.histograms.items() if k not in later.histograms
+            k: histogram.ended()
+            for k, histogram in earlier.histograms.items()
+            if k not in later.histograms
         }
-        for key, own in later.histograms.items():
+        for key, histogram in later.histograms.items():
             histograms[key] = (
-                earlier.histograms[key].then(own) if key in earlier.histograms else own
+                earlier.histograms[key].then(histogram) if key in earlier.histograms else histogram
             )
         traces = earlier.traces or later.traces
         if earlier.traces and later.traces:
@@ -80,11 +84,13 @@ class Breaker:
     def _histograms(
         self, batch: Batch, speed: FloatArray, onward_km: FloatArray
     ) -> dict[str, TimeAtLevel]:
-        found = {}
+        histograms = {}
         for name, widths in self.config.histograms.items():
             axes = [(batch.channels.get(c, speed), width) for c, width in widths.items()]
-            found[histogram_key(name, widths)] = histogram_of(name, axes, batch.time_ns, onward_km)
-        return found
+            histograms[histogram_key(name, widths)] = histogram_of(
+                name, axes, batch.time_ns, onward_km
+            )
+        return histograms
 
     def route(self, batch: Batch) -> CellEntries | None:
         """The cells that these rows pass through, if places are asked for."""
@@ -95,7 +101,7 @@ class Breaker:
         return route_of(latitudes, longitudes, seconds, self.config.places.resolution)
 
     def of(
-        self, batch: Batch, own: OwnSamples, route: CellEntries | None, counted: Sequence[Alone]
+        self, batch: Batch, sampled: OwnSamples, route: CellEntries | None, counted: Sequence[Alone]
     ) -> Breakdown:
         """The breakdown of cleaned rows with no gap. The visits of their route are `counted`."""
         gates = self.config.gates
@@ -112,7 +118,7 @@ class Breaker:
         histograms = self._histograms(batch, speed, onward_km)
         if not (self.config.events or route):
             return Breakdown(histograms, reversals=reversals)
-        signals = [_Known.of(case, own) for case in self.cases]
+        signals = [_Known.of(case, sampled) for case in self.cases]
         visits = _visits(signals, route, counted, onward_km) if route else None
         if not self.config.events:
             return Breakdown(histograms, None, visits, reversals)
@@ -123,14 +129,18 @@ class Breaker:
         self, signals: Sequence["_Known"], time_ns: IntArray, fields: Sequence[Samples]
     ) -> Traces:
         edges = _second_edges(time_ns)
-        found = [second_extremes(*own.terms, own.among_known(edges)) for own in signals]
-        known, values, totals = zip(*found, strict=True)
+        extremes = [second_extremes(*signal.terms, signal.among_known(edges)) for signal in signals]
+        known, values, totals = zip(*extremes, strict=True)
         rows = np.concatenate([*map(_Known.among_all, signals, known)])
         points = np.zeros((len(rows), SOURCE + 1))
-        columns = [np.concatenate(values), time_ns[rows] // 1000, *(own[rows] for own in fields)]
+        columns = [
+            np.concatenate(values),
+            time_ns[rows] // 1000,
+            *(signal[rows] for signal in fields),
+        ]
         for k, column in enumerate(columns):
             points[:, k] = column
-        sums = np.column_stack([totals, [len(own.terms[0]) for own in signals]])
+        sums = np.column_stack([totals, [len(signal.terms[0]) for signal in signals]])
         return Traces.of(points, [*map(len, values)], sums, self._most_cycles)
 
 
@@ -148,10 +158,12 @@ class _Known(NamedTuple):
     unknown: IntArray
 
     @classmethod
-    def of(cls, case: LoadCase, own: OwnSamples) -> "_Known":
+    def of(cls, case: LoadCase, sampled: OwnSamples) -> "_Known":
         names = [name for name, _ in case.weights]
-        unknown = own.left_out(names)[1]
-        return cls(case, terms_of({name: own.of(name, unknown) for name in names}, case), unknown)
+        unknown = sampled.left_out(names)[1]
+        return cls(
+            case, terms_of({name: sampled.of(name, unknown) for name in names}, case), unknown
+        )
 
     def among_known(self, rows: IntArray) -> IntArray:
         return rows - np.searchsorted(self.unknown, rows) if len(self.unknown) else rows
@@ -171,5 +183,5 @@ def _visits(
         if len(signal.unknown):
             (known_km := onward_km.copy())[signal.unknown] = 0
             distances[k] = np.add.reduceat(known_km, route.entries)
-    known = [len(onward_km) - 1 not in own.unknown[-1:].tolist() for own in signals]
+    known = [len(onward_km) - 1 not in of_case.unknown[-1:].tolist() for of_case in signals]
     return Visits.of(route.cells, distances, counted, known)

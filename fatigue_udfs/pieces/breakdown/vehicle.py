@@ -68,17 +68,17 @@ class VehicleBreakdown:
     def histogram_parts(self, breaker: Breaker) -> Iterator[pa.Table]:
         """The rows of `histograms`, less the vehicle. They are many, so they are made by column."""
         for name, widths in breaker.config.histograms.items():
-            for segment, own in self.segments.items():
-                if not (found := own.histograms.get(histogram_key(name, widths))):
+            for segment, breakdown in self.segments.items():
+                if not (histogram := breakdown.histograms.get(histogram_key(name, widths))):
                     continue
-                *classes, duration_ns, km = found.ended().rows.T
+                *classes, duration_ns, km = histogram.ended().rows.T
                 labels = {"segment": segment, "histogram": name}
                 columns = {"duration_s": duration_ns / 1e9}
                 columns |= {"distance_km": km} if breaker.config.columns.speed else {}
                 for axis, k, (channel, width) in zip("xy", classes, widths.items(), strict=False):
                     labels[f"{axis}_channel"] = channel
                     columns |= {f"{axis}_lower": k * width + 0.0, f"{axis}_upper": (k + 1) * width}
-                since = pa.scalar(_dated(int(found.since_us[0])), pa.timestamp("us", "UTC"))
+                since = pa.scalar(_dated(int(histogram.since_us[0])), pa.timestamp("us", "UTC"))
                 constants = {key: pa.scalar(text, pa.string()) for key, text in labels.items()}
                 constants["since"] = since
                 yield pa.table(columns | {k: pa.repeat(v, len(km)) for k, v in constants.items()})
@@ -117,7 +117,7 @@ class VehicleBreakdown:
         )
         km, damage = sums[:, distance_at], sums[:, damage_at]
         cell, context = used = np.nonzero((km != 0) | (damage != 0))
-        indices = [None if own == NO_PLACE else f"{own:x}" for own in cells.tolist()]
+        indices = [None if number == NO_PLACE else f"{number:x}" for number in cells.tolist()]
         return {
             "cell": pa.array(indices, pa.string()).take(cell),
             "load_case": pa.array(names).take(context),

@@ -47,8 +47,8 @@ def _gained_by_joining(
     """The damage that two padded residuals do together and not apart, and their joint residual."""
     before, after = before[~np.isnan(before)], after[~np.isnan(after)]
     joint, residual = damage_alone(np.concatenate((before, after)), exponents, rule)
-    for own in (before, after):
-        joint -= damage_alone(own, exponents, rule)[0]
+    for side in (before, after):
+        joint -= damage_alone(side, exponents, rule)[0]
     return joint, residual
 
 
@@ -83,10 +83,12 @@ class Visits:
         cls, cells: IntArray, distances_km: Sequence[FloatArray],
         counted: Sequence[Alone], known: Sequence[bool],
     ) -> "Visits":  # fmt: skip
-        """From each load case's distances and counts."""
+        """Build the visits from each load case's distances and counts."""
         damages, firsts, lasts = zip(*counted, strict=True)
         sums = np.column_stack([*chain(*zip(distances_km, damages, strict=True))])
-        marks = ([mark] + [0] * own.shape[1] for mark, own in zip(known, damages, strict=True))
+        marks = (
+            [mark] + [0] * of_case.shape[1] for mark, of_case in zip(known, damages, strict=True)
+        )
         return cls(cells, sums, _padded(firsts), _padded(lasts), np.fromiter(chain(*marks), float))
 
     def with_step(self, distance_km: float) -> "Visits":

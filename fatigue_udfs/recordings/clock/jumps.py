@@ -157,7 +157,7 @@ class Jumps(Stage):
             yield self._given(block[:ready])
 
     def _wild_ends(self, line: IntArray, block: Batch, *, first: bool, last: bool) -> None:
-        """A few rows at the start, before the clock was set, or at the end, years ahead."""
+        """Mend first rows from before the clock was set, and last rows that are years ahead."""
         leaps = np.flatnonzero(np.diff(line) > _YEAR_NS) + 1
         given = len(line) - len(block)
         if first and len(leaps) and (at := int(leaps[0])) <= min(_MOST_WILD_ROWS, len(line) // 4):

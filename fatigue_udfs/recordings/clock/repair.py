@@ -38,7 +38,7 @@ class ClockRepair:
         return [OldestFirst(shelf, findings), jumps, Rounding(findings), faults]
 
     def of(self, batches: Iterable[Batch]) -> Iterator[Batch]:
-        """The same rows. Raises DataError, after the last, if some time still does not rise."""
+        """Yield the rows with mended times. Raises DataError at the end if time fails to rise."""
         batches = iter(batches)
         start = list(islice(batches, 1))
         if start and len(start[0]) < _SHORT_ROWS:
@@ -54,11 +54,13 @@ class ClockRepair:
             shelf = Shelf(stack)
             for batch in batches:
                 if batch.vehicle_id not in vehicles:
-                    found: list[Finding] = []
-                    vehicles[batch.vehicle_id] = self._stages(shelf, found), found
+                    findings: list[Finding] = []
+                    vehicles[batch.vehicle_id] = self._stages(shelf, findings), findings
                 yield from _through(vehicles[batch.vehicle_id][0], [batch])
-            for vehicle_id, (stages, found) in vehicles.items():
+            for vehicle_id, (stages, findings) in vehicles.items():
                 for k, stage in enumerate(stages, 1):
                     yield from _through(stages[k:], stage.finish())
                 whose = vehicle_id if len(vehicles) > 1 else None
-                self.findings += [type(finding)(finding.kind, finding, whose) for finding in found]
+                self.findings += [
+                    type(finding)(finding.kind, finding, whose) for finding in findings
+                ]

@@ -38,20 +38,20 @@ class Series(NamedTuple):
 class ArraysReader(Reader):
     """Channels at their own times; or, if none has any, a table of the usual length."""
 
-    def __init__(self, found: Sequence[Series], properties: Mapping[str, str]) -> None:
-        timed = any(series.time_ns is not None for series in found)
-        lengths = Counter(len(series.values) for series in found)
+    def __init__(self, all_series: Sequence[Series], properties: Mapping[str, str]) -> None:
+        timed = any(series.time_ns is not None for series in all_series)
+        lengths = Counter(len(series.values) for series in all_series)
         usual = max(lengths, key=lambda length: length * lengths[length], default=0)
         self._series = {
             series.column.name: series
-            for series in found
+            for series in all_series
             if (series.time_ns is not None if timed else len(series.values) == usual)
         }
         columns = [
             column
             if column.name in self._series
             else Column(column.name, "other", also=column.also)
-            for column, *_ in found
+            for column, *_ in all_series
         ]
         self.header, self.notes = Header(columns, dict(properties), timed=timed), []
         self._bases: dict[str, int] = {}
@@ -68,9 +68,11 @@ class ArraysReader(Reader):
     def _track(self, names: Sequence[str]) -> Track:
         _, values, time_ns = self._series[names[0]]
         for start in range(0, len(values), rows := batch_rows(8 * len(names))):
-            own = slice(start, start + rows)
-            times = {} if time_ns is None else {TIME: time_column(time_ns[own])}
-            yield pa.record_batch(times | {n: pa.array(self._series[n].values[own]) for n in names})
+            chunk = slice(start, start + rows)
+            times = {} if time_ns is None else {TIME: time_column(time_ns[chunk])}
+            yield pa.record_batch(
+                times | {n: pa.array(self._series[n].values[chunk]) for n in names}
+            )
 
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """The named channels."""

@@ -117,18 +117,18 @@ class CanReader(Reader):
         )
 
     def _with_values(self, source: MessageSource, signals: Sequence[Any]) -> set[str]:
-        """Those of the signals that have a value in any frame."""
-        found: set[str] = set()
+        """The signals that have a value in at least one frame."""
+        with_values: set[str] = set()
         for stored in (stored for log in self._stored[source].values() for stored in log):
-            if not (waiting := [signal for signal in signals if signal.name not in found]):
+            if not (waiting := [signal for signal in signals if signal.name not in with_values]):
                 break
             payloads = self._frames(stored)[1]
             for signal in waiting:
                 if (rows := payloads.carrying(signal, source.message)).any():
                     bits, short = payloads.bits(signal)
                     values = can_signals.physical(bits[rows & ~short], signal, source.j1939)
-                    found.update([signal.name] if np.isfinite(values).any() else [])
-        return found
+                    with_values.update([signal.name] if np.isfinite(values).any() else [])
+        return with_values
 
     def _columns(self) -> list[Column]:
         """A signal has its bare name unless several sources have as good a claim to it."""

@@ -70,8 +70,8 @@ def _decoded(
 def _asc_start(head: str) -> str | None:
     """The local time from which the frames count: that of the first block, else of the file."""
     for key in ("begin triggerblock", "date"):
-        if found := re.search(rf"(?im)^\s*{key}{_DATE}", head):
-            name, day, hour, minute, second, half, year = found.groups()
+        if match := re.search(rf"(?im)^\s*{key}{_DATE}", head):
+            name, day, hour, minute, second, half, year = match.groups()
             hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
             hours = int(hour) if int(hour) > 12 else hours
             with suppress(ValueError):
@@ -85,7 +85,7 @@ def asc_reader(file: pa.NativeFile, config: Config, stack: ExitStack) -> CanRead
     """The signals in an ASC log, perhaps gzipped."""
     blocks, notes = text_blocks(file, None, []), list[str]()
     head = (first := next(blocks, b""))[: 1 << 16].decode(errors="replace")
-    base, times = found.groups("") if (found := ASC_BASE.search(head)) else ("hex", "")
+    base, times = match.groups("") if (match := ASC_BASE.search(head)) else ("hex", "")
     parser = AscParser(base.lower(), times.lower() == "relative")
     frames = parsed_lines(chain([first], blocks), parser, notes)
     return _decoded(frames, _asc_start(head), config, stack, notes)

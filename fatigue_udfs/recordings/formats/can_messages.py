@@ -105,7 +105,7 @@ class Messages:
 
     def sources(self, bus: int, identifier: int) -> list[MessageSource]:
         """What the frames are: nothing known, one message, or several if the databases disagree."""
-        entries, found = self._entries(bus, identifier), []
+        entries, sources = self._entries(bus, identifier), []
         for place, entry in enumerate(entries):
             message, sender, doubt = entry.message, identifier & 0xFF, None
             name = f"CAN{bus}_{message.name}"
@@ -127,5 +127,5 @@ class Messages:
                     f"the identifier {identifier & ~EXTENDED:#x} has {len(entries)} definitions in "
                     f"{files}: give each of `can.databases` its `bus`, or remove a definition."
                 )
-            found.append(MessageSource(name, message, entry.j1939, exact, doubt))
-        return found
+            sources.append(MessageSource(name, message, entry.j1939, exact, doubt))
+        return sources

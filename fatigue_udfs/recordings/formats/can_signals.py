@@ -43,7 +43,7 @@ class Payloads:
 
     def carrying(self, signal: Any, message: Any) -> BoolArray:
         """The frames whose multiplexers select the signal."""
-        found = np.ones(len(self.lengths), bool)
+        carries = np.ones(len(self.lengths), bool)
         for _ in message.signals:  # no chain of multiplexers is longer
             if not (signal.multiplexer_ids and signal.multiplexer_signal):
                 break
@@ -53,8 +53,8 @@ class Payloads:
             name = signal.multiplexer_signal
             signal = selectors[0] if len(selectors) == 1 else message.get_signal_by_name(name)
             bits, short = self.bits(signal)
-            found &= np.isin(bits, selecting) & ~short
-        return found
+            carries &= np.isin(bits, selecting) & ~short
+        return carries
 
 
 def is_code(signal: Any) -> bool:

@@ -71,7 +71,7 @@ def _known_names(config: Config) -> frozenset[str]:
 def _arrow_options(
     width: int, delimiter: str, mark: str, types: tuple[tuple[int, pa.DataType], ...]
 ) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions, arrow_csv.ConvertOptions]:
-    """For a block of rows with so many cells, of which those with `types` are read."""
+    """Arrow's options for rows of `width` cells, of which the ones with `types` are read."""
     kinds = {str(place): kind for place, kind in types}
     return (
         arrow_csv.ReadOptions(
@@ -142,14 +142,14 @@ class DelimitedReader(Reader):
     def _without_summaries(self, block: bytes, before: int) -> bytes:
         """The block with its rows of statistics emptied, unless the first column holds words."""
         may_have_some = not self._form.starts_with_text and may_name_statistics(block)
-        if not (found := SUMMARY_ROW.findall(b"\n" + block) if may_have_some else []):
+        if not (summaries := SUMMARY_ROW.findall(b"\n" + block) if may_have_some else []):
             return block
-        names = first_few(dict.fromkeys(name.decode() for name in found))
+        names = first_few(dict.fromkeys(name.decode() for name in summaries))
         line = before + 1 + block.count(b"\n", 0, next(SUMMARY_ROW.finditer(b"\n" + block)).start())
         self._note(
             "summary_rows",
-            f"{len(found):,} rows named {names}, from line {line} on, are no samples and are left "
-            "out. Remove them from the export.",
+            f"{len(summaries):,} rows named {names}, from line {line} on, are no samples and are "
+            "left out. Remove them from the export.",
         )
         return SUMMARY_ROW.sub(b"\n#", b"\n" + block)[1:]
 

@@ -172,7 +172,7 @@ class OpenRecording(Reader):
                 note_progress(self._path)
 
     def time_base(self, column: str) -> Hashable:
-        """What is equal for columns that share their times."""
+        """A key that is equal for columns which share their times."""
         return self.inner.time_base(column)
 
 

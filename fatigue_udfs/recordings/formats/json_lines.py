@@ -73,7 +73,7 @@ class JsonLinesReader(Reader):
         self.header = Header(columns, sparse=fullest < sum(map(bool, numbers.values())))
 
     def _by_line(self, block: bytes, before: int) -> pa.Table:
-        """As text, for a block in which a key has values of several types."""
+        """Read a block line by line, as text, when one key has values of several types."""
         rows = []
         for line, text in enumerate(block.decode().split("\n"), before + 1):
             try:

@@ -53,12 +53,12 @@ class LongForm:
 
     @property
     def names(self) -> list[str]:
-        """Those that it has."""
+        """The names of the columns that the table has."""
         return [column.name for column in vars(self).values() if column]
 
 
 def _value_columns(catalogue: Catalogue, config: Config) -> list[Column]:
-    """Those that the settings name, and with `value_double` its fellows such as `value_bigint`."""
+    """The columns of values that the settings name. `value_double` brings `value_bigint` along."""
     named = list(filter(None, map(catalogue.find, config.columns.values)))
     stems = {match[1] for column in named if (match := _TYPED.fullmatch(column.name))}
     fellows = (c for c in catalogue.columns if (m := _TYPED.fullmatch(c.name)) and m[1] in stems)
@@ -136,11 +136,11 @@ class LongFormReader(Reader):
             self._schema, row = batch.schema, row + len(table)
             for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
                 vehicle, channel = divmod(int(keys[rows[0]]), 1 << 32)
-                name, own = self._channels.names[channel], batch.take(rows)
+                name, of_channel = self._channels.names[channel], batch.take(rows)
                 self._note_unit(name, table[form.unit.name].take(rows) if form.unit else None)
                 if as_text:
-                    self._note_words(name, own["value"])
-                data = own.serialize()
+                    self._note_words(name, of_channel["value"])
+                data = of_channel.serialize()
                 self._places[vehicle].setdefault(name, []).append((self._spool.tell(), data.size))
                 self._spool.write(data)
         self.times_of_day = clocks[0].are_of_day
@@ -172,8 +172,8 @@ class LongFormReader(Reader):
         self._decimal.learn(numbers)
 
     def _note_unit(self, name: str, column: pa.Array | None) -> None:
-        found = [] if column is None else plain(column).cast(pa.string()).unique().to_pylist()
-        units = set(filter(None, [self._units.get(name), *map(stated_unit, found)]))
+        stated = [] if column is None else plain(column).cast(pa.string()).unique().to_pylist()
+        units = set(filter(None, [self._units.get(name), *map(stated_unit, stated)]))
         if len(units) > 1:
             raise DataError(
                 f'channel "{name}" is in {" and ".join(sorted(units))}: keep to one unit in a file.'
@@ -207,9 +207,11 @@ class LongFormReader(Reader):
             columns = dict(zip(table.schema.names, table.columns, strict=True))
             for name in names:
                 for key, kind in ((name, pa.float64()), (_END + name, pa.int64())):
-                    own = columns[key] if columns[key].type == kind else pa.nulls(len(table), kind)
+                    column = (
+                        columns[key] if columns[key].type == kind else pa.nulls(len(table), kind)
+                    )
                     held = pc.fill_null_forward(
-                        pa.concat_arrays([last.get(key, pa.nulls(1, kind)), own])
+                        pa.concat_arrays([last.get(key, pa.nulls(1, kind)), column])
                     )
                     columns[key], last[key] = held[1:], held[-1:]
                 holds = pc.less_equal(table[TIME].view(pa.int64()), columns.pop(_END + name))

@@ -32,7 +32,7 @@ _DEEPEST = 8
 
 
 def _from_hdf5(file: Any, node: Any, room: list[int], depth: int = 0) -> Any:
-    """The same nesting that SciPy gives for older files."""
+    """Read an HDF5 variable into the nesting that SciPy gives for older MAT files."""
     limits.require_within(depth, _DEEPEST, "levels of structs")
     if hasattr(node, "keys"):
         fields = {k: _from_hdf5(file, node[k], room, depth + 1) for k in node if k[0] != "#"}
@@ -65,8 +65,8 @@ def _variables(file: pa.NativeFile) -> Struct:
             return dict(_from_hdf5(opened, opened, [0]))
     values = sum(int(np.prod(shape)) for _, shape, _ in whosmat(BoundedFile(file)))
     limits.require_within(max(8 * values, file.size()), limits.BLOCK_BYTES, "bytes of arrays")
-    found = loadmat(BoundedFile(file), simplify_cells=True)
-    return {name: value for name, value in found.items() if not name.startswith("__")}
+    variables = loadmat(BoundedFile(file), simplify_cells=True)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _field(struct: Struct, pattern: str) -> Any:
@@ -74,9 +74,9 @@ def _field(struct: Struct, pattern: str) -> Any:
 
 
 def _texts(value: Any, count: int) -> list[str] | None:
-    found = list(np.ravel(value)) if isinstance(value, str | list | np.ndarray) else []
-    fits = len(found) == count and all(isinstance(v, str) or not np.size(v) for v in found)
-    return [v.strip() if isinstance(v, str) else "" for v in found] if fits else None
+    items = list(np.ravel(value)) if isinstance(value, str | list | np.ndarray) else []
+    fits = len(items) == count and all(isinstance(v, str) or not np.size(v) for v in items)
+    return [v.strip() if isinstance(v, str) else "" for v in items] if fits else None
 
 
 def _vectors(struct: Struct, path: Sequence[str]) -> Iterator[tuple[str, str | None, Any]]:
@@ -94,9 +94,9 @@ def _vectors(struct: Struct, path: Sequence[str]) -> Iterator[tuple[str, str | N
         given = is_values and (path or count > 1) and _texts(_field(struct, _NAMES), count)
         for_all = [stated] * count if isinstance(stated, str) else None
         units = (is_values and (_texts(stated, count) or for_all)) or [""] * count
-        own = stated.get(key) if isinstance(stated, Mapping) else None
-        own = own or _field(struct, f"{re.escape(name_key(key))}(?:{UNIT_WORDS})")
-        units = (_texts(own, count) if isinstance(own, str) else None) or units
+        unit_text = stated.get(key) if isinstance(stated, Mapping) else None
+        unit_text = unit_text or _field(struct, f"{re.escape(name_key(key))}(?:{UNIT_WORDS})")
+        units = (_texts(unit_text, count) if isinstance(unit_text, str) else None) or units
         for k, vector in enumerate(vectors):
             yield (given and given[k]) or names[k], stated_unit(units[k]), vector
 
@@ -132,10 +132,10 @@ def _walk(
     for value, power in ((rate, -1), (step, 1)):
         if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu" and value > 0:
             step_s = float(value) ** power
-    own = [Series(Column(n, "number", unit), v, None) for n, unit, v in _vectors(struct, path)]
+    vectors = [Series(Column(n, "number", unit), v, None) for n, unit, v in _vectors(struct, path)]
     clocks, times = dict(clocks), set()
-    for length in {len(series.values) for series in own}:
-        alike = {s.column.name: s for s in own if len(s.values) == length}
+    for length in {len(series.values) for series in vectors}:
+        alike = {s.column.name: s for s in vectors if len(s.values) == length}
         columns = sorted((s.column for s in alike.values()), key=lambda column: column.name != "t")
         if time := Catalogue(columns).find_time(config.columns.time):
             values = alike[time.name].values
@@ -143,7 +143,7 @@ def _walk(
             clocks[length] = (reader := TimeReader(time, config)).read(native)
             notes += reader.findings
             times.add(time.name)
-    for column, values, _ in (series for series in own if series.column.name not in times):
+    for column, values, _ in (series for series in vectors if series.column.name not in times):
         time_ns = clocks.get(len(values))
         if time_ns is None and step_s:
             time_ns = regular_ns(0, len(values), step_s)
@@ -159,16 +159,16 @@ def _walk(
 def matlab_reader(file: pa.NativeFile, config: Config, _stack: ExitStack) -> ArraysReader:
     """The file's channels. Its texts and scalars are its properties."""
     variables, notes = _variables(file), list[str]()
-    found = list(_walk(variables, (), {}, None, config, notes))
-    if not found:
+    all_series = list(_walk(variables, (), {}, None, config, notes))
+    if not all_series:
         raise DataError(
             "it holds no numeric vectors. Tables and timetables cannot be read: save them with "
             '`table2struct(t, "ToScalar", true)`, or write Parquet.'
         )
-    names = grouped_names(("/".join(path), series.column.name) for path, series in found)
+    names = grouped_names(("/".join(path), series.column.name) for path, series in all_series)
     renamed = [
         series._replace(column=Column(name, "number", series.column.unit, also))
-        for (_, series), (name, also) in zip(found, names, strict=True)
+        for (_, series), (name, also) in zip(all_series, names, strict=True)
     ]
     properties = {
         key: value if isinstance(value, str) else f"{float(value):.15g}"

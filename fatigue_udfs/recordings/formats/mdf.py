@@ -87,8 +87,8 @@ class MdfReader(Reader):
         entries = re.findall(r'<e name="([^"]+)">([^<]+)</e>', header.description or "")
         common = list(header._common_properties.items())
         nested = [item for _, tree in common if isinstance(tree, dict) for item in tree.items()]
-        found = [*nested, *fields.items(), *lines, *entries, *common]
-        return {key: value for key, value in found if value and isinstance(value, str)}
+        pairs = [*nested, *fields.items(), *lines, *entries, *common]
+        return {key: value for key, value in pairs if value and isinstance(value, str)}
 
     def _kind(self, g: int, c: int) -> Literal["number", "code", "other"]:
         group = self._file.groups[g]

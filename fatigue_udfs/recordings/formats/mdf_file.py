@@ -89,14 +89,16 @@ class MdfFile:
         """
         read = longest = 0
         for group in (g for g in self.groups if g.data_group.data_block_addr == block_at):
-            own, id_bytes = group.channel_group, group.data_group.record_id_len
-            if not own.flags & _VARIABLE_LENGTH:
-                record = id_bytes + own.samples_byte_nr + own.invalidation_bytes_nr
-                read, longest = read + own.cycles_nr * record, max(longest, record)
+            channel_group, id_bytes = group.channel_group, group.data_group.record_id_len
+            if not channel_group.flags & _VARIABLE_LENGTH:
+                record = (
+                    id_bytes + channel_group.samples_byte_nr + channel_group.invalidation_bytes_nr
+                )
+                read, longest = read + channel_group.cycles_nr * record, max(longest, record)
             for c, channel in enumerate(group.channels):
                 if channel.channel_type == _VARIABLE_LENGTH and id_bytes:
                     read += sum(block.original_size for block in group.get_signal_data_blocks(c))
-                    read += own.cycles_nr * id_bytes
+                    read += channel_group.cycles_nr * id_bytes
         at = block_at + 24 + read
         rest = self._stream.read_at(limits.LINE_BYTES, at).rstrip(b"\0\xff")
         return self._stream.size - at if len(rest) > longest + 80 else 0

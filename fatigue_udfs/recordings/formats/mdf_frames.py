@@ -23,9 +23,9 @@ def frame_channels(group: Any) -> set[int]:
     """The channels of a group that are parts of bus frames, and so no measurements."""
     if getattr(group.channel_group, "flags", 0) & _ONLY_FRAMES:
         return set(range(len(group.channels)))
-    found = {c for c, channel in enumerate(group.channels) if _FRAME.match(channel.name)}
-    parts = (part for c in found for part in group.channel_dependencies[c] or ())
-    return found | {part[1] for part in parts if isinstance(part, tuple)}
+    frame_places = {c for c, channel in enumerate(group.channels) if _FRAME.match(channel.name)}
+    parts = (part for c in frame_places for part in group.channel_dependencies[c] or ())
+    return frame_places | {part[1] for part in parts if isinstance(part, tuple)}
 
 
 def has_can_frames(group: Any) -> bool:
@@ -57,15 +57,15 @@ def can_frames(file: MdfFile, g: int) -> Iterator[CanFrames]:
             f"the raw CAN frames of group {g} lack their ID or DataBytes: check the file."
         )
     for time_ns, columns in file.records(g, list(places.values()), batch_rows(_WORKING_BYTES)):
-        found = dict(zip(places, columns, strict=True))
-        invalid = [bad for key in ("ID", "DataBytes") if (bad := found[key][1]) is not None]
-        data = np.ascontiguousarray(found.pop("DataBytes")[0])
+        by_place = dict(zip(places, columns, strict=True))
+        invalid = [bad for key in ("ID", "DataBytes") if (bad := by_place[key][1]) is not None]
+        data = np.ascontiguousarray(by_place.pop("DataBytes")[0])
         if len(data) != len(time_ns):
             raise DataError(f"the data of the frames in group {g} is missing: send the file again.")
         data = data.view(np.uint8).reshape(len(data), -1)
         fields = {
             key: file.number(g, places[key], raw).astype(np.int64)
-            for key, (raw, _) in found.items()
+            for key, (raw, _) in by_place.items()
         }
         identifier = fields["ID"] & 0x1FFFFFFF
         extended = (fields["ID"] >= 0x800) | (fields.get("IDE", 0) != 0)

@@ -90,9 +90,9 @@ def arrow_header(schema: pa.Schema) -> Header:
         pairs = (metadata or {}).items()
         return {key.decode(errors="replace"): text.decode(errors="replace") for key, text in pairs}
 
-    def unit(found: pa.Field) -> str | None:
+    def unit(column: pa.Field) -> str | None:
         keys = rf"(?i)(.*[._:])?({UNIT_WORDS})"
-        units = (text for key, text in texts(found.metadata).items() if re.fullmatch(keys, key))
+        units = (text for key, text in texts(column.metadata).items() if re.fullmatch(keys, key))
         return stated_unit(next(units, None))
 
     columns = [Column(f.name, "number" if is_number(f.type) else "other", unit(f)) for f in schema]

@@ -93,9 +93,9 @@ class Rpc3Reader(Reader):
         }
 
     def _wrong(self, key: str, wanted: str) -> DataError:
-        found = repr(self._records[key]) if key in self._records else "missing"
+        stated = repr(self._records[key]) if key in self._records else "missing"
         return DataError(
-            f"{key} in its header is {found}, and should be {wanted}: export it again as a binary "
+            f"{key} in its header is {stated}, and should be {wanted}: export it again as a binary "
             "RPC III time history."
         )
 
@@ -111,9 +111,9 @@ class Rpc3Reader(Reader):
         return number
 
     def _choice(self, key: str, options: Mapping[str, str]) -> str:
-        if (found := self._records.get(key, "").upper()) not in options:
+        if (chosen := self._records.get(key, "").upper()) not in options:
             raise self._wrong(key, " or ".join(options))
-        return options[found]
+        return options[chosen]
 
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """The named channels, without the last group's padding."""

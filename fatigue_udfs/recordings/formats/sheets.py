@@ -20,7 +20,7 @@ _LAST_ROW, _FEW_ROWS = 1 << 20, 30
 
 def sheet_reader(file: pa.NativeFile, config: Config, stack: ExitStack) -> DelimitedReader:
     """A number's format may state its unit, as `0.0 "kN"` does."""
-    folder, found = Path(stack.enter_context(TemporaryDirectory())), []
+    folder, readers = Path(stack.enter_context(TemporaryDirectory())), []
     with workbook.worksheets(BoundedFile(file)) as sheets:
         for k, sheet in enumerate(sheets):
             units, rows, width = dict[int, set[str]](), 0, 0
@@ -29,10 +29,10 @@ def sheet_reader(file: pa.NativeFile, config: Config, stack: ExitStack) -> Delim
                 for row in workbook.text_rows(sheet, units, config.text.decimal or "."):
                     rows, width = rows + any(row), max(width, len(row))
                     writer.writerow(row + [""] * (width - len(row)))
-            found.append((rows, -k, sheet.title, units))
-    if not any(rows for rows, *_ in found):
+            readers.append((rows, -k, sheet.title, units))
+    if not any(rows for rows, *_ in readers):
         raise DataError("its sheets are empty: send it again, or remove it.")
-    (rows, place, title, units), *others = sorted(found, reverse=True)
+    (rows, place, title, units), *others = sorted(readers, reverse=True)
     settings = config.text.model_copy(update={"delimiter": "\t", "encoding": None})
     text_file = stack.enter_context(pa.OSFile(str(folder / str(-place))))
     reader = DelimitedReader(text_file, config.model_copy(update={"text": settings}))

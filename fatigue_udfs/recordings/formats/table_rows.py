@@ -80,21 +80,21 @@ def _text_rows(path: StrPath, content: bytes) -> tuple[Rows, str]:
 
 def _workbook_rows(path: StrPath, content: bytes) -> Rows:
     """The first sheet that has a table."""
-    found, units = dict[str, Rows](), dict[int, set[str]]()
+    by_sheet, units = dict[str, Rows](), dict[int, set[str]]()
     with workbook.worksheets(io.BytesIO(content)) as sheets:
         for sheet in sheets:
             rows, size = [], 0
-            for row in workbook.text_rows(sheet, {} if found else units):
+            for row in workbook.text_rows(sheet, {} if by_sheet else units):
                 limits.require_within(size := size + 8 * len(row) + 8, TABLE_BYTES, "bytes")
                 rows.append([trimmed(cell) for cell in row])
             if usual_width(rows) > 1 or len(sheets) == 1:
-                found[sheet.title] = rows
-    first, *others = found or [""]
+                by_sheet[sheet.title] = rows
+    first, *others = by_sheet or [""]
     if others:
         log.warning('%s: the sheet "%s" is read, and not %s.', path, first, first_few(others))
     if shown := sorted(set().union(*units.values())):
         log.warning("%s: numbers shown in %s are taken as they are.", path, first_few(shown))
-    return found.get(first, [])
+    return by_sheet.get(first, [])
 
 
 def is_names(row: Sequence[str]) -> bool:

@@ -122,30 +122,36 @@ class TdmsReader(Reader):
         last = (tdms.file_status.channel_statuses or {}).values()
         if is_closed and any(status.read_length < status.expected_length for status in last):
             raise DataError("its last segment is incomplete: it was cut short, so send it again.")
-        found = [channel for group in tdms.groups() for channel in group.channels()]
-        limits.require_held(max(map(len, found), default=0), stream.size)
-        names = grouped_names((channel.group_name, channel.name) for channel in found)
+        channels = [channel for group in tdms.groups() for channel in group.channels()]
+        limits.require_held(max(map(len, channels), default=0), stream.size)
+        names = grouped_names((channel.group_name, channel.name) for channel in channels)
         self._config, self.notes = config, []
         if not is_closed:
             message = "the logger did not close it. What it holds is read: check that it is all."
             self.notes.append(Finding("cut_file", message))
-        self._channels = {name: channel for (name, _), channel in zip(names, found, strict=True)}
+        self._channels = {name: channel for (name, _), channel in zip(names, channels, strict=True)}
         groups = defaultdict(list)
-        for (name, also), channel in zip(names, found, strict=True):
+        for (name, also), channel in zip(names, channels, strict=True):
             numeric = len(channel) == 0 or channel.dtype.kind in "iuf"
             column = Column(name, "number" if numeric else "other", _unit(channel), also)
             groups[channel.group_name].append(column)
         times = {
-            group: Catalogue(own).find_time(config.columns.time) for group, own in groups.items()
+            group: Catalogue(group_columns).find_time(config.columns.time)
+            for group, group_columns in groups.items()
         }
         self._times = {group: column for group, column in times.items() if column}
-        self._first = min(filter(None, map(_start, found)), default=None)
+        self._first = min(filter(None, map(_start, channels)), default=None)
         clocks = {column.name for column in self._times.values()}
         properties = {k: v for part in (*tdms.groups(), tdms) for k, v in part.properties.items()}
         self.header = Header(
-            [column for own in groups.values() for column in own if column.name not in clocks],
+            [
+                column
+                for group_columns in groups.values()
+                for column in group_columns
+                if column.name not in clocks
+            ],
             {k: f"{v}Z" if isinstance(v, np.datetime64) else str(v) for k, v in properties.items()},
-            timed=any(map(self._timing, found)),
+            timed=any(map(self._timing, channels)),
             start_time=None if self._first is None else f"{self._first}Z",
         )
 

@@ -85,7 +85,7 @@ def find_delimiter(lines: Sequence[str], named: Sequence[str]) -> str:
     most = max(map(len, rows.values()))
     if not most:
         return max("\t;|,"[::-1], key="".join(sample).count)
-    likely = [delimiter for delimiter, found in rows.items() if 2 * len(found) >= most]
+    likely = [delimiter for delimiter, parsed in rows.items() if 2 * len(parsed) >= most]
 
     glued = [
         row

@@ -105,7 +105,7 @@ class _Head:
         return split(self.lines[line], self.delimiter)
 
     def headings(self, line: int) -> list[str]:
-        """The same, for a line of names or units. Blanks within those part no cells."""
+        """Split a line of names or units into cells. A blank within one of them parts nothing."""
         text = re.sub(r"^\s*(sep=.$|#+|//|%(?=\s*\w))[ ]*", "", self.lines[line])
         cells = split(text, self.delimiter)
         if self.delimiter != BLANKS or len(cells) <= self.width:
@@ -120,8 +120,8 @@ class _Head:
         for line, text in enumerate(self.lines[: limits.TITLE_LINES + 1]):
             cells = [] if is_comment(text) else self.cells(line)
             wide = len(cells) >= self.used and sum(map(bool, cells)) >= min(2, self.used)
-            own = [cells[k] for k in self._strict if wide and cells[k] not in EMPTY]
-            if own and all(map(is_data, own)) and any(map(is_number, cells)):
+            telling = [cells[k] for k in self._strict if wide and cells[k] not in EMPTY]
+            if telling and all(map(is_data, telling)) and any(map(is_number, cells)):
                 return line
         limits.require_within(len(self.lines), limits.TITLE_LINES, "lines above its data")
         return len(self.lines)
@@ -133,8 +133,8 @@ class _Head:
             return not any(map(is_number, cells))
         if self.used > 2 and cells[: self.used] == ["", *map(str, range(1, self.used))]:
             return True
-        own = [cells[k] for k in self._strict if cells[k] not in EMPTY]
-        return 2 * sum("=" in cell or not is_data(cell) for cell in own) > len(own)
+        telling = [cells[k] for k in self._strict if cells[k] not in EMPTY]
+        return 2 * sum("=" in cell or not is_data(cell) for cell in telling) > len(telling)
 
     def could_name(self, line: int) -> bool:
         """Whether the line has a text for most columns, and no more cells than they."""
@@ -195,7 +195,7 @@ def _below_header(head: _Head, header: int) -> tuple[list[list[str]], int]:
 def _units(
     above: Sequence[str], rows: Sequence[list[str]], names: Sequence[str], head: _Head
 ) -> list[str | None]:
-    """From a row of units below the names, or else above them."""
+    """The columns' units, from a row below the names or else from one above them."""
     rows = [
         row for row in rows if row != names and not re.fullmatch(r"\[[\w ]{4,}\]", "".join(row))
     ]
@@ -222,8 +222,14 @@ def _renamed(column: Column, name: str) -> Column:
     """The column under a configured name, with the unit that its own name stated."""
     stated = with_unit(column)
     bracketed = split_unit(column.name)[1] if column.name.endswith("]") else None
-    unit, own = stated.unit or bracketed, split_unit(name)[1]
-    if unit and own and base_unit(unit) and base_unit(own) and factor(own, unit) != 1:
+    unit, named_unit = stated.unit or bracketed, split_unit(name)[1]
+    if (
+        unit
+        and named_unit
+        and base_unit(unit)
+        and base_unit(named_unit)
+        and factor(named_unit, unit) != 1
+    ):
         raise DataError(f'`text.names` has "{name}" for "{column.name}": correct its unit.')
     return replace(stated, name=name, unit=unit)
 
@@ -233,11 +239,13 @@ def _told_apart(columns: Sequence[Column], rows: Sequence[list[str]]) -> list[Co
     places, result = defaultdict(list), list(columns)
     for k, column in enumerate(columns):
         places[column.name].append(k)
-    for name, own in places.items():
-        if name and len(own) > 1:
-            words = ([row[k] for k in own] for row in rows if len(row) > own[-1])
-            distinct = (w for w in words if len({*w} - {""}) == len(own) and not _is_units(w))
-            for k, word in zip(own, next(distinct, [str(k + 1) for k in own]), strict=True):
+    for name, at_places in places.items():
+        if name and len(at_places) > 1:
+            words = ([row[k] for k in at_places] for row in rows if len(row) > at_places[-1])
+            distinct = (w for w in words if len({*w} - {""}) == len(at_places) and not _is_units(w))
+            for k, word in zip(
+                at_places, next(distinct, [str(k + 1) for k in at_places]), strict=True
+            ):
                 result[k] = replace(columns[k], name=f"{word}/{name}", also=name)
     return result
 

@@ -43,10 +43,10 @@ def vbo_units(title: Sequence[str], names: Sequence[str]) -> list[str | None] | 
 def logger_start(lines: Sequence[str]) -> str | None:
     """The time that the rows count from: catman's `T0`, or the UTC midnight of a VBO file."""
     text = "\n".join(line[:200] for line in lines)
-    if found := re.search(r"(?m)^T0 ?= ?(\d\d)\.(\d\d)\.(?:20)?(\d\d) +(\d\d:\d\d:\d\d)", text):
-        return "20{2}-{1}-{0}T{3}".format(*found.groups())
-    found = re.match(r"File created on (\d\d)/(0\d|1[012])/(\d{4})", text)
-    return "{2}-{1}-{0}T00:00:00Z".format(*found.groups()) if found else None
+    if match := re.search(r"(?m)^T0 ?= ?(\d\d)\.(\d\d)\.(?:20)?(\d\d) +(\d\d:\d\d:\d\d)", text):
+        return "20{2}-{1}-{0}T{3}".format(*match.groups())
+    match = re.match(r"File created on (\d\d)/(0\d|1[012])/(\d{4})", text)
+    return "{2}-{1}-{0}T00:00:00Z".format(*match.groups()) if match else None
 
 
 def unit_in_title(title: Sequence[str], name: str) -> str | None:
@@ -56,12 +56,12 @@ def unit_in_title(title: Sequence[str], name: str) -> str | None:
     'kN'
     """
     pattern = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?:\s+in\s|\s*[\"]?[\[(,;:=\t|])(.*)")
-    for found in filter(None, (pattern.search(line[:300]) for line in title if name)):
-        cells = [cell.strip(' "[]()') for cell in re.split(r"[\])\t,;|]", found[1])]
+    for match in filter(None, (pattern.search(line[:300]) for line in title if name)):
+        cells = [cell.strip(' "[]()') for cell in re.split(r"[\])\t,;|]", match[1])]
         units = [cell for cell in cells if base_unit(cell)]
-        if len(units) == 1 and (units[0] == cells[0] or not re.search(r"[\[(]", found[1])):
+        if len(units) == 1 and (units[0] == cells[0] or not re.search(r"[\[(]", match[1])):
             return units[0]
-        if cells[0] in units and found[0][len(name) :].lstrip()[:1] in "[(":
+        if cells[0] in units and match[0][len(name) :].lstrip()[:1] in "[(":
             return cells[0]
     return None
 
@@ -78,7 +78,7 @@ def title_key(cells: Sequence[str]) -> str:
 
 
 def units_by_place(titles: Sequence[Sequence[str]], used: int, count: int) -> list[str | None]:
-    """From a title row with a label in the first column, and then a unit above each other one."""
+    """Read units from a title row that has a label first, and then a unit above each column."""
     for row in titles:
         if _OF_UNITS.search(row[0]) and len(row) >= used >= filled_width(row) > 1:
             units = [None, *map(stated_unit, row[1:])]

@@ -28,7 +28,7 @@ _FEWEST_COLUMNS = 3  # two could be one number with a decimal comma
 
 @lru_cache(maxsize=4096)
 def _kind(cell: bytes) -> str:
-    """Empty for an empty cell."""
+    """The kind of a cell, which for an empty cell is the empty text."""
     if cell.decode() in EMPTY:
         return ""
     return next((kind for kind, form in _KINDS.items() if form.fullmatch(cell)), _IRREGULAR)

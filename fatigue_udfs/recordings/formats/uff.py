@@ -26,9 +26,11 @@ _IEEE = 2
 _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
 
 
-def _is_time_history(found: dict[str, Any]) -> bool:
-    against_time = found["abscissa_spec_data_type"] == _TIME and not found["func_type"]
-    return (found["func_type"] == _TIME_RESPONSE or against_time) and np.isrealobj(found["data"])
+def _is_time_history(data_set: dict[str, Any]) -> bool:
+    against_time = data_set["abscissa_spec_data_type"] == _TIME and not data_set["func_type"]
+    return (data_set["func_type"] == _TIME_RESPONSE or against_time) and np.isrealobj(
+        data_set["data"]
+    )
 
 
 def _as_written(text: str, path: Path) -> str:
@@ -40,22 +42,24 @@ def _as_written(text: str, path: Path) -> str:
     return match[0].decode("cp1252", "replace") if match else text
 
 
-def _series(found: dict[str, Any], name: str, also: str) -> Series:
-    if found["binary"] and found["fp_format"] != _IEEE:
+def _series(data_set: dict[str, Any], name: str, also: str) -> Series:
+    if data_set["binary"] and data_set["fp_format"] != _IEEE:
         raise DataError(f'"{name}" is in the floats of IBM or DEC: export it as text, or as IEEE.')
-    if 0 < len(padding := found["data"][found["num_pts"] :]) < 6 and not padding.any():
-        found["data"], found["x"] = (found[key][: found["num_pts"]] for key in ("data", "x"))
-    if len(found["data"]) != found["num_pts"]:
-        raise DataError(
-            f'"{name}" has {len(found["data"]):,} of its {found["num_pts"]:,} values: it was cut '
-            "short or damaged, so send it again."
+    if 0 < len(padding := data_set["data"][data_set["num_pts"] :]) < 6 and not padding.any():
+        data_set["data"], data_set["x"] = (
+            data_set[key][: data_set["num_pts"]] for key in ("data", "x")
         )
-    seconds = factor(stated_unit(found["abscissa_axis_units_lab"]) or "s", "s") or 1
-    time_ns = np.rint(np.asarray(found["x"], float) * seconds * 1e9)
+    if len(data_set["data"]) != data_set["num_pts"]:
+        raise DataError(
+            f'"{name}" has {len(data_set["data"]):,} of its {data_set["num_pts"]:,} values: it was '
+            "cut short or damaged, so send it again."
+        )
+    seconds = factor(stated_unit(data_set["abscissa_axis_units_lab"]) or "s", "s") or 1
+    time_ns = np.rint(np.asarray(data_set["x"], float) * seconds * 1e9)
     if not (np.abs(time_ns) < LATEST_NS).all():
         raise DataError(f'the times of "{name}" are not finite: send the file again.')
-    column = Column(name, "number", stated_unit(found["ordinate_axis_units_lab"]), also)
-    return Series(column, np.asarray(found["data"], float), time_ns.astype(np.int64))
+    column = Column(name, "number", stated_unit(data_set["ordinate_axis_units_lab"]), also)
+    return Series(column, np.asarray(data_set["data"], float), time_ns.astype(np.int64))
 
 
 def uff_reader(file: pa.NativeFile, _config: Config, _stack: ExitStack) -> ArraysReader:

@@ -30,22 +30,22 @@ def apply_unit_columns(reader: Reader) -> None:
     columns = list(header.columns)
     for holder in (c for c in header.columns if c.kind == "other" and not header.timed):
         name = name_key(holder.name)
-        found = _NAMED_AS_UNITS.fullmatch(name)
-        if not found:
+        match = _NAMED_AS_UNITS.fullmatch(name)
+        if not match:
             continue
-        stem = found[1] or found[2] or ""
-        own = [
+        stem = match[1] or match[2] or ""
+        measured = [
             k
             for k, c in enumerate(columns)
             if name_key(c.name) in (stem, f"{stem}value") and c.kind == "number"
         ]
         units = _units_in(reader, holder) if header.whole else []  # else rows are read only once
-        doubt = any(map(base_unit, units)) and not own if header.whole else bool(own)
-        if own and units[1:]:
+        doubt = any(map(base_unit, units)) and not measured if header.whole else bool(measured)
+        if measured and units[1:]:
             raise DataError(
                 f'"{holder.name}" holds {first_few(units)}: keep to one unit in a file.'
             )
-        for k in own if units else ():
+        for k in measured if units else ():
             columns[k] = replace(columns[k], unit=columns[k].unit or units[0])
         if doubt:
             message = (

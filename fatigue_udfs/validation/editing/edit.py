@@ -136,14 +136,14 @@ def _damages(
     The first row is for samples played over and over, as a rig plays them. The second closes the
     residual as the recording's settings say.
     """
-    found = {}
+    by_context = {}
     policies: tuple[ResidualPolicy, ...] = ("repeat", recording.residual)
     for case in load_cases(contexts):
         count = rainflow(values @ recording.weights[case.contexts[0]], gate=case.gate)
         for name, exponent in zip(case.contexts, case.exponents, strict=True):
             by_policy = {policy: count.pseudo_damage(exponent, policy) for policy in {*policies}}
-            found[name] = [by_policy[policy] for policy in policies]
-    return np.array([found[name] for name in contexts]).T
+            by_context[name] = [by_policy[policy] for policy in policies]
+    return np.array([by_context[name] for name in contexts]).T
 
 
 def _cuts(kept: BoolArray, window: int, samples: int) -> IntArray:
@@ -251,8 +251,8 @@ def edit_recording(
             name,
             recording.columns[slowness.argmax()],
         )
-    found = dict(zip(contexts, retained(rows).tolist(), strict=True))
-    if short := [context for context, share in found.items() if share < settings.keep]:
+    retained_shares = dict(zip(contexts, retained(rows).tolist(), strict=True))
+    if short := [context for context, share in retained_shares.items() if share < settings.keep]:
         log.warning(
             "%s: nothing can be cut, and the integers of RPC III would lose more than is allowed "
             "in %s. Write a .csv, or keep less.",
@@ -265,4 +265,4 @@ def edit_recording(
             name,
         )
     sizes = (step_s, len(recording.values) * step_s, window * step_s)
-    return Edit(recording.columns, recording.units, rows, *sizes, found, sources)
+    return Edit(recording.columns, recording.units, rows, *sizes, retained_shares, sources)

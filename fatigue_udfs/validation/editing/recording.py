@@ -49,7 +49,7 @@ class EvenRecording:
 def _contexts(
     reader: Reader, config: Config, exponents: Sequence[float]
 ) -> tuple[dict[str, Context], Config]:
-    """Those that `count` would use. Speed is carried along, but is no load."""
+    """The contexts that `count` would use. Speed is carried along, but is no load."""
     fallback, config = own_contexts(reader, config)
     if fallback and (speed := Catalogue(reader.header.columns).find(config.columns.speed)):
         names = {speed.name.strip(), split_unit(speed.name)[0]}
@@ -78,9 +78,9 @@ def _whole(reader: Reader, layout: Layout, plan: Plan) -> Batch:
 
 def _rows(whole: Batch, loads: Sequence[str], notes: list[str]) -> IntArray:
     """The instants of the fastest load channel at which every load channel is valid."""
-    own = {name: whole.own_rows(name) for name in loads}
-    rows = max(own.values(), key=len)
-    if others := [name for name in loads if not np.isin(own[name], rows).all()]:
+    sampled_rows = {name: whole.own_rows(name) for name in loads}
+    rows = max(sampled_rows.values(), key=len)
+    if others := [name for name in loads if not np.isin(sampled_rows[name], rows).all()]:
         notes.append(f"{first_few(others)} are interpolated at the fastest channel's instants.")
     valid = np.all([np.isfinite(whole.channels[name][rows]) for name in loads], axis=0)
     if valid.sum() < 2:

@@ -39,10 +39,10 @@ def _cheapest(shares: FloatArray, needed: FloatArray, join_cost: float) -> BoolA
         ]
     )
     costs = np.append(np.ones(count), np.full(count, join_cost))
-    found = optimize.linprog(
+    solution = optimize.linprog(
         costs, rows, np.append(-count * needed, np.zeros(count)), bounds=(0, 1)
     )
-    return np.ones(count, bool) if found.x is None else np.asarray(found.x[:count] > 1e-6)
+    return np.ones(count, bool) if solution.x is None else np.asarray(solution.x[:count] > 1e-6)
 
 
 def _trimmed(kept: BoolArray, shares: FloatArray, keep: float, recount: Recount) -> BoolArray:

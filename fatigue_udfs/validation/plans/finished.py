@@ -46,14 +46,14 @@ def _counted(
     repeats: int,
     exponents: Mapping[str, float],
     lake: Snapshot | None,
-    own: Config | None,
+    given: Config | None,
 ) -> dict[str, float]:
     units = channel_units(lake) if lake else {}
     target = Target(dict.fromkeys(exponents, 1.0), exponents, "the study", units=units)
-    if own is None:
+    if given is None:
         config = _drive_settings(path, target, lake)
     else:
-        config = config_for(lake, own) if lake else own
+        config = config_for(lake, given) if lake else given
     tracks = count_tracks(path, target, config)
     if len(tracks) > 1:
         raise ConfigError(f"{path} holds several recordings: name the one that was played.")
@@ -76,20 +76,20 @@ def tested_magnitudes(
         raise ConfigError("No mode is one of fatigue: give the result as `cycles` and `force`.")
     if test.recording:
         source = test.recording
-        found = _counted(source, test.repeats, exponents, lake, config)
+        magnitudes = _counted(source, test.repeats, exponents, lake, config)
     elif test.schedule:
         if lake is None:
             raise ConfigError("The result names a stored schedule: give --lake.")
         run_id = schedule_run_id(lake, test.schedule)
-        source, found = f"Schedule {run_id}", schedule_magnitudes(lake, run_id, exponents)
+        source, magnitudes = f"Schedule {run_id}", schedule_magnitudes(lake, run_id, exponents)
     else:
-        source, found = "`result.magnitudes`", dict(test.magnitudes or {})
-    if missing := [context for context in exponents if not found.get(context)]:
+        source, magnitudes = "`result.magnitudes`", dict(test.magnitudes or {})
+    if missing := [context for context in exponents if not magnitudes.get(context)]:
         raise DataError(
             f"{source} holds no damage in {first_few(missing)}, so it shows nothing there: give a "
             "test that loads every mode, or take that mode out of the study."
         )
-    return {context: found[context] for context in exponents}
+    return {context: magnitudes[context] for context in exponents}
 
 
 def overtested(plan: ReliabilityPlan, tested: Mapping[str, float]) -> Iterator[str]:

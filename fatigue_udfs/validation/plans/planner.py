@@ -143,7 +143,9 @@ def _hardest_to_show(study: PlanStudy, name: str, fleet: FleetModel | None) -> F
     share = study.max_failing_share
     if study.parts:
         share = failing_share(study.parts, study.allowed_failures, study.confidence, study.rule)
-    return max(solved, key=lambda own: own.mean_strength * float(own.scatter.quantile(share)))
+    return max(
+        solved, key=lambda option: option.mean_strength * float(option.scatter.quantile(share))
+    )
 
 
 def failure_modes(study: PlanStudy, fleet: FleetModel | None) -> list[FailureMode]:

@@ -253,7 +253,7 @@ class ReliabilityPlan(Result):
         return self._mode_on(load).force_in
 
     def _mode_on(self, load: str) -> ModePlan:
-        """Of the modes that share a load, one of the fleet's if there is any: it knows the unit."""
+        """The mode on a load. Where several share it, the fleet's wins, as it knows the unit."""
         sharing = (mode for mode in self.modes.values() if mode.load == load)
         return max(sharing, key=lambda mode: mode.is_range)
 

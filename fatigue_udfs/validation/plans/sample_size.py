@@ -29,7 +29,7 @@ def confidence_in(share: float, parts: int, failures: int, rule: Rule) -> float:
 def parts_needed(share: float, failures: int, confidence: float, rule: Rule) -> int | None:
     """The fewest parts that rule this share out; None if a million are too few."""
     counts = range(failures + 1, MOST_PARTS + 1)
-    found = bisect_left(
+    fewest = bisect_left(
         counts, True, key=lambda n: confidence_in(share, n, failures, rule) >= confidence - 1e-12
     )
-    return counts[found] if found < len(counts) else None
+    return counts[fewest] if fewest < len(counts) else None

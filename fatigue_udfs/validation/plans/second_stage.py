@@ -60,7 +60,7 @@ class FirstStage:
 
     @property
     def chance_used(self) -> float:
-        """That of a design on the limit passing this stage."""
+        """The chance that a design exactly on the limit passes this stage."""
         return self._chance_of_at_most(self.allowed_failures, self.mode.mean_strength)
 
     def confidence_after(self, then: Continued, mean: float | None = None) -> float:

@@ -159,29 +159,31 @@ def part_spots(lake: Snapshot, part: str) -> list[Row]:
 
 
 def _cautions(lake: Snapshot, row: Row, others: list[Row]) -> list[str]:
-    found = []
+    cautions = []
     if failed := [other["result_id"] for other in others if not other["meets_objective"]]:
-        found.append(f"Other results of this part do not show the objective: {first_few(failed)}.")
+        cautions.append(
+            f"Other results of this part do not show the objective: {first_few(failed)}."
+        )
     if (latest := stored_rows(lake, TEST_PLANS, row["part"])[-1]["plan_id"]) != row["plan_id"]:
-        found.append(f"The part has a later plan: see `sign-off --plan {latest}`.")
+        cautions.append(f"The part has a later plan: see `sign-off --plan {latest}`.")
     missed = [spot for spot in part_spots(lake, row["part"]) if spot["verdict"] == "under-tested"]
     if missed:
         nodes = first_few(f"{spot['node']} ({spot['test_ratio']:.0%})" for spot in missed)
-        found.append(
+        cautions.append(
             f"The {missed[0]['test']} gives too little load at nodes {nodes}, so a pass of it "
             "proves nothing of those hot spots. `hot-spots` suggests contexts that close the gap."
         )
     if row["basis"] and not json.loads(row["study"]).get("bound"):
-        found.append(
+        cautions.append(
             "The plan takes the fleet's point estimate as exact. `test-plan --bound` allows for "
             "the fleet being a sample."
         )
     if json.loads(row["study"]).get("rule", "bayesian") == "bayesian":
-        found.append(
+        cautions.append(
             "The confidence is the Bayesian rule's, which takes every failing share as equally "
             "likely beforehand. The classical rule assumes nothing, and needs one part more."
         )
-    return found
+    return cautions
 
 
 def sign_off(lake: AnyLake, part: str | None = None, *, plan_id: str | None = None) -> SignOff:

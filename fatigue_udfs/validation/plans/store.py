@@ -37,8 +37,8 @@ def _data_of(lake: Snapshot, model_id: str | None) -> Row:
     """What the model was fitted on. The lake keeps most of that for its current model only."""
 
     def rows(table: Table, *columns: str) -> list[Row]:
-        found = lake.read(table, ["model_id", *columns]).to_pylist()
-        return [row for row in found if row["model_id"] == model_id]
+        stored = lake.read(table, ["model_id", *columns]).to_pylist()
+        return [row for row in stored if row["model_id"] == model_id]
 
     model = next(iter(rows(MODELS, "run_id", "vehicles")), {})
     fitted = [

@@ -126,9 +126,13 @@ class Mode(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         both = bool(self.cycles and self.force)
-        if isinstance(own := self.cycles, HistogramUsage) and (own.quantile or not own.per_hour):
+        if isinstance(usage := self.cycles, HistogramUsage) and (
+            usage.quantile or not usage.per_hour
+        ):
             raise ValueError("`cycles` from a histogram takes `per_hour`, and no `quantile`.")
-        if isinstance(own := self.force, HistogramUsage) and (own.per_hour or not own.quantile):
+        if isinstance(usage := self.force, HistogramUsage) and (
+            usage.per_hour or not usage.quantile
+        ):
             raise ValueError("a `force` from a histogram takes `quantile`, and no `per_hour`.")
         if bool(self.context) == bool(self.cycles or self.force):
             raise ValueError(

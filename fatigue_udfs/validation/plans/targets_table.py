@@ -63,8 +63,8 @@ def write_targets(plan: ReliabilityPlan, path: StrPath) -> None:
             *(path, ", ".join(others)),
         )
     for context in {mode.context for mode in plan.modes.values() if mode.context}:
-        own = (mode for mode in plan.modes.values() if mode.context == context)
-        *lower, mode = sorted(own, key=lambda mode: mode.magnitude(mode.test_level))
+        of_context = (mode for mode in plan.modes.values() if mode.context == context)
+        *lower, mode = sorted(of_context, key=lambda mode: mode.magnitude(mode.test_level))
         strengths = (
             f"{m.magnitude(m.mean_strength)} {m.strength_cov} {m.distribution}" for m in lower
         )

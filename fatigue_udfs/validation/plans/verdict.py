@@ -86,7 +86,7 @@ def steps_after(
 ) -> tuple[NextStep, ...]:  # fmt: skip
     """The ways to go on from the study's result, if it fell short and had only one stage."""
     test = study.result
-    if not test or test.continued or any(own.refuted for own in shown.values()):
+    if not test or test.continued or any(mode.refuted for mode in shown.values()):
         return ()
     stages = _first_stages(study, modes, test, tested)
     short = [stage for stage in stages if not shown[stage.mode.name].meets_objective]

@@ -87,7 +87,11 @@ def bench_contexts(target: Target) -> dict[str, Context]:
     except ConfigError:  # a table of damages needs no channels
         return {}
     units = units_by_context(target)
-    return {name: own for name, own in contexts.items() if own.law or units.get(name) == "°C"}
+    return {
+        name: context
+        for name, context in contexts.items()
+        if context.law or units.get(name) == "°C"
+    }
 
 
 def require_sine_loads(target: Target) -> None:

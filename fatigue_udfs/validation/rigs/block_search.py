@@ -94,7 +94,7 @@ class _Sines:
             residuals, slopes = self.evaluate(x)
             return np.append(residuals, pull @ (values - first)), np.vstack([slopes[:, free], pull])
 
-        found = optimize.least_squares(
+        solution = optimize.least_squares(
             lambda values: evaluate(values)[0],
             first,
             lambda values: evaluate(values)[1],
@@ -102,13 +102,13 @@ class _Sines:
             ftol=1e-6,
             max_nfev=150,
         )
-        x[free] = found.x
+        x[free] = solution.x
         rows = x.reshape(count, self.width)
         cycles = np.exp(rows[:, 0]).round().astype(np.int64)
         if self.total:
             cycles[cycles.argmax()] += self.total - cycles.sum()
         shapes = rows[:, 1:] * [self.unit, self.unit, 180 / np.pi][: self.width - 1]
-        error = float(np.abs(found.fun).max()) if cycles.min() > 0 else np.inf
+        error = float(np.abs(solution.fun).max()) if cycles.min() > 0 else np.inf
         return error, _blocks(cycles.tolist(), shapes)
 
 

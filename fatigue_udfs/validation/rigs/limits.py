@@ -40,7 +40,7 @@ def mean_loads(settings: RigSettings, axes: Axes, fleet: Sequence[FleetLoad | No
 
 
 def _amplitudes(block: SineBlock, axes: Axes) -> FloatArray:
-    """By channel. Each channel follows one axis, so the phase plays no part."""
+    """Each channel's amplitude. A channel follows one axis, so the phase plays no part."""
     return np.asarray(np.abs(axes.to_channels) @ block.ranges / 2)
 
 
@@ -76,9 +76,9 @@ def within_peak(
             middle = (low + high) / 2
             enough = goal.log_ratios(lowered(middle)).min() >= 0
             low, high = (low, middle) if enough else (middle, high)
-        found = lowered(high)
-    cycles = settings.repeats * sum(block.cycles for block in found)
-    if cycles > MOST_CYCLES or goal.log_ratios(found).min() < 0:
+        best = lowered(high)
+    cycles = settings.repeats * sum(block.cycles for block in best)
+    if cycles > MOST_CYCLES or goal.log_ratios(best).min() < 0:
         raise ConfigError(
             f"No count of cycles, up to {MOST_CYCLES:.0e}, gives the target under --max-peak "
             f"{limit:,.5g}: check its unit, and that it leaves a range above the gate."
@@ -88,7 +88,7 @@ def within_peak(
             f"These blocks load a channel to {peak:,.5g}, over --max-peak {limit:,.5g}. Within it "
             f"the test takes {cycles:,} cycles: leave out --cycles and --range."
         )
-    return found
+    return best
 
 
 def paced(
@@ -129,15 +129,15 @@ def fleet_faults(
     yield from beyond_the_fleet(ranges, fleet, "Give more --cycles, or a --max-peak.")
     outside = []
     for context, load in loads.items():
-        own = fleet.get(context)
-        if own is None or own.lowest is None or own.highest is None:
+        service = fleet.get(context)
+        if service is None or service.lowest is None or service.highest is None:
             continue
-        if ranges[context] <= own.largest_range and (
-            load.min() < own.lowest or load.max() > own.highest
+        if ranges[context] <= service.largest_range and (
+            load.min() < service.lowest or load.max() > service.highest
         ):
             outside.append(
-                f"{context} ({load.min():,.5g} to {load.max():,.5g} against {own.lowest:,.5g} to "
-                f"{own.highest:,.5g})"
+                f"{context} ({load.min():,.5g} to {load.max():,.5g} against {service.lowest:,.5g} "
+                f"to {service.highest:,.5g})"
             )
     if outside:
         yield (
@@ -152,8 +152,8 @@ def mean_faults(
 ) -> Iterator[str]:
     """Warnings if the programme's mean is unlike the fleet's, or a wheel force falls below 0."""
     means, remedy = np.array(blocks[0].means), "Set --mean: `--mean fleet` takes the fleet's."
-    own = dict(zip(contexts, (axes.to_contexts @ means).tolist(), strict=True))
-    yield from unlike_means(own, fleet, remedy)
+    test_means = dict(zip(contexts, (axes.to_contexts @ means).tolist(), strict=True))
+    yield from unlike_means(test_means, fleet, remedy)
     swing = np.max([_amplitudes(block, axes) for block in blocks], axis=0)
     lowest = zip(axes.channels, (axes.to_channels @ means - swing).tolist(), strict=True)
     vertical = {channel: load for channel, load in lowest if is_vertical({channel: 1})}

@@ -89,7 +89,7 @@ def _natural_cycles(target: Target, axes: Axes, repeats: int) -> float | None:
     """Cycles of the single block that matches two exponents on one load case (VII.2.5), if any."""
     sizes, powers = np.linalg.norm(axes.to_contexts, axis=1), target.powers
     directions, names = axes.to_contexts / sizes[:, None], list(target.magnitudes)
-    logs, found = np.log(np.array(list(target.magnitudes.values())) / sizes), []
+    logs, per_context = np.log(np.array(list(target.magnitudes.values())) / sizes), []
     for low, high in permutations(range(len(names)), 2):
         if powers[low] < powers[high] and abs(directions[low] @ directions[high]) > 1 - 1e-12:
             cycles = math.exp(
@@ -104,8 +104,8 @@ def _natural_cycles(target: Target, axes: Axes, repeats: int) -> float | None:
                 )
             if cycles < repeats * (1 - 1e-9):
                 raise ConfigError(f"{pair} take about {cycles:.0f} cycles: give fewer repeats.")
-            found.append(cycles)
-    return float(np.median(found)) if found else None
+            per_context.append(cycles)
+    return float(np.median(per_context)) if per_context else None
 
 
 def _at_ranges(goal: Goal, settings: RigSettings) -> list[SineBlock]:

@@ -56,9 +56,9 @@ def stretches(blocks: Sequence[SineBlock], points: int) -> Iterator[tuple[FloatA
     """
     rest = np.zeros(len(blocks[0].ranges)) + (blocks[0].means or 0.0)
     for block in blocks:
-        own = points * block.slowdown
-        angles = 2 * np.pi * np.arange(own)[:, None] / own
-        ramp = np.linspace(0, 1, own // 4 + 1)[:, None]
+        stretch_points = points * block.slowdown
+        angles = 2 * np.pi * np.arange(stretch_points)[:, None] / stretch_points
+        ramp = np.linspace(0, 1, stretch_points // 4 + 1)[:, None]
         phases = np.radians([0, block.phase_deg][: len(block.ranges)])
         cycle = np.array(block.ranges) / 2 * np.sin(angles + phases)
         if block.phase_deg:

@@ -32,17 +32,19 @@ def _best_laps(programme: Programme, shares: FloatArray) -> FloatArray | None:
     low, high = 0.0, 1.0
     for step in range(_BISECTIONS):
         level = (low + high) / 2 if step else 1.0
-        found = reaching(loaded * level**programme.exponents, programme.costs)
-        if found is None:
+        reached = reaching(loaded * level**programme.exponents, programme.costs)
+        if reached is None:
             high = level
         elif step:
-            low, best = level, found
+            low, best = level, reached
         else:
-            return found
+            return reached
 
     # Each context's credit is a further variable: its damage, up to the target's.
-    floors, own, none = loaded * low**programme.exponents, np.eye(count), np.zeros_like(shares)
-    rows = np.block([[under, 0 * own], [-shares, own], [none, own], [none, -own]])
+    floors, identity, none = loaded * low**programme.exponents, np.eye(count), np.zeros_like(shares)
+    rows = np.block(
+        [[under, 0 * identity], [-shares, identity], [none, identity], [none, -identity]]
+    )
     limits = np.concatenate([np.ones(count), np.zeros(count), np.ones(count), -floors])
     fuller = solve(programme, np.append(np.zeros(units), -1 / programme.exponents), rows, limits)
     if fuller is None or (shares @ fuller < floors * (1 - 1e-6)).any():

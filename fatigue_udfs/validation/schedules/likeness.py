@@ -32,7 +32,7 @@ def range_rules(
         return np.zeros((0, len(tracks)))
     if any(track.spectra is None for track in tracks):
         raise ConfigError("A limit on ranges needs the tracks' recordings, and not their damages.")
-    for context, own in zip(target.magnitudes, shares, strict=True):
+    for context, of_context in zip(target.magnitudes, shares, strict=True):
         if context not in (tracks[0].spectra or ()):  # its damage is not that of its ranges
             continue
         load, exponent = target.fleet.get(context), target.exponents[context]
@@ -48,7 +48,7 @@ def range_rules(
         laps = [lap_spectrum(track, context) for track in tracks]
         for size, least, most in limits:
             above = np.array([lap.damage_above(size, exponent) for lap in laps])
-            rows += [own * (above - most), own * (least - above)]
+            rows += [of_context * (above - most), of_context * (least - above)]
     return np.array([row for row in rows if (row > 0).any()]).reshape(-1, len(tracks))
 
 
@@ -75,17 +75,17 @@ def attainable_shape_gap(
 def _of_ranges(
     spectra: Mapping[str, ComparedSpectrum], target: Target, settings: ScheduleSettings
 ) -> Iterator[str]:
-    beyond = max((own.damage_beyond or 0 for own in spectra.values()), default=0)
+    beyond = max((spectrum.damage_beyond or 0 for spectrum in spectra.values()), default=0)
     remedy = f"Such ranges do up to {beyond:.0%} of a context's damage"
     remedy += (
         ": limit that with --max-damage-beyond." if settings.max_damage_beyond is None else "."
     )
-    ranges = {context: own.largest_range for context, own in spectra.items()}
+    ranges = {context: spectrum.largest_range for context, spectrum in spectra.items()}
     yield from beyond_the_fleet(ranges, target.fleet, remedy)
     for key, name in (("max_damage_beyond", "damage_beyond"), ("max_shape_gap", "shape_gap")):
-        limit, found = getattr(settings, key), {c: getattr(s, name) for c, s in spectra.items()}
+        limit, values = getattr(settings, key), {c: getattr(s, name) for c, s in spectra.items()}
         if limit is not None and (
-            over := [f"{c} ({x:.0%})" for c, x in found.items() if x > limit + _BETWEEN_TRACKS]
+            over := [f"{c} ({x:.0%})" for c, x in values.items() if x > limit + _BETWEEN_TRACKS]
         ):
             yield (
                 f"The schedule is over `{key}` in {first_few(over)}, and is the nearest that was "

@@ -82,13 +82,13 @@ def _costs(tracks: Sequence[Track], wanted: Cost | None) -> tuple[Cost, FloatArr
     return kind, np.array(known[kind], float)
 
 
-def _units(names: Sequence[str], own: Sequence[TrackSettings]) -> tuple[IntArray, ...]:
+def _units(names: Sequence[str], tracks: Sequence[TrackSettings]) -> tuple[IntArray, ...]:
     """Each track's laps per repetition of each unit, and the units' least and most repetitions."""
-    keys = [track.group or k for k, track in enumerate(own)]
+    keys = [track.group or k for k, track in enumerate(tracks)]
     units = list(dict.fromkeys(keys))
-    ratios = np.zeros((len(own), len(units)), np.int64)
+    ratios = np.zeros((len(tracks), len(units)), np.int64)
     least, most = np.zeros(len(units), np.int64), np.full(len(units), np.iinfo(np.int64).max)
-    for k, (track, unit) in enumerate(zip(own, map(units.index, keys), strict=True)):
+    for k, (track, unit) in enumerate(zip(tracks, map(units.index, keys), strict=True)):
         ratios[k, unit] = track.ratio
         least[unit] = max(least[unit], -(-track.min_laps // track.ratio))
         most[unit] = min(most[unit], track.max_laps // track.ratio)
@@ -118,14 +118,14 @@ class _SchedulePlanner:
     ) -> None:
         self.target, self.settings, self.residual = target, settings, residual
         self.names, contexts = [track.name for track in tracks], list(target.magnitudes)
-        own = [settings.tracks.get(name, TrackSettings()) for name in self.names]
+        by_track = [settings.tracks.get(name, TrackSettings()) for name in self.names]
         self.tracks = [
             replace(
                 t,
                 duration_s=s.duration_s or t.duration_s,
                 distance_km=s.distance_km or t.distance_km,
             )
-            for t, s in zip(tracks, own, strict=True)
+            for t, s in zip(tracks, by_track, strict=True)
         ]
         damages = np.array([[track.damages[context] for track in tracks] for context in contexts])
         self.shares = damages / target.damages[:, None]
@@ -133,12 +133,12 @@ class _SchedulePlanner:
         self.sequencer = Sequencer(counts, contexts) if len(counts) == len(tracks) else None
         self.clusters = cluster_tracks(self.shares, target.powers, settings.clusters)
         if settings.group_clusters:
-            own = [
+            by_track = [
                 track.model_copy(update={"group": track.group or f"cluster {cluster}"})
-                for track, cluster in zip(own, self.clusters, strict=True)
+                for track, cluster in zip(by_track, self.clusters, strict=True)
             ]
-        self.groups = [track.group for track in own]
-        self.ratios, least, most = _units(self.names, own)
+        self.groups = [track.group for track in by_track]
+        self.ratios, least, most = _units(self.names, by_track)
         self.minimised, costs = _costs(self.tracks, settings.minimise)
         gap = attainable_shape_gap(self.tracks, self.shares, target, settings)
         eased = settings.model_copy(update={"max_shape_gap": gap})

@@ -67,7 +67,7 @@ def least_squares(programme: Programme, weights: FloatArray) -> FloatArray:
     if free.any():
         sizes, room = matrix[:, free].max(axis=0), (programme.most - programme.least)[free]
         scale = weights.max()
-        found = optimize.lsq_linear(
+        solution = optimize.lsq_linear(
             matrix[:, free] / sizes,
             (weights - matrix @ result) / scale,
             (0, room * sizes / scale),
@@ -75,7 +75,7 @@ def least_squares(programme: Programme, weights: FloatArray) -> FloatArray:
             tol=1e-14,
             max_iter=10_000,
         )
-        result[free] += np.clip(found.x * scale / sizes, 0, room)
+        result[free] += np.clip(solution.x * scale / sizes, 0, room)
     return result
 
 
@@ -115,23 +115,23 @@ def solve(
     # The solver's tolerances are absolute, and it drops small entries: make none small.
     sizes = np.abs(rows[:, :units]).max(axis=1)
     scales = 1 / np.where(sizes > 0, np.clip(sizes, 1e-9, 1e-4), 1e-4)
-    found = optimize.milp(
+    solution = optimize.milp(
         costs / (np.abs(costs).max() or 1.0),
         integrality=np.append(np.full(units, whole), 0 * extra),
         bounds=(np.append(programme.least, 0 * extra), np.append(programme.most, np.inf * extra)),
         constraints=(rows * scales[:, None], -np.inf, limits * scales),
         options=dict(_OPTIONS),
     )
-    if found.x is None:
+    if solution.x is None:
         return None
-    return np.asarray(found.x[:units].round() if whole else found.x[:units])
+    return np.asarray(solution.x[:units].round() if whole else solution.x[:units])
 
 
 def best_reach(programme: Programme, context: int) -> float:
     """The largest share of a context's target that laps give with no overshoot over the limit."""
     shares = np.minimum(programme.shares, MOST_SHARE)
-    found = solve(programme, -shares[context], shares, programme.ceilings(shares), whole=False)
-    return 0.0 if found is None else float(shares[context] @ found)
+    laps = solve(programme, -shares[context], shares, programme.ceilings(shares), whole=False)
+    return 0.0 if laps is None else float(shares[context] @ laps)
 
 
 class _Search:
@@ -162,8 +162,8 @@ class _Search:
                 return None
             share = (self.wanted @ nearest).min() * (1 - 1e-9)
             rows, limits = np.vstack([rows, -self.wanted]), np.append(limits, [-share] * partly)
-        found = solve(programme, programme.costs, rows, limits)
-        return nearest if found is None else found
+        laps = solve(programme, programme.costs, rows, limits)
+        return nearest if laps is None else laps
 
     def gentlest(self) -> FloatArray:
         """Repetitions that reach the target with the least overshoot, by Newton's steps on it."""
@@ -176,10 +176,10 @@ class _Search:
         for _ in range(40):
             overshoot = programme.overshoot(self.high @ best)
             rows, limits = self.constraints(overshoot)
-            found = solve(programme, costs, np.column_stack([rows, -slopes]), limits - slopes)
-            gain = 0 if found is None else overshoot - programme.overshoot(self.high @ found)
-            if found is not None and gain > 0:
-                best = found
+            laps = solve(programme, costs, np.column_stack([rows, -slopes]), limits - slopes)
+            gain = 0 if laps is None else overshoot - programme.overshoot(self.high @ laps)
+            if laps is not None and gain > 0:
+                best = laps
             if gain < _SLACK / 10 * (1 + overshoot):
                 break
         return best
@@ -193,13 +193,13 @@ def whole_repetitions(programme: Programme, low: FloatArray, high: FloatArray) -
     target.
     """
     search = _Search(programme, low[:, None] * programme.shares, high[:, None] * programme.shares)
-    found = search.cheapest(programme.max_overshoot)
-    if found is None:
+    laps = search.cheapest(programme.max_overshoot)
+    if laps is None:
         gentlest = search.gentlest()
         overshoot = (1 + programme.overshoot(search.high @ gentlest)) * (1 + _SLACK) - 1
-        found = search.cheapest(overshoot)
-        found = gentlest if found is None else found
-    return found.astype(np.int64)
+        laps = search.cheapest(overshoot)
+        laps = gentlest if laps is None else laps
+    return laps.astype(np.int64)
 
 
 def least_overshoot(programme: Programme) -> float:

@@ -37,11 +37,11 @@ def recordings_at(path: StrPath) -> list[str]:
     if file_info(location).is_file:
         return [location]
     names = [name for name in sorted(entries(location), key=natural_key) if name[0] not in "._"]
-    if not (found := [name for name in names if is_recording(name)]):
+    if not (recordings := [name for name in names if is_recording(name)]):
         raise ConfigError(f"{path} is no recording, nor a folder that holds one: check the path.")
-    if others := [name for name in names if name not in found]:
+    if others := [name for name in names if name not in recordings]:
         log.warning("%s: passed over, as not recordings: %s.", path, first_few(others))
-    return [f"{location}/{name}" for name in found]
+    return [f"{location}/{name}" for name in recordings]
 
 
 def _merged(
@@ -139,8 +139,8 @@ def count_tracks(
     given = paths if isinstance(paths, Sequence) and not isinstance(paths, str) else [paths]
     files = [file for path in given for file in recordings_at(path)]
 
-    def counted(own: Config | None) -> list[Track]:
-        settings = comparable_config(target.lake_config, own, "the target's lake")
+    def counted(lap_config: Config | None) -> list[Track]:
+        settings = comparable_config(target.lake_config, lap_config, "the target's lake")
         settings = settings.model_copy(update={"path_pattern": None})
         contexts, waiting = contexts_of(target, settings), with_progress_ahead(files, "tracks")
         return [_track(file, settings, contexts, target) for file in waiting]

@@ -53,7 +53,7 @@ def lap_spectrum(track: Track, context: str) -> RangeSpectrum:
 def _spectrum(
     tracks: Mapping[str, Track], schedule: Schedule, context: str, policy: ResidualPolicy
 ) -> RangeSpectrum:
-    """The same cycles as `Sequencer` takes the damage of, by class."""
+    """The schedule's cycles by class: the same cycles whose damage `Sequencer` adds up."""
     counts = {name: (track.counts or {})[context] for name, track in tracks.items()}
     runs, parts = schedule.order, list[tuple[FloatArray, FloatArray]]()
 
@@ -107,21 +107,21 @@ def compare_spectra(
         return {}
     by_name, compared = {track.name: track for track in tracks}, {}
     for gap in (gap for gap in schedule.contexts if gap.context in (tracks[0].spectra or ())):
-        own, load = (
+        scheduled, load = (
             _spectrum(by_name, schedule, gap.context, residual),
             target.fleet.get(gap.context),
         )
         fleet, shape, power = None, None, gap.exponent
         if load and (per_km := load.per_km):
             shape = max(
-                abs(own.damage_above(size, power) - per_km.damage_above(size, power))
+                abs(scheduled.damage_above(size, power) - per_km.damage_above(size, power))
                 for size in per_km.quartiles(power)
             )
             if target.lifetime_km:
                 fleet = RangeSpectrum(per_km.ranges, per_km.cycles * target.lifetime_km)
         largest = load.largest_range if load else None
-        beyond = own.damage_above(largest, power) if largest else None
-        compared[gap.context] = ComparedSpectrum(own, fleet, largest, beyond, shape)
+        beyond = scheduled.damage_above(largest, power) if largest else None
+        compared[gap.context] = ComparedSpectrum(scheduled, fleet, largest, beyond, shape)
     return compared
 
 
@@ -129,9 +129,11 @@ def _rows(
     spectra: Mapping[str, ComparedSpectrum], units: Mapping[str, str | None]
 ) -> Iterator[tuple[object, ...]]:
     for context, compared in spectra.items():
-        for source, own in (("schedule", compared.schedule), ("fleet", compared.fleet)):
-            if own:
-                columns = zip(own.ranges, own.cycles, own.cycles.cumsum(), strict=True)
+        for source, spectrum in (("schedule", compared.schedule), ("fleet", compared.fleet)):
+            if spectrum:
+                columns = zip(
+                    spectrum.ranges, spectrum.cycles, spectrum.cycles.cumsum(), strict=True
+                )
                 yield from ((context, source, *values, units.get(context)) for values in columns)
 
 

@@ -95,8 +95,7 @@ def _doubts(case: LoadCase, recorded: pd.DataFrame, lifetime: Lifetime) -> Itera
     if (beyond := cells["range"].max() / recorded["range"].max()) > _FAR_BEYOND:
         yield (
             f"The largest range is {beyond:.1f} times the largest that those drivers recorded, so "
-            "it "
-            "rests on the tail's law: check that the vehicle can reach it, or record for longer."
+            "it rests on the tail's law: check that the vehicle can reach it, or record for longer."
         )
     if abs(bending) > _MOST_BENDING:
         yield (

@@ -171,8 +171,7 @@ class LoadSpectrum(Result):
         if (cycles := self.blocks["cycles"].sum()) > _MOST_DRIVE_CYCLES:
             raise ConfigError(
                 f"The blocks have {cycles:,} cycles, and a drive holds {_MOST_DRIVE_CYCLES:,}: "
-                "omit "
-                "more of the small ones, with --omit."
+                "omit more of the small ones, with --omit."
             )
         points = mixed_turning_points(self.blocks)
         signal = DriveSignal(
