@@ -87,13 +87,13 @@ class _Analysis:
 
     part: PartModel
     stresses: UnitStresses
-    found: Screened
+    screened: Screened
     fitted: IntArray
     planes: PlaneStresses
 
     def scaled_from(self) -> tuple[IntArray, FloatArray]:
         """Each node's most similar fitted node, by position, and their utilisations' ratio."""
-        directions, severe = self.found.planes.directions, self.found.severe
+        directions, severe = self.screened.planes.directions, self.screened.severe
         places = np.abs(directions @ directions[self.fitted].T).argmax(axis=1)
         places[self.fitted] = np.arange(len(self.fitted))
         return places, severe / severe[self.fitted][places]
@@ -128,10 +128,10 @@ class _Analysis:
         self, risks: Risks, peaks: IntArray, sizes: FloatArray, channels: Sequence[str]
     ) -> pd.DataFrame:
         """A row for each node, in the file's order."""
-        stresses, median = self.stresses, self.found.median
+        stresses, median = self.stresses, self.screened.median
         distinct = np.unique(peaks)
         numbers = pd.Series(risks.stress_factor_lower[distinct], distinct).rank(method="first")
-        normals = plane_normals(self.found.planes.factors, self.part.criterion)
+        normals = plane_normals(self.screened.planes.factors, self.part.criterion)
         places = () if stresses.points is None else stresses.points.T
         return pd.DataFrame({
             "spot": numbers[peaks].to_numpy(int),
@@ -139,11 +139,11 @@ class _Analysis:
             "group": np.array(["", *self.part.groups], object)[stresses.materials],
             "magnitude_mpa": median.magnitude,
             "median_damage": median.damage,
-            "utilisation": self.found.severe,
+            "utilisation": self.screened.severe,
             **risks._asdict(),
             "driven_by": _driving_loads(self.planes.weights, sizes, channels),
             "peak_mpa": median.peak_mpa,
-            "is_counted": self.found.is_counted,
+            "is_counted": self.screened.is_counted,
             **dict(zip("xyz", places, strict=False)),
             **dict(zip(("normal_x", "normal_y", "normal_z"), normals.T, strict=True)),
         })  # fmt: skip
@@ -164,7 +164,7 @@ class _Analysis:
 
     def doubts(self, config: Config) -> Iterator[str]:
         ultimates = [each.mean_stress.ultimate_mpa or np.inf for each in self.part.materials]
-        is_broken = self.found.median.peak_mpa >= np.array(ultimates)[self.stresses.materials]
+        is_broken = self.screened.median.peak_mpa >= np.array(ultimates)[self.stresses.materials]
         if is_broken.any():
             yield (
                 f"Stress peaks reach the ultimate strength at {is_broken.sum():,} nodes, such as "
@@ -230,7 +230,9 @@ def _analysed(
                 break
             screen.count_nodes(due)
             screened = screen.result()
-            analysis = replace(analysis, found=screened, planes=screen.stresses_on(screened.planes))
+            analysis = replace(
+                analysis, screened=screened, planes=screen.stresses_on(screened.planes)
+            )
         if np.isin(worst, fitted).all():
             break
     return analysis, laws, peaks, worst
@@ -248,7 +250,7 @@ def find_hot_spots(
         part, stresses, sample, required.lifetime_km, config.severity.min_distance_km
     )
     analysis, laws, peaks, worst = _analysed(lake, fleet, screen, part, stresses, config)
-    screened, risks, fitted = analysis.found, analysis.risks(laws), laws[0].design
+    screened, risks, fitted = analysis.screened, analysis.risks(laws), laws[0].design
     nodes = analysis.rows(risks, peaks, screen.channel_sizes, channels)
     spots = nodes.iloc[worst].reset_index(drop=True)
     order = np.argsort(spots["spot"].to_numpy())

@@ -4,7 +4,9 @@ The drivers are modelled as in `fit`. Any other node takes the law of the most a
 spots, scaled to its own stress.
 """
 
+import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -80,7 +82,9 @@ class SpotLaws:
         stresses, floor = fitted.model.stress.marginals(), 2 * float(strength.cdf(0.0))
         risks, spots = np.maximum(_RISKS, floor), range(len(stresses))
         needed = np.array([design_strengths(stresses, risk, strength) for risk in risks])
-        bounded = np.array([fitted.bounds.upper(risk, spots) for risk in risks[_BOUNDED_RISKS]])
+        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+            bounds = pool.map(lambda risk: fitted.bounds.upper(risk, spots), risks[_BOUNDED_RISKS])
+            bounded = np.array(list(bounds))
         margins, betas = bounded / needed[_BOUNDED_RISKS], special.ndtri(_RISKS)
         upper = needed * np.transpose(
             [np.interp(betas, betas[_BOUNDED_RISKS], m) for m in margins.T]

@@ -1,6 +1,6 @@
 """The risk that stress exceeds strength, and the mean strength that meets a risk."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -16,6 +16,7 @@ _DEVIATIONS, _STEP = np.linspace(-11, 11, 67, retstep=True)
 _FINE = np.linspace(-11, 11, 661)
 _WEIGHTS, _FINE_WEIGHTS = (special.softmax(-(grid**2) / 2) for grid in (_DEVIATIONS, _FINE))
 _STEEPEST = 1.3  # deviations of strength per deviation of stress
+_SECANT_STEPS, _FIRST_STEP, _RISK_TOLERANCE = 7, 0.02, 1e-8
 
 
 class _Interference:
@@ -95,23 +96,50 @@ def check_attainable(probability: float, strength: Strength) -> None:
         )
 
 
+def _by_secants(
+    excess: Callable[[FloatArray, IntArray], FloatArray], start: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """The roots that a few secant steps find, and the positions of those that they do not.
+
+    A bootstrap has thousands of smooth roots, and bracketing each first takes twice as long.
+    """
+    roots, unsolved = start.copy(), np.arange(len(start))
+    error = excess(start, unsolved)
+    step = np.where(error > 0, _FIRST_STEP, -_FIRST_STEP)
+    for _ in range(_SECANT_STEPS):
+        roots[unsolved] += step
+        new_error = excess(roots[unsolved], unsolved)
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(step * new_error / (error - new_error)).clip(-0.5, 0.5)
+        goes_on = ~(np.abs(new_error) <= _RISK_TOLERANCE)
+        unsolved, error, step = unsolved[goes_on], new_error[goes_on], step[goes_on]
+        if not len(unsolved):
+            break
+    return roots, unsolved
+
+
 def design_strengths(
     stresses: Sequence[Stress], probability: float, strength: Strength
 ) -> FloatArray:
     """For each stress, the mean strength at which P(stress > strength) is `probability`."""
     check_attainable(probability, strength)
-    problem, every = _Interference(stresses, strength), np.arange(len(stresses))
+    problem = _Interference(stresses, strength)
 
     def excess(log_strengths: FloatArray, which: IntArray) -> FloatArray:
         risks = problem.risks(np.exp(log_strengths), which.astype(np.int64))
         return np.log(np.maximum(risks, 1e-300) / probability)
 
     start = np.log(problem.first_guess(-float(special.ndtri(probability))))
-    bracket = elementwise.bracket_root(excess, start - 0.1, start + 0.1, args=(every,), maxiter=11)
-    if not bracket.success.all():
-        raise DataError("The magnitudes scatter too widely for any design: check their units.")
-    root = elementwise.find_root(excess, bracket.bracket, args=(every,), tolerances={"fatol": 1e-8})
-    return np.asarray(np.exp(root.x))
+    roots, unsolved = _by_secants(excess, start)
+    if len(unsolved):
+        near, which = start[unsolved], (unsolved,)
+        bracket = elementwise.bracket_root(excess, near - 0.1, near + 0.1, args=which, maxiter=11)
+        if not bracket.success.all():
+            raise DataError("The magnitudes scatter too widely for any design: check their units.")
+        tolerances = {"fatol": _RISK_TOLERANCE}
+        solution = elementwise.find_root(excess, bracket.bracket, args=which, tolerances=tolerances)
+        roots[unsolved] = solution.x
+    return np.asarray(np.exp(roots))
 
 
 def design_strength(stress: Stress, probability: float, strength: Strength) -> float:

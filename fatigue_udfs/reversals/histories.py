@@ -2,7 +2,9 @@
 
 import copy
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -228,7 +230,8 @@ class FleetReversals:
         lake, shares = self._lake, self._shares()
         answers: Iterable[tuple[str, Answer]]
         if self._held is not None:
-            answers = ((history.vehicle_id, work(history)) for history in self._held)
+            with ThreadPoolExecutor(os.cpu_count()) as pool:  # the kernels leave Python free
+                answers = list(pool.map(lambda each: (each.vehicle_id, work(each)), self._held))
         elif str(lake).startswith(CATALOG):
             task = partial(_work_on, work, self.gates, self._facts)
             answers = reduced(lake, REVERSALS, _COLUMNS, {}, task, by="vehicle_id")

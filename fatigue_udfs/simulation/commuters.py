@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import timedelta
-from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from fatigue_udfs.arrays import FloatArray
-from fatigue_udfs.counting.channels import pseudo_damages
+from fatigue_udfs.counting.channels import count_channels
 from fatigue_udfs.counting.contexts import default_contexts, load_cases
+from fatigue_udfs.counting.matrix import CYCLES, RANGE_CLASS
+from fatigue_udfs.counting.summary import close
 from fatigue_udfs.simulation.car import wheel_forces
 from fatigue_udfs.simulation.controller import CLASSES, range_counter
 from fatigue_udfs.simulation.driving import drive
@@ -36,7 +38,10 @@ class Commuters:
 
     def __init__(self, vehicles: Sequence[Vehicle], network: Network) -> None:
         self.vehicles, self._contexts = vehicles, default_contexts()
-        self._cases = load_cases(self._contexts)
+        self._cases = tuple(
+            replace(case, class_width=float(range_counter(case.name).lower_edges[1]))
+            for case in load_cases(self._contexts)
+        )
         self._route, _ = network.route(TOUR_KM, np.random.default_rng(1))
         with ThreadPoolExecutor(2) as pool:
             self._tours = list(pool.map(self._drive, range(len(vehicles))))
@@ -44,12 +49,14 @@ class Commuters:
     def _drive(self, number: int) -> _Tour:
         vehicle = self.vehicles[number]
         motion = drive(self._route, vehicle.driver, np.random.default_rng([number, WEEKS]))
-        forces, counts = wheel_forces(self._route.tracks_m, motion, vehicle.mass_kg), []
-        for case in self._cases:
-            counter = range_counter(case.name)
-            counter.add(reduce(np.add, (weight * forces[name] for name, weight in case.weights)))
-            counts.append(counter.repeated_counts())
-        return _Tour(np.array(counts), pseudo_damages(forces, self._contexts))
+        forces = wheel_forces(self._route.tracks_m, motion, vehicle.mass_kg)
+        counts, damages = [], dict[str, float]()
+        for case, summary in zip(self._cases, count_channels(forces, self._cases), strict=True):
+            tour = close(summary, case, "repeat")
+            classes = np.minimum(tour.matrix[:, RANGE_CLASS], CLASSES) - 1  # the top one is open
+            counts.append(np.bincount(classes, tour.matrix[:, CYCLES], CLASSES))
+            damages.update(zip(case.contexts, tour.damages.tolist(), strict=True))
+        return _Tour(np.array(counts), damages)
 
     def write_readouts(self, path: Path) -> None:
         """Write every week's running totals, as a long table. The counts scatter by chance."""

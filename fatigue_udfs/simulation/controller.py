@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fatigue_udfs.arrays import FloatArray, IntArray, Samples
+from fatigue_udfs.arrays import FloatArray, Samples
 from fatigue_udfs.counting.four_point import close_cycles
 
 CLASSES = 32
@@ -25,13 +25,6 @@ class RangeCounter:
         pairs, self.residual = close_cycles(np.concatenate([self.residual, samples], dtype=float))
         classes = np.searchsorted(self.lower_edges, np.abs(pairs[:, 0] - pairs[:, 1]), "right") - 1
         self.counts += np.bincount(classes[classes >= 0], minlength=len(self.counts))
-
-    def repeated_counts(self) -> IntArray:
-        """The counts that each further pass of the same samples would add."""
-        again = RangeCounter(self.lower_edges)
-        again.residual = self.residual
-        again.add(self.residual)
-        return self.counts + again.counts
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The counts so far, a row for each class. The first has the residual."""

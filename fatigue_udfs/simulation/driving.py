@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy import signal
 
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.simulation.roads import ISO_LEVELS_M3, power_law, road_tracks, rough_patches
@@ -13,6 +13,7 @@ RATE_HZ = 200
 ROAD_STEP_M = 0.05
 
 _CRAWL_MS = 1.0
+_SMOOTHING = signal.windows.gaussian(round(2.4 * RATE_HZ) + 1, 0.3 * RATE_HZ)
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ def drive(route: Route, driver: Driver, rng: np.random.Generator) -> SimulatedMo
     time_s = np.arange(0, passed_s[-1], 1 / RATE_HZ)
 
     def smoothly(values: FloatArray) -> FloatArray:  # pedals and wheel take about a second
-        sampled = np.interp(time_s, passed_s, values)
-        return np.asarray(gaussian_filter1d(sampled, 0.3 * RATE_HZ, mode="nearest"))
+        sampled = np.pad(np.interp(time_s, passed_s, values), len(_SMOOTHING) // 2, "edge")
+        return np.asarray(signal.oaconvolve(sampled, _SMOOTHING / _SMOOTHING.sum(), "valid"))
 
     speed_ms = smoothly(speed_ms)
     return SimulatedMotion(speed_ms.cumsum() / RATE_HZ, speed_ms, smoothly(route.curvature))

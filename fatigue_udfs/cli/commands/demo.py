@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fatigue_udfs.cli.arguments import IS_PROGRAM
 from fatigue_udfs.cli.output import print_next, print_point, print_table, tally
 from fatigue_udfs.errors import ConfigError
 
@@ -190,12 +191,15 @@ def command(
     """
     from fatigue_udfs.config.root import load_config
     from fatigue_udfs.fleet import ingest, spark_session
+    from fatigue_udfs.ingestion.worker import keep_freed_memory
     from fatigue_udfs.lake.delta import lake_location
     from fatigue_udfs.objectives import fit_lake
     from fatigue_udfs.objectives.attributes import read_attributes, store_attributes
     from fatigue_udfs.report import write_report
     from fatigue_udfs.simulation.demo import DAYS, PRODUCTION_CARS, DemoFleet
 
+    if IS_PROGRAM.get():
+        keep_freed_memory()
     lake, fleet, results = lake_location(out / "lake"), DemoFleet(), []
     _make_room(out)
     config = load_config(out / "fleet.yaml")

@@ -66,7 +66,8 @@ def command(
     print_table(list(columns), zip(*columns.values(), strict=True))
     counted = analysis.nodes["is_counted"].sum()
     print(
-        f"\n{counted:,} of {len(analysis.nodes):,} nodes were counted in full. The files are in {out}."
+        f"\n{counted:,} of {len(analysis.nodes):,} nodes were counted in full. "
+        f"The files are in {out}."
     )
     if analysis.contexts:
         print_next(

@@ -50,8 +50,8 @@ def command(
         print_json(suggestion)
         return
     print(
-        f"# The cycles under these gates do {suggestion['damage_share']:.1%} of the damage at exponent "
-        f"4.\n# They keep roughly {suggestion['row_share']:.1%} of the rows.\n"
+        f"# The cycles under these gates do {suggestion['damage_share']:.1%} of the damage at "
+        f"exponent 4.\n# They keep roughly {suggestion['row_share']:.1%} of the rows.\n"
         f"reversals:\n  gates: {json.dumps(suggestion['gates'])}"
     )
     print_next("add that to the configuration, and run `reprocess --config` to slice the past.")
