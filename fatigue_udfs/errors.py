@@ -91,3 +91,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = nearest_name(name, names)
     return f'Did you mean "{nearest}"?' if nearest else f"There are: {first_few(names, 30)}."
+
+
+def how_many(number: int, noun: str) -> str:
+    """A number with its noun, for a message.
+
+    >>> how_many(1, "vehicle"), how_many(1200, "vehicle")
+    ('1 vehicle', '1,200 vehicles')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.lake.health import Check, Limits, health_checks, write_metrics
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -38,7 +39,7 @@ class Status(Result):
         return plain_dict(**self._facts)
 
     def _heading(self) -> list[str]:
-        size = f"{self['vehicles']:,} vehicles, {self['distance_km'] or 0:,.0f} km"
+        size = f"{how_many(self['vehicles'], 'vehicle')}, {self['distance_km'] or 0:,.0f} km"
         return [f"{self['lake']}: {self['state']}; {size}.", *self["notes"]]
 
     def _shown(self) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import typer
 
 from fatigue_udfs import __version__
 from fatigue_udfs.cli import commands
-from fatigue_udfs.cli.arguments import IS_PROGRAM, Group, with_local_paths
+from fatigue_udfs.cli.arguments import IS_PROGRAM, Command, Group, with_local_paths
 from fatigue_udfs.cli.output import CONTEXT_NAMES, named
 from fatigue_udfs.errors import ConfigError, FleetFatigueError
 from fatigue_udfs.progress import messages_shown
@@ -78,9 +78,9 @@ def _app() -> typer.Typer:
         for name in names:
             module = import_module(f"{commands.__name__}.{name.replace('-', '_')}")
             command = with_local_paths(module.command)
-            app.command(name, rich_help_panel=panel)(command)
+            app.command(name, cls=Command, rich_help_panel=panel)(command)
             if name in _OLD_NAMES:
-                app.command(_OLD_NAMES[name], hidden=True)(command)
+                app.command(_OLD_NAMES[name], cls=Command, hidden=True)(command)
     return app
 
 

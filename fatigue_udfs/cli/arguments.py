@@ -1,5 +1,7 @@
 """What holds for the arguments of every command: how help shows them, and what a path may be."""
 
+import logging
+from collections import Counter
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
@@ -7,9 +9,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from fatigue_udfs.storage.locations import local_path
+
+log = logging.getLogger(__name__)
 
 
 class Group(TyperGroup):
@@ -27,6 +31,20 @@ class Group(TyperGroup):
                 formatter.write_dl(
                     [(n.ljust(width), c.get_short_help_str(200)) for n, c in in_panel]
                 )
+
+
+class Command(TyperCommand):
+    """A command that says when it passes over a value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn of an option that takes one value and is given several, since the last one wins."""
+        given = Counter(argument.partition("=")[0] for argument in args)
+        for option in self.params:
+            takes_one = not (option.multiple or getattr(option, "is_flag", False))
+            names = [name for name in option.opts if name.startswith("-")]
+            if takes_one and (times := sum(given[name] for name in names)) > 1:
+                log.warning("%s is given %d times, and only the last is used.", names[0], times)
+        return super().parse_args(ctx, args)
 
 
 def with_local_paths(command: Callable[..., None]) -> Callable[..., None]:

@@ -89,7 +89,10 @@ class Severity(Section):
     """Keep these in, whatever the screening says: channels, contexts or `all` by vehicle, or a
     list of vehicles."""
     leave_out: Overruled = Field(default_factory=dict)
-    """Vehicles or signals to leave out, written as for `keep`."""
+    """Leave these out of the fit: `{car-17: fz_fl}` for a vehicle's channel, context or `all`, or
+    a list of vehicles."""
+    leave_out_findings: tuple[Name, ...] = ()
+    """Leave out each vehicle whose recordings have a finding of one of these kinds."""
     cohorts: tuple[Name, ...] = ()
     """Attributes whose values are fitted apart."""
     market: dict[Name, Shares] = Field(default_factory=dict)

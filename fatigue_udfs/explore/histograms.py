@@ -8,7 +8,7 @@ import pandas as pd
 
 from fatigue_udfs.config.root import configured_unit, resolve_contexts
 from fatigue_udfs.counting.contexts import load_cases
-from fatigue_udfs.errors import ConfigError, DataError
+from fatigue_udfs.errors import ConfigError, DataError, how_many
 from fatigue_udfs.explore.lookups import known, require_table
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.lifetime import lifetime_km
@@ -79,7 +79,7 @@ def lifetime_hours(lake: AnyLake, histogram: str, segment: str | None = None) ->
         raise DataError(f"No vehicle has `severity.min_distance_km` in histogram {histogram} yet.")
     if not far.all():
         log.warning(
-            "Left out %s vehicles with under `severity.min_distance_km`.", f"{(~far).sum():,}"
+            "Left out %s with under `severity.min_distance_km`.", how_many((~far).sum(), "vehicle")
         )
     if segment is not None:
         rows = rows[

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.discovery import discover
 from fatigue_udfs.ingestion.engine import Engine, LocalEngine
@@ -62,7 +63,7 @@ class DryRun(Result):
             "unchanged": self.unchanged,
             "skipped": self.skipped,
         }
-        size = f"{to_read:,} recordings would be read ({self.size_bytes / 1e6:,.1f} MB)"
+        size = f"{how_many(to_read, 'recording')} would be read ({self.size_bytes / 1e6:,.1f} MB)"
         return "; ".join([size, *(f"{n:,} {kind}" for kind, n in others.items() if n)])
 
     def _heading(self) -> list[str]:

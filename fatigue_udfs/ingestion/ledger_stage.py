@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.ingestion.engine import Engine
 from fatigue_udfs.ingestion.first_counts import FirstCounts
 from fatigue_udfs.ingestion.night import Night
@@ -33,9 +34,9 @@ def _warn_of_lacking(changes: Sequence[EntryChanges], config: Config) -> None:
             column, lost = name, "its histograms and conditions get nothing from them"
             remedy = "give it under `channels`"
         log.warning(
-            '%s recordings have no usable "%s", such as %s. Their damage is counted, but %s. If '
+            'There is no usable "%s" in %s, such as %s. The damage is counted, but %s. If '
             "the column has another name, %s, and run `reprocess`.",
-            *(f"{sum(numbers):,}", column, min(examples), lost, remedy),
+            *(column, how_many(sum(numbers), "recording"), min(examples), lost, remedy),
         )
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.ingestion.channel_units import (
     CENSUS_COLUMNS,
     Census,
@@ -118,7 +119,7 @@ def _count(engine: Engine, night: Night, counts: Counts, due: Compared) -> First
     megabytes = (sum(b.size_bytes for b in due.batches) + sum(r.size_bytes for r in large)) / 1e6
     if recordings:
         size = f" ({megabytes:,.0f} MB)" if megabytes >= 1 else ""
-        log.info("Counting %s recordings%s", f"{recordings:,}", size)
+        log.info("Counting %s%s", how_many(recordings, "recording"), size)
     first = FirstCounts()
     first.ledger.tally.most_listed = night.most_listed
     for part in engine.run(partial(count_batch, night), due.batches, night.guard):

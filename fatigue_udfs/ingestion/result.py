@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.planning.verdicts import Cause, FileStatus
 from fatigue_udfs.results import Result, frame_of
@@ -116,8 +117,8 @@ class IngestResult(Result):
         others = {words: numbers[kind] for kind, words in _IN_SUMMARY.items()}
         others |= {"unchanged": self.unchanged, "moved": self.moved, "skipped": self.skipped}
         counted = (
-            f"{numbers['counted']:,} recordings counted ({self.samples:,} samples), "
-            f"{self.vehicles:,} vehicles updated"
+            f"{how_many(numbers['counted'], 'recording')} counted ({self.samples:,} samples), "
+            f"{how_many(self.vehicles, 'vehicle')} updated"
         )
         return "; ".join([counted, *(f"{n:,} {words}" for words, n in others.items() if n)])
 

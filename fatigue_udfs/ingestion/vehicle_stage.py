@@ -10,6 +10,7 @@ from itertools import accumulate
 
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.segment_sums import segments_miss_the_whole
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.ingestion.checkpoints import MergeStarts
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.engine import Engine
@@ -120,7 +121,7 @@ def update_vehicles(
     day_counts: dict[str, dict[DayCount, tuple[int, ...] | Verdict]] = defaultdict(dict)
     results: list[VehicleResult] = []
     if vehicle_ids:
-        log.info("Merging %s vehicles", f"{len(vehicle_ids):,}")
+        log.info("Merging %s", how_many(len(vehicle_ids), "vehicle"))
     while vehicle_ids:
         splitters = _splitters(vehicle_ids, first, engine.slots)
         files = _stored_files(transaction, vehicle_ids, history, afresh=night.afresh)

@@ -15,7 +15,8 @@ log = logging.getLogger(__name__)
 
 def _in_words(rejection: Rejection) -> str:
     signal = f'channel "{rejection.channels[0]}"' if rejection.channels else None
-    signal = signal or first_few(rejection.contexts, 3)
+    contexts = rejection.contexts
+    signal = signal or (contexts[0] if len(contexts) == 1 else f"{len(contexts)} contexts")
     return f'{signal} of vehicle "{rejection.vehicle_id}" ({rejection.kind.replace("_", " ")})'
 
 
@@ -50,7 +51,7 @@ def left_out(
     """What an answer about these contexts and channels lacks, or by default any answer."""
     rejected, withdrawn = _left_out(lake, contexts, channels)
     return (
-        *(f"Rejected by the fit: {words}." for words in rejected),
+        *(f"Left out of the fit: {words}." for words in rejected),
         *(f"Withdrawn: {words}." for words in withdrawn),
     )
 
@@ -62,8 +63,7 @@ def note_left_out(
     rejected, withdrawn = _left_out(lake, contexts, channels)
     if rejected:
         log.warning(
-            "Left out, as the fit rejected it: %s. The `findings` table says why, and how to "
-            "overrule that.",
+            "Left out, as in the fit: %s. The `findings` table says why, and how to overrule that.",
             first_few(rejected, 3),
         )
     if withdrawn:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import pyarrow.compute as pc
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.schemas.readouts import READOUT_DAMAGE, READOUTS
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -35,13 +36,14 @@ def readout_doubts(
     rows = rows[rows["is_used"].astype(bool)]
     if needs_means and (number := rows["vehicle_id"][~rows["has_means"].astype(bool)].nunique()):
         yield (
-            f"The counters of {number:,} vehicles give no means, so their cycles are taken to "
-            "swing about 0. If the load has a static part, such as the car's weight, add it."
+            f"The counters of {how_many(number, 'vehicle')} give no means, so their cycles are "
+            "taken to swing about 0. If the load has a static part, such as the car's weight, add "
+            "it."
         )
     is_wide = ~(rows["pseudo_damage_upper"] <= _WIDE_CLASSES * rows["pseudo_damage"])
     if number := rows["vehicle_id"][is_wide].nunique():
         yield (
-            f"For {number:,} vehicles this rests on a best estimate within their counters' "
-            f"classes, whose edges allow over {_WIDE_CLASSES:g} times the damage: see "
+            f"For {how_many(number, 'vehicle')} this rests on a best estimate within their "
+            f"counters' classes, whose edges allow over {_WIDE_CLASSES:g} times the damage: see "
             "`readout_damage`."
         )

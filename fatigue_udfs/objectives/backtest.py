@@ -218,9 +218,10 @@ def _held_out(study: Study, whole: Population, config: Config) -> Iterator[Row]:
 
 def _limits(rows: pd.DataFrame, size: float, config: Config) -> Iterator[str]:
     yield (
-        f"Vehicles that count as {size:,.0f} can show how often drivers pass a level down to about "
-        f"1 in {max(size / 3, 1):,.0f}. The target of {config.objectives.failure_probability:g} "
-        "rests on the model's tail and on the strength's law, which no backtest can show."
+        f"This fleet is as informative as {size:,.0f} vehicles with long records, so it can check "
+        f"shares of drivers down to about 1 in {max(size / 3, 1):,.0f}. The target of "
+        f"{config.objectives.failure_probability:g} rests on the model's tail and on the assumed "
+        "scatter of strength, which no backtest can check."
     )
     for claim in (claim for claim in CLAIMS if claim not in set(rows["claim"])):
         yield f"Not checked, for want of vehicles or of dated journeys: {CLAIMS[claim]}."
@@ -233,7 +234,8 @@ def _on_own_roads(config: Config, lifetime_km: float) -> Config:
         "trip_concentration": None,
         "extrapolation": "direct",
     }
-    severity |= {"cohorts": (), "market": {}, "keep": {}, "leave_out": {}, "screening": False}
+    severity |= {"cohorts": (), "market": {}, "screening": False}
+    severity |= {"keep": {}, "leave_out": {}, "leave_out_findings": ()}
     usage = {"service_years": None, "service_km": None, "lifetime_sigma": 0.0}
     return config.model_copy(
         update={

@@ -39,7 +39,7 @@ def _sentences(rows: pd.DataFrame) -> Iterator[str]:
     for claim, contexts in failed["fails_in"].items():
         worst = rows[(rows["claim"] == claim) & rows["context"].isin(contexts)]
         yield (
-            f"{CLAIMS[str(claim)]}: {worst['found'].mean():.0%}, where "
+            f"Failed: {CLAIMS[str(claim)].lower()}: {worst['found'].mean():.0%}, where "
             f"{worst['claimed'].mean():.0%} "
             f"is claimed, in {which_contexts(contexts, rows['context'].nunique())}."
         )
@@ -49,6 +49,8 @@ def backtest_statement(lake: Snapshot, model_id: str) -> list[str]:
     """What the latest backtest found, to lead all else that is said of trusting this model."""
     rows: pd.DataFrame = lake.read(BACKTESTS).to_pandas()
     if rows.empty:
-        return ["The model's claims have not been checked on this fleet: run a backtest."]
+        return [
+            "The model's claims have not been checked on this fleet. Run `fleet-fatigue backtest`."
+        ]
     whose = "" if rows["model_id"].iloc[0] == model_id else " of another model of this fleet"
     return [f"Backtest{whose}: {' '.join(_sentences(rows))}"]

@@ -33,7 +33,7 @@ def _of_the_data(magnitudes: Magnitudes, size: float) -> Iterator[FitWarning]:
         listed = first_few((f"{count:,} {text}" for text, count in reasons.most_common()), 3)
         yield "left_out", f"Left {unused:,} of {used + unused:,} vehicles out: {listed}."
     if size < FEW_VEHICLES:
-        weighted = f", which count as {size:.0f} once weighted" if size < 0.95 * used else ""
+        weighted = f", as informative as {size:.0f} with long records" if size < 0.95 * used else ""
         message = (
             f"The objectives rest on {used:,} vehicles{weighted}. Under {FEW_VEHICLES}, a "
             "design's true risk can be many times its target: "

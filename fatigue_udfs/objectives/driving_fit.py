@@ -74,8 +74,8 @@ def _compared(
     if len(harder := rows[rows["most_conservative"] & (rows["trip"] != REFERENCE_TRIP)]):
         where = which_contexts(harder["context"], len(hardest))
         message = (
-            f"Other trips ({first_few(harder['trip'].unique())}) need more strength than the "
-            f"objectives in {where}. The report says how much."
+            f"Other road mixes ({first_few(harder['trip'].unique())}) need more strength than the "
+            f"objectives in {where}. `fit --full` and the report say how much."
         )
         warnings.append(("harder_trip", message))
     return {"trip_objectives": rows}, warnings
@@ -91,8 +91,8 @@ def _by_segment(
     groups = intensities(fleet.by_segment.without(faulty), settings.min_segment_km)
     if skipped := [segment for segment in segments if segment not in groups]:
         message = (
-            f"Too few vehicles drove {first_few(skipped)} for the analysis by segment. The "
-            "objectives are not affected."
+            f"Drivers' styles are not compared on {first_few(skipped)}, as too few vehicles drove "
+            "there. The objectives are not affected."
         )
         warnings.append(("segments_skipped", message))
     if not groups:

@@ -10,6 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.counting.contexts import load_case_name
 from fatigue_udfs.errors import ConfigError, DataError, suggestion
 from fatigue_udfs.lake.left_out import note_left_out
 from fatigue_udfs.lake.runs import changes_after
@@ -17,6 +18,7 @@ from fatigue_udfs.lake.schemas.ledger import WITHDRAWALS
 from fatigue_udfs.lake.schemas.models import MODELS, OBJECTIVES
 from fatigue_udfs.lake.snapshot import AsOf, Snapshot
 from fatigue_udfs.objectives.design import Design, design, strengths_alone
+from fatigue_udfs.objectives.doubted_groups import doubted_groups
 from fatigue_udfs.objectives.influence import hardest_journeys, weightiest_vehicles
 from fatigue_udfs.objectives.lake_study import FitInput, fit_input, last_fit
 from fatigue_udfs.objectives.study import Study
@@ -30,6 +32,7 @@ _SIZES = ["design_strength", "design_strength_upper"]
 class Explanation(Result):
     """`without` has the design and the bound without each of the weightiest vehicles and journeys.
 
+    It also has a row for each `group` of vehicles that share a finding and are among the hardest.
     `margin` splits the bound's margin by cause, as factors whose product is the bound over the
     design. `steps` leads from an earlier fit to this one, a cause at a time.
     """
@@ -54,11 +57,13 @@ class Explanation(Result):
     @property
     def summary(self) -> str:
         """The design, the bound, and the causes of the margin between them."""
-        causes = ", ".join(f"{cause} {factor - 1:.1%}" for cause, factor in self.margin.items())
+        causes = ", ".join(f"{factor - 1:.1%} for {cause}" for cause, factor in self.margin.items())
+        margin = self.design_strength_upper / self.design_strength - 1
         return (
-            f"{self.context}: a design strength of {self.design_strength:,.5g} and a bound of "
-            f"{self.design_strength_upper:,.5g}, as ranges in {self.unit or 'its unit'}. The "
-            f"margin is for {causes}."
+            f"{self.context}: the design strength is {self.design_strength:,.5g} and its upper "
+            f"bound is {self.design_strength_upper:,.5g}, as magnitudes in "
+            f"{self.unit or 'its unit'}. The bound is {margin:.1%} higher, which compounds "
+            f"{causes}."
         )
 
     def _heading(self) -> list[str]:
@@ -108,10 +113,17 @@ def _without(study: Study, fitted: Design, config: Config, context: str, top: in
         trial["over_median"] = (
             magnitudes[vehicle_id] / fitted.objectives["median_magnitude"][context]
         )
+        kinds = sorted(kind for kind, ids in study.evidence.findings.items() if vehicle_id in ids)
+        trial["findings"] = ", ".join(kinds) or None
         trial |= _sizes(
             study.without(vehicle_id, hardest_journey="share" in trial), config, context
         )
+    for group in doubted_groups(study, fitted) if top else ():
+        others = study.among(study.magnitudes.table.index.difference(group.vehicles))
+        trials.append({"group": group.in_words, "findings": group.kind})
+        trials[-1] |= _sizes(others, config, context)
     columns = ["vehicle_id", "journey", "share", "distance_km", "over_median", *_SIZES]
+    columns += ["findings", "group"]
     return pd.DataFrame(trials, columns=columns).rename(columns={"share": "share_of_fleet_damage"})
 
 
@@ -179,7 +191,10 @@ def explain(lake: Snapshot, context: str | None, since: AsOf | None, top: int) -
     fitted, config = _at_last_fit(lake)
     rows = fitted.read(OBJECTIVES).to_pylist()
     units = {row["context"]: row["unit"] for row in rows}
-    context = context or max(rows, key=lambda row: row[_SIZES[1]] / row[_SIZES[0]])["context"]
+    of_load_case = [row for row in rows if context in (None, load_case_name(row["context"]))]
+    if of_load_case and context not in units:
+        context = max(of_load_case, key=lambda row: row[_SIZES[1]] / row[_SIZES[0]])["context"]
+    assert context is not None
     if context not in units:
         raise ConfigError(f'The model has no context "{context}". {suggestion(context, units)}')
     with threadpool_limits(1):

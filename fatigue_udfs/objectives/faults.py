@@ -5,22 +5,29 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from fatigue_udfs.errors import first_few
 from fatigue_udfs.objectives.influence import SETS_OBJECTIVE
 from fatigue_udfs.severity.screening import Fault
 
 
 def _message(fault: Fault) -> str:
-    contexts = first_few(fault.contexts, 3)
+    first, *others = fault.contexts
+    contexts = (
+        f"{first} and {len(others)} other contexts"
+        if others[1:]
+        else " and ".join([first, *others])
+    )
     if not fault.evidence:
-        return f"It is left out of {contexts}, as `severity.leave_out` says."
+        return f"It is left out of {contexts}, as the settings ask."
     if fault.kind == SETS_OBJECTIVE:
         return (
             f"{fault.evidence}. It stays in the fit. See `fleet-fatigue explain "
             f"{fault.contexts[0]}`, and take it out with `withdraw` if it is no customer's driving."
         )
     setting = "{" + f"{json.dumps(fault.vehicle_id, ensure_ascii=False)}: {fault.channel}" + "}"
-    mend = f"Mend it and reprocess, or if it is sound set `severity.keep: {setting}`."
+    mend = (
+        "Mend the sensor and run `reprocess`. If the signal is sound, set `severity.keep: "
+        f"{setting}`."
+    )
     outcome = {
         "record": f"The fit leaves this vehicle out of {contexts}. {mend}",
         "journey": f"The fit leaves that journey out of {contexts}. If it is an accident or a "

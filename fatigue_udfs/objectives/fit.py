@@ -16,11 +16,12 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import DataError, first_few
+from fatigue_udfs.errors import DataError, first_few, how_many
 from fatigue_udfs.objectives.attributes import as_attributes
 from fatigue_udfs.objectives.cohorts import cohort_rows
 from fatigue_udfs.objectives.design import Design, design, strengths_alone
 from fatigue_udfs.objectives.diagnostics import FitWarning, doubted_contexts, fit_warnings
+from fatigue_udfs.objectives.doubted_groups import DOUBTED_RECORDINGS, moved_by_doubted_groups
 from fatigue_udfs.objectives.faults import finding_rows
 from fatigue_udfs.objectives.influence import SETS_OBJECTIVE, large_influences
 from fatigue_udfs.objectives.parts import configured_parts
@@ -39,7 +40,7 @@ from fatigue_udfs.objectives.tables import (
 )
 from fatigue_udfs.objectives.trust import forecast, trust_statement
 from fatigue_udfs.results import Result, drawn, plain_dict
-from fatigue_udfs.severity.evidence import Evidence
+from fatigue_udfs.severity.evidence import LEFT_OUT_BY_USER, Evidence
 from fatigue_udfs.severity.hcpc import hcpc
 from fatigue_udfs.severity.magnitudes import usable
 from fatigue_udfs.severity.mfa import Analysis
@@ -211,8 +212,9 @@ def _objectives(fitted: Design, study: Study, config: Config) -> pd.DataFrame:
 
 
 def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
-    if faulty := {fault.vehicle_id for fault in study.faults if fault.left_out}:
-        whose = "one vehicle" if len(faulty) == 1 else f"{len(faulty):,} vehicles"
+    rejected = (f for f in study.faults if f.left_out and f.kind != LEFT_OUT_BY_USER)
+    if faulty := {fault.vehicle_id for fault in rejected}:
+        whose = how_many(len(faulty), "vehicle")
         yield "faulty_signals", f"Signals of {whose} are left out: the findings say why."
     if doubtful := {fault.vehicle_id for fault in study.faults if fault.scope == "nothing"}:
         message = (
@@ -222,8 +224,13 @@ def _of_the_faults(study: Study, config: Config) -> Iterator[FitWarning]:
     known = {*study.magnitudes.table.index, *study.magnitudes.left_out}
     if unknown := {*config.severity.keep, *config.severity.leave_out} - known:
         message = (
-            f"{len(unknown):,} ids under `severity.keep` or `severity.leave_out` are no vehicle "
-            "of the fleet: check their spelling."
+            f"`severity.keep` or `severity.leave_out` has {how_many(len(unknown), 'id')} that the "
+            "fleet lacks: check the spelling."
+        )
+        yield "unknown_vehicles", message
+    for kind in sorted({*config.severity.leave_out_findings} - study.evidence.findings.keys()):
+        message = (
+            f'No recording has a finding of "{kind}", which `severity.leave_out_findings` names.'
         )
         yield "unknown_vehicles", message
 
@@ -246,6 +253,8 @@ def assemble_fit(
     if influences := large_influences(study, fitted, config):
         message = "One vehicle or journey moves an objective by over 10%: the findings name it."
         warnings.append((SETS_OBJECTIVE, message))
+    of_groups = dict(moved_by_doubted_groups(study, fitted, config))
+    warnings += [(DOUBTED_RECORDINGS, message) for message in of_groups]
     if hopeless:
         message = (
             f"No strengths meet the target for the whole of {first_few(hopeless)}: a normal "
@@ -268,6 +277,7 @@ def assemble_fit(
     model_id = _model_id(model.to_dict(), asked, list(table.index), exponents)
     objectives, left_out = _objectives(fitted, study, config), fitted.population.magnitudes.left_out
     doubted = doubted_contexts(fitted) | {SETS_OBJECTIVE: [f.contexts[0] for f in influences]}
+    doubted[DOUBTED_RECORDINGS] = sorted(set().union(*of_groups.values()))
     objectives["doubts"] = [
         " ".join(kind for kind, contexts in doubted.items() if context in contexts)
         for context in objectives.index

@@ -17,9 +17,9 @@ SETS_OBJECTIVE = "sets_objective"
 
 _LARGE_MOVE = 0.10
 _MOST_TRIED = 2  # of vehicles, and of journeys
-_LARGEST_FLEET = 2000  # in a larger one, trying takes long and one vehicle moves little
+LARGEST_FLEET = 2000  # in a larger one, trying takes long and one vehicle moves little
 _SHARE_OF_DAMAGE = 0.15
-_OBJECTIVES = {"design_strength": "design strength", "design_strength_upper": "upper bound"}
+OBJECTIVES_IN_WORDS = {"design_strength": "design strength", "design_strength_upper": "upper bound"}
 
 
 def weightiest_vehicles(fitted: Design, context: str) -> "pd.Index[str]":
@@ -61,12 +61,10 @@ def _suspects(study: Study, fitted: Design) -> Iterator[tuple[str, float | None]
     yield from hardest["start_us"][~hardest.index.duplicated()][:_MOST_TRIED].items()  # type: ignore[misc]
 
 
-def _moves(
-    study: Study, fitted: Design, config: Config, *, with_bounds: bool
-) -> "pd.Series[float]":
+def moves(study: Study, fitted: Design, config: Config, *, with_bounds: bool) -> "pd.Series[float]":
     """By column of `objectives` and context, the relative change that this study would give."""
     if with_bounds:
-        sizes = design(study, config).objectives[list(_OBJECTIVES)]
+        sizes = design(study, config).objectives[list(OBJECTIVES_IN_WORDS)]
     else:
         sizes = strengths_alone(study, config).to_frame("design_strength")
     return pd.Series((sizes / fitted.objectives[sizes.columns] - 1).unstack())
@@ -77,19 +75,19 @@ def large_influences(study: Study, fitted: Design, config: Config) -> list[Fault
 
     Bounds take long, so they are worked out again only for a journey, which is seldom suspected.
     """
-    if not config.severity.corrects or len(fitted.population.estimates) > _LARGEST_FLEET:
+    if not config.severity.corrects or len(fitted.population.estimates) > LARGEST_FLEET:
         return []
     faults = []
     for vehicle_id, start_us in _suspects(study, fitted):
         with suppress(DataError):  # too few vehicles are left
             trial = study.without(vehicle_id, hardest_journey=start_us is not None)
-            moves = _moves(trial, fitted, config, with_bounds=start_us is not None)
-            if moves.abs().max() > _LARGE_MOVE:
-                column, context = moves.index[int(moves.abs().argmax())]
+            changes = moves(trial, fitted, config, with_bounds=start_us is not None)
+            if changes.abs().max() > _LARGE_MOVE:
+                column, context = changes.index[int(changes.abs().argmax())]
                 subject = "this vehicle" if start_us is None else journey_at(start_us)
                 evidence = (
-                    f"Without {subject}, the {_OBJECTIVES[column]} of {context} would change by "
-                    f"{moves[column, context]:+.0%}"
+                    f"Without {subject}, the {OBJECTIVES_IN_WORDS[column]} of {context} would "
+                    f"change by {changes[column, context]:+.0%}"
                 )
                 faults.append(
                     Fault(vehicle_id, SETS_OBJECTIVE, "", (context,), "nothing", evidence)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fatigue_udfs.config.root import Config, all_contexts, recounted_contexts
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.lake.query import reduced
+from fatigue_udfs.lake.query import ROWS, reduced, sums
 from fatigue_udfs.lake.runs import config_of
 from fatigue_udfs.lake.schemas.counts import (
     RAINFLOW_MATRICES,
@@ -21,6 +21,7 @@ from fatigue_udfs.lake.schemas.models import (
 )
 from fatigue_udfs.lake.schemas.periods import JOURNEY_DAMAGE
 from fatigue_udfs.lake.schemas.readouts import READOUT_DAMAGE
+from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.objectives.attributes import stored_attributes
 from fatigue_udfs.objectives.rejections import withdrawn_contexts
@@ -112,9 +113,14 @@ def _calibrated(lake: Snapshot, usage: FleetUsage, config: Config) -> FleetUsage
     return replace(usage, whole=whole, by_segment=by_segment, calibration=calibration)
 
 
+def _vehicles_by_finding(lake: Snapshot) -> dict[str, frozenset[str]]:
+    rows = sums(lake, FINDINGS, ["kind", "vehicle_id"], [ROWS], {"stage": "count"}).reset_index()
+    return {str(kind): frozenset(ids) for kind, ids in rows.groupby("kind")["vehicle_id"]}
+
+
 def lake_evidence(lake: Snapshot, usage: FleetUsage, config: Config) -> Evidence:
-    """The journeys and attributes of the vehicles in `usage`."""
-    fleet, sums = usage.whole, None
+    """The journeys, attributes and findings of the vehicles in `usage`."""
+    fleet, journeys = usage.whole, None
     if config.severity.corrects or config.objectives.service_years:
         counted = all_contexts(config)
         taken = {name: counted[name].exponent for name in usage.stand_ins.values()}
@@ -123,10 +129,12 @@ def lake_evidence(lake: Snapshot, usage: FleetUsage, config: Config) -> Evidence
         shares = reduced(
             lake, JOURNEY_DAMAGE, JOURNEY_COLUMNS, {}, task, by="vehicle_id", coded=True
         )
-        sums = joined_shares(shares, fleet.vehicles, exponents)
-        sums = sums and replace(sums, stand_ins={**usage.stand_ins, **usage.calibration.stand_ins})
+        journeys = joined_shares(shares, fleet.vehicles, exponents)
+        journeys = journeys and replace(
+            journeys, stand_ins={**usage.stand_ins, **usage.calibration.stand_ins}
+        )
     channels = context_channels(fleet.exponents.index, config)
-    return Evidence(channels, sums, stored_attributes(lake))
+    return Evidence(channels, journeys, stored_attributes(lake), _vehicles_by_finding(lake))
 
 
 def last_fit(lake: Snapshot) -> tuple[str, Config]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, how_many
 from fatigue_udfs.lake.query import ROWS, sums
 from fatigue_udfs.lake.schemas.runs import FINDINGS
 from fatigue_udfs.lake.snapshot import Snapshot
@@ -72,8 +72,8 @@ def source_warnings(
     findings = sums(lake, FINDINGS, ["kind"], [ROWS])[ROWS]
     if coarse := findings.get(COARSE_CLASSES):
         message = (
-            f"The counters of {coarse:,.0f} vehicles have classes too wide for their loads, as the "
-            "findings say. The objectives of those loads can be a third off."
+            f"The counters of {how_many(int(coarse), 'vehicle')} have classes too wide for their "
+            "loads, as the findings say. The objectives of those loads can be a third off."
         )
         yield COARSE_CLASSES, message
     if slow := findings.get(SLOW_SAMPLING):
@@ -87,7 +87,7 @@ def source_warnings(
     lengths = evidence.journeys.km_per_journey if evidence.journeys else None
     if lengths is not None and len(brief := lengths.index[lengths < _SNIPPET_KM]):
         message = (
-            f"The journeys of {len(brief):,} vehicles, such as {brief[0]}, average under "
+            f"The journeys of {how_many(len(brief), 'vehicle')}, such as {brief[0]}, average under "
             f"{1000 * _SNIPPET_KM:g} m. If events triggered them, they are no ordinary driving and "
             "the objectives are far too high: name their files under `snippets`, and `reprocess`."
         )

@@ -1,6 +1,8 @@
 """Fitting a lake's fleet, and keeping the result there."""
 
 import json
+import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fatigue_udfs.config.root import Config
+from fatigue_udfs.errors import DataError, first_few
 from fatigue_udfs.lake.delta import FolderLake, lake_location
 from fatigue_udfs.lake.key_filter import KeyFilter
 from fatigue_udfs.lake.models import stored_model
@@ -33,11 +36,13 @@ from fatigue_udfs.objectives.campaign import fit_campaign
 from fatigue_udfs.objectives.claims import backtest_statement
 from fatigue_udfs.objectives.driving_fit import fit_driving
 from fatigue_udfs.objectives.fit import Fit
-from fatigue_udfs.objectives.lake_study import lake_driving, lake_evidence
+from fatigue_udfs.objectives.lake_study import lake_driving, lake_evidence, last_fit
 from fatigue_udfs.objectives.rejections import rejected_rows
-from fatigue_udfs.objectives.settings import laid_over
+from fatigue_udfs.objectives.settings import dropped_keys, laid_over
 from fatigue_udfs.objectives.sources import source_warnings
 from fatigue_udfs.severity.segments import SPEED_COLUMNS, piece_speed_sums, speed_statistics
+
+log = logging.getLogger(__name__)
 
 
 def _speed_statistics(lake: Snapshot) -> pd.DataFrame | None:
@@ -102,6 +107,17 @@ def _new_or_existing(lake: AnyLake) -> Lake:
     return lake if isinstance(lake, Lake) else FolderLake(lake_location(lake))
 
 
+def _warn_of_dropped_settings(lake: Snapshot, stated: Config | None, config: Config) -> None:
+    """A fit starts from the settings of the latest ingestion, and not from the last fit's."""
+    with suppress(DataError):  # there is no earlier fit
+        if dropped := dropped_keys(stated, last_fit(lake)[1], config):
+            log.warning(
+                "The last fit had other settings, which this one does not keep: %s. To keep them, "
+                "give the same --config again, or give it to `ingest`.",
+                first_few(dropped),
+            )
+
+
 def fit_lake(
     lake: AnyLake, config: Config | None = None, *, magnitudes: pd.DataFrame | None = None
 ) -> Fit:
@@ -129,9 +145,10 @@ def fit_lake(
     200
     """
     with writing(existing_lake(lake) if magnitudes is None else _new_or_existing(lake)) as writer:
-        snapshot, config = writer.snapshot, config or writer.snapshot.config
+        snapshot, stated, config = writer.snapshot, config, config or writer.snapshot.config
         if magnitudes is None:
-            config = laid_over(config, snapshot.config)
+            config = laid_over(stated, snapshot.config)
+            _warn_of_dropped_settings(snapshot, stated, config)
         with writer.transaction("fit", config) as transaction:
             if magnitudes is None:
                 fleet, speeds = lake_driving(snapshot, config), _speed_statistics(snapshot)

@@ -111,7 +111,8 @@ def _of_the_tail(rows: pd.DataFrame) -> Iterator[str]:
     if (heavy := rows["tail_exponent"].notna()).any():
         yield (
             f"A few drivers are far more severe than the rest in {_where(rows, heavy)}, so the "
-            "design follows a Pareto tail there. A tail that grows heavier still is not covered."
+            "design allows for still harder ones there (a Pareto tail). It does not cover a tail "
+            "that grows heavier beyond the fleet."
         )
     else:
         yield (
@@ -168,11 +169,14 @@ def trust_statement(rows: pd.DataFrame, vehicles: int) -> list[str]:
     """Sentences on the rows of `objectives`, indexed by context, of a fit of so many vehicles."""
     first, margins = rows.iloc[0], rows["design_strength_upper"] / rows["design_strength"] - 1
     size = first["effective_vehicles"]
-    weighted = f", which count as {size:,.0f} once weighted" if size < 0.95 * vehicles else ""
+    weighted = (
+        f", as informative as {size:,.0f} with long records" if size < 0.95 * vehicles else ""
+    )
     said = [
         f"The objectives rest on {vehicles:,} vehicles{weighted}. Design to the "
         f"{first['confidence']:.0%} upper bound, which is {span(margins, '.1%')} above the design "
-        "strength. It does not cover a market unlike the fleet, or a wrong strength law."
+        "strength. It does not cover customers unlike this fleet, or parts whose strength scatters "
+        "more than is assumed."
     ]
     if pd.isna(first["chance_treatment"]):  # a model that release 0.1 stored
         return said
@@ -184,7 +188,7 @@ def trust_statement(rows: pd.DataFrame, vehicles: int) -> list[str]:
         )
     if len(kept := (rows["design_strength_unscreened"] / rows["design_strength"] - 1).dropna()):
         said.append(
-            "Faulty signals were left out, as the findings say. With them, the design strengths "
+            "Some signals were left out, as the findings say. With them, the design strengths "
             f"would change by {span(kept, '+z.0%')}."
         )
     return [*said, *_of_chance(rows), *_of_the_tail(rows), *_of_the_tiers(rows), *_next_steps(rows)]

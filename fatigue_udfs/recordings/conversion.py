@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.config.cleaning import Flag, Sentinels
-from fatigue_udfs.errors import DataError
+from fatigue_udfs.errors import DataError, how_many
 from fatigue_udfs.recordings import columns
 from fatigue_udfs.recordings.alike_labels import alike_labels
 from fatigue_udfs.recordings.batch import (
@@ -116,9 +116,9 @@ class Converter:
         for kind, labels in (("vehicle", self._vehicles), ("segment", self._segments)):
             yield from (Finding("labels", text) for text in alike_labels(labels.names, kind))
         if self._empty:
-            yield f"left out {self._empty:,} rows that have no time and no value."
+            yield f"left out {how_many(self._empty, 'row')} with no time and no value."
         if self._untimed:
-            yield f"left out {self._untimed:,} rows that have no time."
+            yield f"left out {how_many(self._untimed, 'row')} with no time."
 
     def _as_stored(self) -> Iterator[Batch]:
         for table in filter(len, self._reader.tables(self._layout.numbers, self._layout.others)):

@@ -48,7 +48,7 @@ def _without_time_faults(batches: Iterable[Batch], notes: list[str]) -> Iterator
             yield sound
         else:
             untallied += len(block)
-    note = f"left out {untallied:,} rows on end whose time repeats or runs backwards."
+    note = f"left out {untallied:,} consecutive rows whose time repeats or runs backwards."
     notes += [note] if untallied and note not in notes else []
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, Samples
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.recordings.findings import Finding
 
 FASTEST_KMH = 600.0
@@ -53,7 +54,8 @@ class Unavailable:
     def findings(self) -> list[Finding]:
         """What was found in all the rows so far."""
         message = (
-            f'column "{self._column}" leaps to {self._example:g} in {self._rows:,} rows, which is '
-            'taken for "not available" and left out. List it under `cleaning.sentinels` to confirm.'
+            f'column "{self._column}" leaps to {self._example:g} in {how_many(self._rows, "row")}, '
+            'which is taken for "not available" and left out. List it under `cleaning.sentinels` '
+            "to confirm."
         )
         return [Finding("speed_unavailable", message)] if self._rows else []

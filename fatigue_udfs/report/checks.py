@@ -3,8 +3,10 @@
 from typing import Any
 
 from fatigue_udfs.errors import first_few
+from fatigue_udfs.hot_spots.result import one_in
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.objectives.claims import CLAIMS, backtest_statement, claim_rows
+from fatigue_udfs.objectives.parts import ALL_CONTEXTS
 from fatigue_udfs.objectives.trust import trust_statement
 from fatigue_udfs.report.charts import number
 from fatigue_udfs.report.listings import TextTable, listing
@@ -61,11 +63,13 @@ def _facts(fleet: Frames) -> list[str]:
         )
     risks = fleet.model_rows("part_risk", design="per_context")
     parts = risks.groupby("part")["part_risk"].agg(["first", "size"]).query("size > 1")
-    return facts + [
-        f'A part fails when any of its contexts does. At the design strengths, "{part}" '
-        f"({size} contexts) fails with probability {risk:.2g}."
-        for part, risk, size in parts.nlargest(3, "first").itertuples()
-    ]
+    for part, risk, size in parts.nlargest(3, "first").itertuples():
+        which = "A part with all" if part == ALL_CONTEXTS else f'"{part}", with its'
+        facts.append(
+            f"Risks add up. {which} {size} loads, if designed to each one's best estimate, would "
+            f"fail with a risk of {one_in(risk)}."
+        )
+    return facts
 
 
 def basis(fleet: Frames) -> list[TextTable]:
@@ -91,6 +95,12 @@ def backtest(fleet: Frames) -> TextTable | None:
     for claim, row in claim_rows(rows).dropna(subset="claimed").iterrows():
         failing = len(row["fails_in"])
         verdict = f"fails in {failing} of {contexts} contexts" if failing else "holds"
-        lines.append([CLAIMS[str(claim)], f"{row['claimed']:.0%}", f"{row['found']:.0%}", verdict])
-    reading = "The model was fitted to part of the driving, and checked on the rest."
-    return listing("Backtest", reading, ["Claim", "Claimed", "Found", "Verdict"], lines)
+        usual = f"{row['chance_lower']:.0%} to {row['chance_upper']:.0%}"
+        shares = f"{row['claimed']:.0%}", f"{row['found']:.0%}"
+        lines.append([CLAIMS[str(claim)], *shares, usual, verdict])
+    reading = (
+        "The model was fitted to part of the driving, and checked on the rest. Shares are means "
+        "over the loads. A claim fails where chance gives so bad a result under 1 time in 50."
+    )
+    headers = ["Claim", "Claimed", "Found", "Usual by chance", "Verdict"]
+    return listing("Backtest", reading, headers, lines)

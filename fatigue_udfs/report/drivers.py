@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from scipy import stats
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.report.charts import (
     BLUE,
     GREY,
@@ -63,8 +64,9 @@ def scree_plot(lake: Source) -> Chart:
     axes.set_xticks(at)
     legend(figure)
     reading = (
-        f"The model keeps {kept} of {len(model.contexts)} axes, with {percent[:kept].sum():.0f}% "
-        f"of the variance. The first alone has {percent[0]:.0f}%."
+        f"The loads rise and fall together, so {how_many(kept, 'pattern')} of the "
+        f"{len(model.contexts)} possible can describe {percent[:kept].sum():.0f}% of the "
+        "differences between drivers."
     )
     return Chart("Scree plot", reading, figure)
 
@@ -115,8 +117,9 @@ def correlation_circle(lake: Source) -> Chart:
     axes.xaxis.label.set_fontsize(9)
     legend(figure, 4)
     reading = (
-        f"{(x > 0).sum()} of {len(x)} contexts rise with axis 1. Axis 2 sets "
-        f"{model.contexts[y.argmax()]} furthest from {model.contexts[y.argmin()]}."
+        f"{(x > 0).sum()} of {len(x)} loads rise together along the first axis, which is overall "
+        f"severity. Along the second, a driver who is hard in {model.contexts[y.argmax()]} is mild "
+        f"in {model.contexts[y.argmin()]}."
     )
     return Chart("Correlation circle", reading, figure)
 
@@ -181,10 +184,13 @@ def severity_cloud(lake: Source) -> Chart:
     legend(figure)
     weights = model.mixture.weights
     cores = (
-        f"The most severe of {len(weights)} cores has {weights[-1]:.0%} of drivers."
+        f"The drivers form {len(weights)} groups, and the hardest has {weights[-1]:.0%} of them."
         if len(weights) > 1
-        else "One core describes all drivers."
+        else "The drivers form one group."
     )
-    held = f" An ellipse holds {_HELD:.0%} of its core." if plane else ""
-    reading = f"Further right is more severe. {cores}{held} Open markers are severe missions."
+    held = f" An ellipse holds {_HELD:.0%} of its group." if plane else ""
+    reading = (
+        f"Further right is more severe. {cores}{held} Open markers are made-up drivers who are "
+        "severe in different ways, and can serve as targets of tests."
+    )
     return Chart("Severity cloud", reading, figure)

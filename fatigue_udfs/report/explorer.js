@@ -122,7 +122,7 @@ function drawMap() {
   const outlines = places.cells.map(k => data.places.outlines[k]);
   const centre = (k, axis) => outlines[k].slice(1).reduce((sum, point, _, ring) => sum + point[axis] / ring.length, 0);
   byId("map-reading").textContent =
-    `The intensity in ${shown(outlines.length, 9)} of ${shown(places.of, 9)} cells of road. ` +
+    `The intensity in ${shown(outlines.length, 9)} of ${shown(places.of, 9)} cells of road, from the vehicles that record their position. ` +
     (outlines.length + places.hidden < places.of ? "These are the most driven. " : "") +
     `A cell is hidden if fewer than ${data.places.least} of these vehicles drove it${places.hidden ? `, as ${shown(places.hidden, 9)} are` : ""}.`;
   const intensities = outlines.length ? loads(places.intensities) : [], cells = range(intensities.length).filter(k => intensities[k]);
@@ -196,8 +196,8 @@ function showVehicle() {
   byId("vehicle-reading").textContent = page ? contextName()
     : "To stay small, this report has details of only the most severe vehicles and of some with findings. Ask for a report on this one.";
   const say = (id, text) => (byId(id).textContent = page ? text : "");
-  say("days-reading", days ? `Days: the latest ${days.names.length} of ${days.of}.` : "No dated days.");
-  say("journeys-reading", ranked.length ? `Journeys: the ${ranked.length} of ${journeys.of} that did most damage in this load.` : "No journeys have this load.");
+  say("days-reading", days ? `Days: ${days.names.length < days.of ? `the latest ${days.names.length} of` : "all"} ${days.of}.` : "No dated days.");
+  say("journeys-reading", ranked.length ? `Journeys: ${ranked.length < journeys.of ? `the hardest ${ranked.length} of` : "all"} ${journeys.of}, by their damage in this load.` : "No journeys have this load.");
   say("events-reading", events?.rows.length ? `Events: these ${events.rows.length}, the largest that are stored, did ${percent(events.share ?? 0)} of its damage.` : "No events are stored.");
   say("findings-reading", findings.length ? `Findings: ${findings.length} of ${data.vehicles.findings[state.vehicle]}.` : "No findings.");
   fillTable("journeys", ["Start (UTC) or file", "Share of the damage", "Distance (km)", `Intensity (${unit()})`],

@@ -1,5 +1,6 @@
 """The report's plain tables."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,16 +10,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fatigue_udfs.config.breakdown import worst_directions
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.hot_spots.result import one_in
 from fatigue_udfs.lake.left_out import left_out
 from fatigue_udfs.lake.query import reduced
 from fatigue_udfs.lake.schemas.runs import FINDINGS, RECORDINGS
+from fatigue_udfs.recordings.batch import UNLABELLED
 from fatigue_udfs.report.charts import NothingToShowError, number
+from fatigue_udfs.report.remedies import without_remedies
 from fatigue_udfs.report.source import Frames
 from fatigue_udfs.report.targets import latest_schedule
+from fatigue_udfs.validation.plans.result import rounded_up
 
 _MOST_ROWS, _MOST_SPOTS = 10, 5
 _LONGEST_CELL = 600
+_STATUSES = {
+    "duplicate": "that repeat others",
+    "quarantined": "that could not be used (quarantined)",
+    "deferred": "left for the next run",
+    "snippet": "of single events, which are no ordinary driving",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,8 @@ def listing(
     """A table for the page, with its cells as text."""
     rows = list(rows)
     numeric = [not any(isinstance(row[k], str) for row in rows) for k in range(len(headers))]
+    if ends_in_message:
+        rows = [[*others, without_remedies(message or "")] for *others, message in rows]
     cells = [list(map(_cell, row)) for row in rows]
     return TextTable(title, reading, headers, cells, numeric, ends_in_message)
 
@@ -64,7 +77,9 @@ def roads(fleet: Frames) -> TextTable:
     km = fleet.roads
     if km.empty:
         raise NothingToShowError("No road environment has a recorded distance.")
-    reading = f"{km.iloc[0] / km.sum():.0%} of the distance is on {km.index[0]}.{_shown(len(km))}"
+    share = f"{km.iloc[0] / km.sum():.1%} of the distance"
+    where = "has no label of its road" if km.index[0] == UNLABELLED else f"is on {km.index[0]}"
+    reading = f"{share} {where}.{_shown(len(km))}"
     rows = (
         (name, road_km, round(100 * road_km / km.sum(), 1))
         for name, road_km in km[:_MOST_ROWS].items()
@@ -82,7 +97,10 @@ def _warned(fleet: Frames) -> int:
 
 def quality(fleet: Frames, status: dict[str, Any]) -> TextTable:
     """Everything that was dropped on the way, counted."""
-    rows = [(f"Recordings {name}", count) for name, count in status["files"].items()]
+    rows = [
+        (f"Recordings {_STATUSES.get(name, name)}", count)
+        for name, count in status["files"].items()
+    ]
     rows.append(("Samples left out as repeats", status["repeated_samples"]))
     rows.append(("Recordings with warnings from reading or cleaning", _warned(fleet)))
     if status["vehicles"]:
@@ -95,13 +113,15 @@ def quality(fleet: Frames, status: dict[str, Any]) -> TextTable:
         rows.append(("Vehicles left out of the fit", len(left_out)))
     files = status["files"]
     reading = f"{files['counted']:,} of {sum(files.values()):,} recordings are counted."
+    if fleet.config.readouts:
+        reading += " Vehicles that send only on-board counters have no recordings of their own."
     return listing("Data quality", reading, ["What", "Count"], rows)
 
 
 def not_counted(status: dict[str, Any]) -> TextTable | None:
     """Every file that is not counted, if there are any."""
     files = status["not_counted"]
-    reading = f"All {len(files):,} are listed. Those that need attention come first."
+    reading = f"{how_many(len(files), 'file')} in all. Those that need attention come first."
     rows = ([file[key] for key in ("path", "status", "reason")] for file in files)
     table = listing(
         "Files not counted", reading, ["File", "Status", "Why"], rows, ends_in_message=True
@@ -137,15 +157,17 @@ def severe_vehicles(fleet: Frames) -> TextTable:
     columns: dict[str, Any] = {"Distance (km)": fleet.distances_km.reindex(worst.index).to_numpy()}
     reading = "Ranked by their mean ratio to the median driver, as there is no model."
     if len(placed := fleet.vehicles[:_MOST_ROWS]):
-        columns["Global severity (std)"] = placed["global_severity"].round(2).to_numpy()
-        columns["Harder drivers (%)"] = [float(f"{100 * p:.2g}") for p in placed["harder_drivers"]]
+        columns["Drivers who are harder (%)"] = [
+            float(f"{100 * p:.2g}") for p in placed["harder_drivers"]
+        ]
+        columns["Severity, in standard deviations"] = placed["global_severity"].round(2).to_numpy()
         reading = "Ranked over all loads. A short distance makes a vehicle's rank less sure."
         if placed["global_severity_lower"].notna().all():
             ends = placed[["global_severity_lower", "global_severity_upper"]].to_numpy()
-            columns["Its interval"] = [f"{low:.1f} to {high:.1f}" for low, high in ends]
+            columns["Interval of the severity"] = [f"{low:.1f} to {high:.1f}" for low, high in ends]
             reading = "Ranked over all loads, with the luck of each one's trips taken out."
     columns["Hardest context"] = worst.idxmax(axis=1).to_numpy()
-    columns["Times the median there"] = worst.max(axis=1).round(2).to_numpy()
+    columns["Its load over the median vehicle's"] = worst.max(axis=1).round(2).to_numpy()
     rows = zip(worst.index, *columns.values(), strict=True)
     return listing("Most severe vehicles", reading, ["Vehicle", *columns], rows)
 
@@ -166,7 +188,7 @@ def roses(fleet: Frames) -> TextTable | None:
 
 def cohorts(fleet: Frames) -> TextTable | None:
     """Each cohort against its attribute's largest, if the fit compared any."""
-    rows = fleet.model_rows("cohort_objectives").sort_values(["attribute", "cohort", "context"])
+    rows = fleet.model_rows("cohort_objectives").sort_values(["attribute", "context", "cohort"])
 
     def against(row: Any, name: str) -> str | None:
         ratio, low, high = (getattr(row, f"{name}_ratio{end}") for end in ("", "_lower", "_upper"))
@@ -179,8 +201,11 @@ def cohorts(fleet: Frames) -> TextTable | None:
 
     lines = list(map(line, rows.itertuples()))
     headers = ["Cohort", "Vehicles", "Context", "Best estimate", "Design to"]
-    headers += ["Typical driver, against the largest cohort", "Best estimate, against it"]
-    reading = "An interval that holds 0 shows no difference. A cohort needs 10 vehicles."
+    headers += ["Typical driver, against the largest cohort", "Best estimate, against the largest"]
+    reading = (
+        "Where the range in brackets includes 0, the difference may be chance. A cohort needs 10 "
+        "vehicles for a load."
+    )
     return listing("Cohorts", reading, headers, lines) if lines else None
 
 
@@ -194,15 +219,37 @@ def hot_spots(fleet: Frames) -> list[TextTable]:
             "Share of parts that fail": spots["failure_probability"].map(one_in),
             "At the upper bound": spots["failure_probability_upper"].map(one_in),
             "Stress, in % of the allowed": (100 / spots["stress_factor_lower"]).round(),
-            "Loaded by": spots["driven_by"],
+            "Channels' shares of the stress": spots["driven_by"],
             "In the test": spots["verdict"],
         }
         shown = pd.DataFrame(columns).dropna(axis="columns", how="all")[:_MOST_SPOTS]
         cells = shown.itertuples(index=False)
         tables.append(
-            listing(f"Hot spots of {part}", spots["summary"].iloc[0], list(shown.columns), cells)
+            listing(
+                f'Hot spots of the part "{part}"',
+                spots["summary"].iloc[0],
+                list(shown.columns),
+                cells,
+            )
         )
     return tables
+
+
+def planned_tests(fleet: Frames) -> TextTable | None:
+    """Each part's latest test plan, if there are any."""
+    rows, lines = fleet.rows("test_plans").sort_values("created_at"), []
+    for row in rows.drop_duplicates("part", keep="last").to_dict("records"):
+        loads = "; ".join(
+            f"{each['load']}: {rounded_up(each['force']):,.10g} {each['unit'] or ''}".rstrip()
+            for each in (() if row["test_forces"] is None else row["test_forces"])
+        )
+        is_old = row["model_id"] and row["model_id"] not in set(fleet.objectives["model_id"])
+        plan = row["plan_id"] + " (for earlier objectives)" * bool(is_old)
+        numbers = row["parts"], row["allowed_failures"], math.ceil(row["test_cycles"] - 1e-6)
+        lines.append([row["part"], *numbers, loads, f"{row['confidence']:.0%}", plan])
+    headers = ["Part", "Parts to test", "May fail", "Cycles", "Loads", "Confidence", "Plan"]
+    reading = "A pass of such a rig test proves the part's objective. The fleet's loads are ranges."
+    return listing("The tests that prove them", reading, headers, lines) if lines else None
 
 
 def schedule(fleet: Frames) -> TextTable:
@@ -217,6 +264,12 @@ def schedule(fleet: Frames) -> TextTable:
         notes.append(f"Each km stands for {number(row['acceleration_factor'], 3)} km in service.")
     if row["model_id"] and row["model_id"] not in set(fleet.objectives["model_id"]):
         notes.append("It was made for earlier objectives, and should be planned again.")
+    gaps = fleet.rows("schedule_contexts", run_id=row["run_id"])["gap"]
+    if short := int((gaps < -1e-9).sum()):
+        notes.append(
+            f"The tracks alone fall short of the target, by up to {-gaps.min():.0%} of the load, "
+            f"in {how_many(short, 'context')}. A rig must add the rest."
+        )
     notes += [row["shows"]] if isinstance(row["shows"], str) else []
     rows = tracks[["track", "repetitions", "distance_km", "hours"]].itertuples(index=False)
     headers = ["Track", "Laps", "Distance (km)", "Time (h)"]

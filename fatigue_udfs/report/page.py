@@ -40,7 +40,7 @@ _Block = Markup | TextTable | str
 
 _Maker = Callable[[Frames], Chart | TextTable | list[TextTable] | None]
 _MOST_HISTOGRAMS = 6
-_OPTIONAL_SECTIONS = ("Parts and tests", "Trips and cohorts", "Schedule")
+_OPTIONAL_SECTIONS = ("Parts and tests", "Road mixes and cohorts", "The schedule in detail")
 _WIDEST_IN_A_COLUMN = 7  # inches
 
 
@@ -86,8 +86,12 @@ def _sections(
 ) -> dict[str, list[_Maker]]:
     """By title, what makes the figures and tables of each section."""
     histograms = list(fleet.config.histograms)[:_MOST_HISTOGRAMS]
+    by_road: list[_Maker] = [
+        loads.intensity_by_road,
+        partial(loads.intensity_spread, context=context),
+    ]
     return {
-        "Parts and tests": [listings.hot_spots, listings.schedule],
+        "Parts and tests": [listings.hot_spots, listings.planned_tests, listings.schedule],
         "Trust": [checks.basis, checks.backtest],
         "Data": [
             coverage.distance_by_vehicle,
@@ -101,9 +105,8 @@ def _sections(
         "Loads": [
             loads.magnitude_radar,
             partial(loads.magnitude_radar, normalised=True),
-            loads.intensity_by_road,
             listings.roses,
-            partial(loads.intensity_spread, context=context),
+            *(by_road if len(fleet.roads) > 1 else []),
         ],
         "Spectra": [
             partial(usage.lifetime_spectrum, context=context),
@@ -119,8 +122,8 @@ def _sections(
             partial(targets.tail_plot, context=context),
             drivers.correlation_circle,
         ],
-        "Trips and cohorts": [targets.trips_compared, listings.cohorts],
-        "Schedule": [targets.schedule_gaps, listings.schedule_warnings],
+        "Road mixes and cohorts": [targets.trips_compared, listings.cohorts],
+        "The schedule in detail": [targets.schedule_gaps, listings.schedule_warnings],
     }
 
 

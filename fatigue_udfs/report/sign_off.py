@@ -267,7 +267,7 @@ def _verdict(signed: SignOff) -> _Step:
     return _Step("Verdict", None, "", [signed.summary, signed.since], listings, [])
 
 
-def write_sign_off(lake: AnyLake, signed: SignOff, path: StrPath) -> Path:
+def write_sign_off(lake: AnyLake, found: SignOff, path: StrPath) -> Path:
     """Write a part's data, model, objective, test, result and verdict as one HTML page.
 
     Parameters
@@ -292,6 +292,6 @@ def write_sign_off(lake: AnyLake, signed: SignOff, path: StrPath) -> Path:
     """
     check_page_path(path)
     opened = snapshot_of(lake)
-    steps = [_data(opened, signed), _model(opened, signed), _objective(signed)]
-    steps += [_test(opened, signed), _result(signed), *_hot_spots(opened, signed), _verdict(signed)]
-    return write_page("sign_off.html", path, lake=str(opened), found=signed, steps=steps)
+    steps = [_data(opened, found), _model(opened, found), _objective(found)]
+    steps += [_test(opened, found), _result(found), *_hot_spots(opened, found), _verdict(found)]
+    return write_page("sign_off.html", path, lake=str(opened), found=found, steps=steps)

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fatigue_udfs.config.fit import REFERENCE_TRIP
+from fatigue_udfs.hot_spots.result import one_in
+from fatigue_udfs.objectives.trust import span
 from fatigue_udfs.report.charts import (
     BLUE,
     GREEN,
@@ -82,9 +84,10 @@ def stress_strength(lake: Source, context: str | None = None) -> Chart:
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.2g}")
     legend(figure)
     reading = (
-        f"With a mean strength of {number(mean)} {unit}, a driver exceeds a part with probability "
-        f"{row['failure_probability']:g}. That is {mean / row['median_magnitude']:.2f} times the "
-        "median driver."
+        "A part fails where a driver's load is above its strength. For "
+        f"{one_in(row['failure_probability'])} to fail, the mean strength must be "
+        f"{mean / row['median_magnitude']:.2f} times the median driver's load, at the best "
+        f"estimate. That is a magnitude of {number(mean)} {unit}."
     )
     return Chart(f"Stress against strength in {context}", reading, figure)
 
@@ -168,12 +171,12 @@ def trips_compared(lake: Source) -> Chart:
     legend(figure)
     hardest = more.max().idxmax()
     reading = (
-        f"Trip {hardest} needs up to {more[hardest].max():.0%} more strength than the objectives, "
-        f"in {more[hardest].idxmax()}."
+        f"The road mix {hardest} needs up to {more[hardest].max():.0%} more strength than the "
+        f"fleet's own use, in {more[hardest].idxmax()}. Both are best estimates."
         if more[hardest].max() > 0
-        else "No other trip needs more strength than the objectives."
+        else "No other road mix needs more strength than the objectives."
     )
-    return Chart("Trips compared", reading, figure)
+    return Chart("Road mixes compared", reading, figure)
 
 
 def latest_schedule(fleet: Frames) -> "pd.Series[Any]":
@@ -214,7 +217,7 @@ def schedule_gaps(lake: Source) -> Chart:
         axes.axvline(100 * limit, color=GREY, linestyle="--", label="overshoot limit")
     legend(figure)
     reading = (
-        f"It reaches its target in {(~short).sum()} of {len(gaps)} contexts, with gaps "
-        f"from {gaps.min():+.1%} to {gaps.max():+.1%}."
+        f"It reaches its target in {(~short).sum()} of {len(gaps)} contexts, and differs from it "
+        f"by {span(gaps, '+z.1%')}."
     )
     return Chart("The schedule against its target", reading, figure)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fatigue_udfs.explore.events import TOP_EVENTS
 from fatigue_udfs.report.embedded import SUMS, as_list, as_steps, by_context, intensities_of
+from fatigue_udfs.report.remedies import without_remedies
 from fatigue_udfs.report.source import Frames
 
 _DAYS, _JOURNEYS, _FINDINGS = 120, 10, 10
@@ -95,7 +96,7 @@ def vehicle_pages(fleet: Frames, ids: list[str], findings: pd.DataFrame) -> dict
     journeys = read("journey_damage", "start_time", "path", "context", *SUMS)
     is_dated = journeys["start_time"].notna()
     journeys["name"] = _in_words(journeys["start_time"]).where(is_dated, journeys["path"])
-    journeys["name"] = journeys["name"].fillna("before its first readout")
+    journeys["name"] = journeys["name"].fillna("up to the counter's first readout")
     events = read("events", "load_case", "time", "range", "speed_kmh", "path")
     events["when"] = _in_words(events["time"])
     events["file"] = ["/".join(path.split("/")[-2:]) for path in events["path"]]
@@ -118,6 +119,9 @@ def vehicle_pages(fleet: Frames, ids: list[str], findings: pd.DataFrame) -> dict
             "days": latest_days.get(vehicle_id),
             "journeys": hardest_journeys.get(vehicle_id),
             "events": _events(fleet, events, damage["pseudo_damage"]),
-            "findings": doubts[["kind", "message"]][:_FINDINGS].to_numpy().tolist(),
+            "findings": [
+                [kind, without_remedies(message)]
+                for kind, message in doubts[["kind", "message"]][:_FINDINGS].to_numpy()
+            ],
         }
     return pages

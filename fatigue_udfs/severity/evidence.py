@@ -1,6 +1,6 @@
 """What is known of a fleet besides its magnitudes, and the doubts that it and the user raise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 
 import numpy as np
@@ -13,14 +13,21 @@ from fatigue_udfs.severity.journeys import JourneySums
 from fatigue_udfs.severity.market import attribute
 from fatigue_udfs.severity.screening import Channels, Fault, Signs, find_faults
 
+LEFT_OUT_BY_USER = "left_out_by_user"
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What screening knows beside the magnitudes. `attributes` has a row for each vehicle."""
+    """What screening knows beside the magnitudes.
+
+    `attributes` has a row for each vehicle. `findings` has, by kind, the vehicles whose recordings
+    raised one.
+    """
 
     channels: Channels
     journeys: JourneySums | None = None
     attributes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    findings: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
 
 def logarithms(table: pd.DataFrame) -> FloatArray:
@@ -66,8 +73,10 @@ def screened(table: pd.DataFrame, evidence: Evidence, settings: Severity) -> lis
     for k, fault in enumerate(faults):
         rest = tuple(c for c in fault.contexts if c not in kept.get(fault.vehicle_id, ()))
         faults[k] = fault._replace(contexts=rest) if rest else fault._replace(scope="kept")
-    for vehicle_id, names in settings.leave_out.items():
+    doubted = {v for kind in settings.leave_out_findings for v in evidence.findings.get(kind, ())}
+    unwanted = {**settings.leave_out, **dict.fromkeys(sorted(doubted), (EVERY_CONTEXT,))}
+    for vehicle_id, names in unwanted.items():
         named = _named(names, contexts, channels)
         if vehicle_id in table.index:
-            faults.append(Fault(vehicle_id, "left_out_by_user", "", named, "record", ""))
+            faults.append(Fault(vehicle_id, LEFT_OUT_BY_USER, "", named, "record", ""))
     return faults

@@ -143,7 +143,9 @@ def usable_vehicles(
     """Leave out the vehicles with no sound context, and those that the market does not have."""
     vehicles = magnitudes.table.index
     lost = np.isnan(_sound_logs(magnitudes, faults, evidence.journeys)[0]).all(axis=1)
-    reasons = dict.fromkeys(vehicles[np.flatnonzero(lost)], "no sound context, as the findings say")
+    reasons = dict.fromkeys(
+        vehicles[np.flatnonzero(lost)], "with every context left out, as the findings say"
+    )
     return _without(
         magnitudes, Market(settings.market, evidence.attributes).outside(vehicles) | reasons
     )

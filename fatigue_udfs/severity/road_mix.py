@@ -120,7 +120,7 @@ class FleetUsage:
             on_trip = self.by_segment.driven_km()[shares.index]
             short, driven = on_trip < settings.min_segment_km, on_trip.sum(axis="columns")
             for vehicle_id, *lacks in short[short.any(axis="columns")].itertuples():
-                reason = f"under severity.min_segment_km on {first_few(shares.index[lacks])}"
+                reason = f"with too little driving recorded on {first_few(shares.index[lacks])}"
                 left_out.setdefault(vehicle_id, reason)
             direct, per_km = self._on_trip(shares, lifetime_km, settings.min_segment_km)
             trip_km = self._trip_km(shares)

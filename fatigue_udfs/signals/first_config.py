@@ -89,7 +89,8 @@ def _vehicle(guessed: Guesses, paths: Sequence[str]) -> Iterator[str]:
         key, is_pair, example = folders[0][-up].rpartition("=")
         pattern = f"{key}{is_pair}{{vehicle_id}}" + "/{}" * up
     yield _remark(
-        f'this makes "{example}" a vehicle. Correct it if that is none.', open_question=True
+        f'the vehicle is read from the path, as "{example}" is. Correct it if that is wrong.',
+        open_question=True,
     )
     yield f"path_pattern: {_text(pattern)}"
 
@@ -144,7 +145,9 @@ def _contexts(guessed: Guesses) -> Iterator[str]:
         yield _remark("The twelve wheel forces are there, so the default 26 contexts are counted.")
         return
     if guessed.has_only_speed:
-        question = "no load was found, so braking and driving are derived from speed, over 3 s."
+        question = (
+            "no force or acceleration was found, so acceleration is derived from speed, over 3 s."
+        )
         yield from (_remark(question, open_question=True), "channels: {ax: {from_speed_s: 3}}")
         yield "contexts:"
         shared = "class_width: 0.1, label: Braking and accelerating"
@@ -220,6 +223,8 @@ def _at_right_angles(names: Sequence[str]) -> list[str]:
 def _suggestions(guessed: Guesses, position: Mapping[str, str]) -> Iterator[str]:
     """Settings that are off until their lines lose the #. Position is never switched on unasked."""
     if guessed.has_only_speed:
+        yield _remark("To keep each day's largest cycles for `events`, take the # off this.")
+        yield "# events: {per_day: 3}"
         return
     names = list(WHEEL_FORCES) if guessed.are_wheel_forces else _channel_names(guessed)
     first, *others = ("fz_fl", "fz_fr") if guessed.are_wheel_forces else names[:2]

@@ -260,8 +260,8 @@ def _stale_speed(signal: ChannelSamples) -> Iterator[Finding]:
             "stale_speed",
             f"speed holds its value and then leaps in {len(rows):,} of its rows, as from "
             f"{signal.values[row]:.0f} to {signal.values[row + 1]:.0f} km/h in {seconds[row]:.2g} "
-            "s. The logger had not updated it, and the acceleration derived there is false. If "
-            "`fit` names such a journey, take it out with `fleet-fatigue withdraw`.",
+            "s. The logger had not updated it, and the acceleration derived there is false. `fit` "
+            "says if such vehicles set an objective.",
         )
 
 

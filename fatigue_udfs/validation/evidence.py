@@ -121,14 +121,14 @@ class PassEvidence:
                 "risk in service, as the target comes with no fitted model or test plan."
             )
         text = (
-            f"A pass of {parts}{allowed} shows the objective"
-            + (f" ({self.basis})" if self.basis else "")
-            + f" with a confidence of {percent_down(self.confidence_in_objective)} in "
-            f"{self.weakest_context}, the weakest context ({self.rule} rule)."
+            f"If {parts} pass{'es' * (self.parts == 1)} this test{allowed or ','} the confidence "
+            f"that the objective{f' ({self.basis})' if self.basis else ''} is met is "
+            f"{percent_down(self.confidence_in_objective)}, by the {self.rule} rule. That is in "
+            f"{self.weakest_context}, which the test loads least."
         )
         if not self.shows_objective:
             needed = f"{self.parts_needed:,}" if self.parts_needed else "over a million"
-            text += f" That is no proof at {wanted}, which takes {needed} parts at this level."
+            text += f" It is no proof: {wanted} takes a harder test, or {needed} parts in this one."
         if self.not_covered:
             text += f" It shows nothing of {first_few(self.not_covered)}."
         return text

@@ -93,13 +93,13 @@ def _model_target(
 ) -> Target:
     if not objectives:
         raise DataError(f"{lake} holds no objectives yet: run `fleet-fatigue fit` first.")
-    first, name = next(iter(objectives.values())), "the objectives"
+    first, name = next(iter(objectives.values())), "the validation objectives"
     column = "validation_magnitude_upper" if bound else "validation_magnitude"
     magnitudes = {context: row[column] for context, row in objectives.items()}
     if bound:
         if None in magnitudes.values():
             raise DataError(f"{lake} holds no upper bound: run `fleet-fatigue fit` again.")
-        name = f"the objectives' {100 * first['confidence']:g}% {UPPER_BOUND}"
+        name = f"the validation objectives' {100 * first['confidence']:g}% {UPPER_BOUND}"
     elif mission is not None:
         name = f"mission {mission}"
         magnitudes = _mission_magnitudes(lake, mission, first["model_id"])

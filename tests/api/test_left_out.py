@@ -78,7 +78,7 @@ def test_the_reports_figures_are_as_if_it_were_withdrawn(fleets):
 
 
 def test_the_report_says_what_it_goes_without(demo):
-    assert "Rejected by the fit: channel" in (demo / "report.html").read_text()
+    assert "Left out of the fit: channel" in (demo / "report.html").read_text()
 
 
 def test_a_histogram_of_two_channels_is_drawn_as_a_map(fleets):

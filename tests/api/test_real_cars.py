@@ -90,3 +90,11 @@ def test_explain_gives_the_fit_that_leaving_the_vehicle_out_does(cars, tmp_path)
     assert fit.objectives["design_strength"].item() == pytest.approx(
         trial["design_strength"], rel=2e-3
     )
+
+
+def test_the_cars_with_a_stale_speed_are_said_to_set_the_objective(cars):
+    """The logger of some cars shows 0 km/h for half a minute, and then 50."""
+    fleet, *_, fit = cars
+    assert '"stale_speed"' in dict(fit.warnings)["doubted_recordings"]
+    (row,) = fleet.explain("ax", top=1).without.dropna(subset="group").itertuples()
+    assert row.design_strength_upper < 0.95 * fit.objectives["design_strength_upper"]["b4_ax"]

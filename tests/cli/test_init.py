@@ -22,7 +22,7 @@ def test_a_landing_folder_needs_no_edit(cli, tmp_path):
         write(tmp_path / "in", f"{car}/2024-03-14/drive.csv", frame)
         write(tmp_path / "in", f"{car}/2024-03-14/summary.csv", pd.DataFrame({"km": [1, 2]}))
     assert cli("init", tmp_path / "in", "--out", config := tmp_path / "fleet.yaml").status == 0
-    assert '# DECIDE: this makes "007" a vehicle' in config.read_text("utf-8")
+    assert '# DECIDE: the vehicle is read from the path, as "007" is' in config.read_text("utf-8")
     assert not ingest([tmp_path / "in"], tmp_path / "lake", load_config(config)).quarantined
     found = read(tmp_path / "lake", "vehicle_damage").query("context == 'b4_Acc_Z_1'")
     assert (found.vehicle_id.tolist(), set(found.unit)) == (["007", "008"], {"m/s²"})

@@ -46,3 +46,8 @@ def test_help_has_an_example_and_no_type_beside_a_switch(cli, name):
     shown = cli(name, "--help").out
     assert f"Example: fleet-fatigue {name}" in shown
     assert "<bool>" not in shown
+
+
+def test_an_option_that_is_given_twice_says_that_only_the_last_is_used(cli, tmp_path):
+    outcome = cli("withdraw", "--lake", tmp_path, "--vehicle", "1", "--vehicle=2", "--engine=local")
+    assert "--vehicle is given 2 times, and only the last is used" in outcome.err

@@ -59,7 +59,7 @@ def test_a_vehicle_with_no_position_or_brake_is_counted_and_the_run_says_so(tmp_
     assert (result.quarantined, result.warnings) == ({}, {})
     assert_same_damage(lake, tmp_path / "before")
     for column in ("lat", "lon", "brake"):
-        assert f'1 recordings have no usable "{column}", such as {old}' in caplog.text
+        assert f'no usable "{column}" in 1 recording, such as {old}' in caplog.text
     assert set(read(lake, "histograms")["vehicle_id"]) == {"new"}
     unplaced = read(lake, "place_damage").query("vehicle_id == 'old'")
     assert unplaced[["cell", "pseudo_damage"]].to_numpy().tolist() == [

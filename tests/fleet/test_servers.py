@@ -136,7 +136,7 @@ def test_s3_through_spark_submit_with_a_kill_and_two_writers(seaweed, spark_subm
     with submit(*nightly) as first, submit(*nightly) as second:
         said = first.stdout.read() + second.stdout.read()
     assert "another run is writing" in said
-    assert said.count("\n1 recordings counted") <= 1
+    assert said.count("\n1 recording counted") <= 1
     tour.ingest()
     tour.analyse()
     tour.erase()

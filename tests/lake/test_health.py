@@ -62,7 +62,7 @@ def test_a_model_is_stale_a_week_after_newer_driving(tmp_path):
     assert ("model" in failing(lake, 6.9), "model" in failing(lake, 7.1)) == (False, True)
 
 
-def test_prometheus_reads_the_metrics_and_the_stages_add_up(cli, fleet, tmp_path):
+def test_prometheus_reads_the_metrics(cli, fleet, tmp_path):
     ingest(write(tmp_path, "a.parquet", fleet), lake := tmp_path / 'a "lake"', CONFIG)
     done = cli("status", "--lake", lake, "--prometheus", tmp_path / "f.prom", "--max-age-hours", 0)
     families = text_string_to_metric_families((tmp_path / "f.prom").read_text())
@@ -73,8 +73,14 @@ def test_prometheus_reads_the_metrics_and_the_stages_add_up(cli, fleet, tmp_path
     assert done.status == 0
     assert (found["check_passed", "age"], found["check_passed", "model"]) == (0, 1)
     assert (found["samples",], found["recordings", "counted"]) == (len(fleet), 1)
+    assert found["stage_seconds", "count"] > 0
+
+
+@pytest.mark.slow
+def test_a_runs_stages_add_up_to_its_time(fleet, tmp_path):
+    ingest(write(tmp_path, "a.parquet", fleet), lake := tmp_path / "lake", CONFIG)
     (run,) = read(lake, "runs").itertuples()
     stages = ["discover", "count", "resolve", "merge", "prepare", "publish"]
     assert list(dict(run.stage_seconds)) == stages
     seconds = (run.finished_at - run.started_at) / pd.Timedelta(seconds=1)
-    assert sum(found["stage_seconds", s] for s in stages) == pytest.approx(seconds, rel=0.1)
+    assert sum(dict(run.stage_seconds).values()) == pytest.approx(seconds, rel=0.1)

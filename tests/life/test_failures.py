@@ -126,7 +126,7 @@ def test_a_listed_survivor_runs_out_where_it_was_last_seen(failures):
 @pytest.mark.parametrize(
     ("text", "flags", "status", "message"),
     [
-        (TABLE + "0042,2024-02-01\n", (), 0, "left out 1 vehicles that the lake lacks: 0042"),
+        (TABLE + "0042,2024-02-01\n", (), 0, "left out 1 vehicle that the lake lacks: 0042"),
         (TABLE + "0001,2023-02-01\n", (), 0, "failed before their recordings begin"),
         (TABLE + "0001,2025-02-01\n", (), 0, "failed after the last day"),
         (TABLE + "0007,2024-04-01\n", (), 0, "failed more than once"),

@@ -245,8 +245,10 @@ def test_cohorts_are_compared_and_weighted_to_a_market():
         fitted(cohorts=["modle"])
 
 
-def test_a_user_screens_overrules_compares_and_erases_in_a_lake(cli, tmp_path):
-    lake, path = tmp_path / "lake", tmp_path / "c.yaml"
+@pytest.fixture
+def lake(tmp_path):
+    """44 cars, of which car-33 has a wrong gain. `v.csv` beside it has a market for most."""
+    lake = tmp_path / "lake"
     rows = DRIVERS.journeys(FACTORS[:44], np.full(44, 3000.0), CONTEXTS, 0)
     rows = with_fault(rows, "car-33", ["b4_z", "b8_z"], gain=9.81).astype(
         {"vehicle_id": str, "context": str}
@@ -256,32 +258,53 @@ def test_a_user_screens_overrules_compares_and_erases_in_a_lake(cli, tmp_path):
     record_run(lake, Config(contexts=SETTINGS))
     lines = [f"car-{k};{'<b>EU' if k % 2 else '007'}" for k in range(1, 45)]
     (tmp_path / "v.csv").write_text("\n".join(["Vehicle ID;sales market", *lines]))
+    return lake
+
+
+@pytest.mark.slow
+def test_loading_attributes_names_the_vehicles_that_only_one_side_has(cli, lake, tmp_path):
     said = cli("vehicles", tmp_path / "v.csv", "--lake", lake)
     assert "007 (22)" in said.out
-    assert "no damage in the lake: car-44" in said.err
-    assert "no attributes: car-0" in said.err
+    assert "no counted recording in the lake: 1 vehicle (car-44)" in said.err
+    assert "no attributes: 1 vehicle (car-0)" in said.err
 
-    path.write_text("severity: {cohorts: [sales market]}")
-    out = " ".join(cli("fit", "--lake", lake, "--config", path, "--full").out.split())
-    assert all(
-        text in out for text in ("design with faults", "car-33: z reads", "Cohorts", "How far")
-    )
-    assert read(lake, "findings")[["vehicle_id", "kind", "stage"]].to_numpy().tolist() == [
-        ["car-33", "wrong_gain", "fit"]
-    ]
+
+@pytest.mark.slow
+def test_a_fit_names_the_faulty_channel_and_stores_the_finding(cli, lake):
+    out = " ".join(cli("fit", "--lake", lake, "--full").out.split())
+    assert all(text in out for text in ("design with faults", "car-33: z reads", "How far"))
+    findings = read(lake, "findings")[["vehicle_id", "kind", "stage"]]
+    assert findings.to_numpy().tolist() == [["car-33", "wrong_gain", "fit"]]
+
+
+@pytest.mark.slow
+def test_cohorts_reach_the_output_the_report_and_an_export_as_text(cli, lake, tmp_path):
+    cli("vehicles", tmp_path / "v.csv", "--lake", lake)
+    (path := tmp_path / "c.yaml").write_text("severity: {cohorts: [sales market]}")
+    assert "Cohorts" in cli("fit", "--lake", lake, "--config", path, "--full").out
     assert cli("report", "--lake", lake, "--out", tmp_path / "r.html").status == 0
     assert "sales market: &lt;b&gt;EU" in (tmp_path / "r.html").read_text()
     assert cli("export", "vehicles", "--lake", lake, "--out", tmp_path / "out").status == 0
-    screened = read(lake, "objectives")
 
+
+@pytest.mark.slow
+def test_a_user_overrules_the_screening_both_ways(lake):
+    screened = fit_lake(lake).objectives["design_strength"]["b4_z"]
     kept = fit_lake(lake, Config(severity={"keep": {"car-33": "z"}, "leave_out": ["car-2"]}))
     assert faults(kept) == [
         ("car-2", "left_out_by_user", True),
         ("car-33", "sets_objective", False),
         ("car-33", "wrong_gain", False),
     ]
-    assert kept.objectives["design_strength"]["b4_z"] > 2 * screened["design_strength"][1]
+    assert kept.objectives["design_strength"]["b4_z"] > 2 * screened
     assert len(read(lake, "findings")) == 3
+
+
+@pytest.mark.slow
+def test_erasing_a_doubted_vehicle_leaves_the_model(cli, lake, tmp_path):
+    cli("vehicles", tmp_path / "v.csv", "--lake", lake)
+    fit_lake(lake)
+    fit_lake(lake, Config(severity={"keep": {"car-33": "z"}}))
     maintain(lake, erase_vehicle="car-33")
     assert_erased(lake, "car-33")
     assert stored_model(lake).contexts == tuple(CONTEXTS)

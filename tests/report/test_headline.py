@@ -68,7 +68,7 @@ def test_only_a_trip_that_needs_more_than_the_bound_shows_on_its_row(tmp_path):
     row = fit_lake(tmp_path).objectives.loc["b4_fx_fl"]
     needed = row["design_strength"] * 16**0.25 * 2 / ((100 + 300 * 2**4) / 400) ** 0.25
     use, more = rows_of(tmp_path)["b4_fx_fl"].harder_use.split(": ")
-    assert use == "trip rough"
+    assert use == "rough"
     assert int(more[:-1]) == pytest.approx(100 * needed / row["design_strength_upper"] - 100, abs=2)
 
 
@@ -90,8 +90,16 @@ def test_status_lists_duplicates_after_the_files_that_need_attention(tmp_path):
 
 
 @pytest.mark.slow
-def test_findings_on_the_hardest_vehicles_ask_for_a_check(fitted, tmp_path):
-    lake, hardest = shutil.copytree(fitted.lake, tmp_path / "lake"), fitted.intensities["b4_fx_fl"]
-    append(lake, "findings", vehicle_id=hardest.nlargest(2).index, kind="stuck", stage="count")
-    record_run(lake, Frames(lake).config)
-    assert rows_of(lake)["b4_fx_fl"].verdict == "hardest cars in doubt"
+def test_findings_on_the_vehicles_that_set_an_objective_ask_for_a_check(tmp_path):
+    hardest = small_lake(tmp_path, vehicles=16, channels=["fx_fl"])["b4_fx_fl"].nlargest(3).index
+    append(tmp_path, "findings", vehicle_id=hardest, kind="stuck", stage="count")
+    record_run(tmp_path, Frames(tmp_path).config)
+    fit_lake(tmp_path)
+    row = rows_of(tmp_path)["b4_fx_fl"]
+    assert (row.trust, row.verdict) == ("Check", "hardest cars in doubt")
+    assert "severity." not in " ".join(row.reasons)
+
+
+@pytest.mark.slow
+def test_a_row_says_when_its_model_has_not_been_backtested(fitted):
+    assert any("has not been checked" in text for text in rows_of(fitted.lake)["b4_fx_fl"].reasons)

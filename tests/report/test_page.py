@@ -22,7 +22,7 @@ def test_every_figure_is_there_and_users_text_stays_text(page):
     assert SCRIPT in html.unescape(text)
 
 
-def test_one_context_with_no_fit_then_a_fit_then_newer_data(cli, tmp_path):
+def test_a_lake_with_no_fit_shows_what_was_recorded(cli, tmp_path):
     lake, out = tmp_path / "lake", tmp_path / "report.html"
     small_lake(lake, channels=["strain"], severity={"max_cores": 1})
     assert cli("report", "--lake", lake, "--out", out).out == f"{out}\n"
@@ -30,6 +30,12 @@ def test_one_context_with_no_fit_then_a_fit_then_newer_data(cli, tmp_path):
     assert "no objectives yet" in text.split("<section")[1]
     assert text.count("<figure") == 8
     assert listings.severe_vehicles(Frames(lake)).rows[0][0] == SCRIPT
+
+
+@pytest.mark.slow
+def test_a_fit_of_one_context_is_shown_and_called_out_of_date_after_newer_data(tmp_path):
+    lake, out = tmp_path / "lake", tmp_path / "report.html"
+    small_lake(lake, channels=["strain"], severity={"max_cores": 1})
     fit_lake(lake)
     record_run(lake, Frames(lake).config, vehicles=1)
     text = write_report(lake, out).read_text()
@@ -67,3 +73,9 @@ def test_mistakes_are_named(cli, fitted, tmp_path, monkeypatch, flags, message):
     outcome = cli("report", "--lake", fitted.lake, *flags)
     assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
     assert message in outcome.err
+
+
+def test_the_demos_report_has_the_test_that_proves_its_part(demo):
+    (row,) = listings.planned_tests(Frames(demo / "lake")).rows
+    assert row[:4] == ["strut", "12", "0", "2,000,000"]
+    assert "A rig must add the rest" in listings.schedule(Frames(demo / "lake")).reading

@@ -59,3 +59,10 @@ def test_the_rear_wheel_meets_a_bump_a_wheelbase_later():
     f = forces_on(tracks, np.full(1500, 10.0))
     assert (f.fz_rl.idxmax() - f.fz_fl.idxmax()) / RATE_HZ == pytest.approx(0.27, abs=0.006)
     assert f.fz_fr.std() == pytest.approx(0, abs=1e-6)
+
+
+def test_the_road_under_a_wheel_is_numpys_interpolation_of_its_height_and_slope():
+    track, step = np.random.default_rng(0).normal(size=50), car.ROAD_STEP_M
+    at, places = np.linspace(-0.2, 2.7, 400), np.arange(50) * step
+    expected = [np.interp(at, places, values) for values in (track, np.gradient(track, step))]
+    np.testing.assert_allclose(car._under_wheel(track, at), expected, atol=1e-10)

@@ -50,8 +50,8 @@ def test_each_command_aims_at_the_target_that_it_names(cli, lake, study, write, 
         assert not found["evidence"]["shows_objective"]
     printed = cli("rig", *flags).out
     assert ("point estimate" in printed) != bound
-    assert "A pass of 6 parts" in printed
-    assert "no proof at 90%" in printed
+    assert "If 6 parts pass this test" in printed
+    assert "It is no proof: 90% takes" in printed
     plan = cli("test-plan", study, *flags, "--json", "--no-store").json
     level = stats.norm(1, 0.1).ppf(1 - 0.1 ** (1 / 6)) * stored[f"design_strength{end}"]["b4_X"]
     assert plan["test_force"] == pytest.approx(level / 2000**0.25, rel=1e-6)

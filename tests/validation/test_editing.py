@@ -71,7 +71,7 @@ def test_every_context_keeps_its_share_in_both_files(road, tmp_path, keep):
     assert edit.duration_s < 8 + 6 + 2  # the two bursts, and little else
 
 
-def test_channels_stay_in_phase_and_joins_are_smooth(road, tmp_path):
+def test_channels_stay_in_phase(road, tmp_path):
     edit, loads = edit_recording(saved(road, tmp_path), config=CONFIG), road.iloc[:, 1:].to_numpy()
     kept = edit.source_rows >= 0
     assert (edit.channels, edit.joins >= 2) == (("left", "right", "twice"), True)
@@ -79,6 +79,10 @@ def test_channels_stay_in_phase_and_joins_are_smooth(road, tmp_path):
     assert (np.diff(edit.source_rows[kept]) > 0).all()
     assert edit.source_rows[[0, -1]].tolist() == [0, 5999]
     assert edit.values[:, 2] == pytest.approx(2 * edit.values[:, 0])
+
+
+def test_joins_add_no_steeper_step_and_no_new_extreme(road, tmp_path):
+    edit, loads = edit_recording(saved(road, tmp_path), config=CONFIG), road.iloc[:, 1:].to_numpy()
     steps, before = np.abs(np.diff(edit.values, axis=0)), np.abs(np.diff(loads, axis=0))
     assert (steps.max(axis=0) <= 1.01 * before.max(axis=0)).all()
     assert (edit.values.min(axis=0) >= loads.min(axis=0)).all()

@@ -124,3 +124,11 @@ def test_early_failures_refute_the_assumed_scatter(cars):
 def test_omitting_most_of_the_damage_is_refused(cars):
     with pytest.raises(ff.DataError, match="omit less"):
         cars.spectrum("FZ", percentile=99, omit=0.6)
+
+
+def test_the_workbook_says_how_far_its_loads_are_under_those_to_design_to(cars, tmp_path):
+    """One part in 1,000 of a normal strength with a CoV of 0.1 is weaker than 0.691 of the mean."""
+    cars.spectrum("FZ", bound=True).write(tmp_path / "s.xlsx")
+    about = " ".join(map(str, pd.read_excel(tmp_path / "s.xlsx", "about")["value"]))
+    assert "validation" in about
+    assert f"multiplied by {1 / (1 + 0.1 * special.ndtri(0.001)):.2f} at exponent 4" in about

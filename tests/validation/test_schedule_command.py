@@ -68,15 +68,22 @@ def test_simulated_tracks_load_the_directions_that_they_are_named_for(proving_gr
 
 
 @pytest.mark.slow
-def test_works_from_two_tables_and_exports(cli, write, tmp_path):
+def test_a_schedule_is_planned_from_two_tables(cli, write, tmp_path):
     tables = ("--damages", write("d.csv", DAMAGES), "--targets", write("t.csv", TARGETS))
-    result = cli("schedule", *tables, "--json", "--rounds", 2, "--out", tmp_path / "out").json
+    result = cli("schedule", *tables, "--json", "--rounds", 2).json
     assert {name: t["repetitions"] for name, t in result["tracks"].items()} == {
         "=long": 100,
         "side": 50,
     }
     assert (result["duration_s"], result["acceleration_factor"]) == (7500, 2000)
     assert not result["exact"]
+    assert "Acceleration factor: 2,000.00" in cli("schedule", *tables).out
+
+
+@pytest.mark.slow
+def test_a_schedule_is_exported_in_rounds_with_its_names_as_text(cli, write, tmp_path):
+    tables = ("--damages", write("d.csv", DAMAGES), "--targets", write("t.csv", TARGETS))
+    cli("schedule", *tables, "--rounds", 2, "--out", tmp_path / "out")
     with (tmp_path / "out/order.csv").open(encoding="utf-8-sig") as file:
         assert list(csv.reader(file))[:3] == [
             ["round", "track", "laps"],
@@ -84,7 +91,6 @@ def test_works_from_two_tables_and_exports(cli, write, tmp_path):
             ["1", "side", "25"],
         ]
     assert read_targets(tmp_path / "out/contexts.csv").magnitudes == {"b4_X": 100, "b4_Y": 100}
-    assert "Acceleration factor: 2,000.00" in cli("schedule", *tables).out
 
 
 def test_csv_cells_stay_what_they_are(tmp_path):

@@ -30,12 +30,17 @@ def command(
         if claim == "half_fleets":
             lines.append([CLAIMS[claim], None, f"{found:.2f}", None, round(cases), None])
             continue
-        verdict = f"NOT in {first_few(fails_in, 2)}" if fails_in else "yes"
-        chance = f"{lower:.0%} to {upper:.0%}"
+        verdict = f"no: fails in {first_few(fails_in, 2)}" if fails_in else "yes"
+        chance = f"{lower:.1%} to {upper:.1%}"
         lines.append(
             [CLAIMS[claim], f"{claimed:.0%}", f"{found:.1%}", chance, round(cases), verdict]
         )
-    print_table(["claim", "claimed", "found", "by chance", "cases", "holds"], lines)
+    print_table(["claim", "claimed", "found", "usual by chance", "cases", "holds"], lines)
+    print(
+        "\nChance gives the usual range 9 times in 10. A claim fails only where chance gives so "
+        "bad a result under 1 time in 50.\nIf one fails, trust that context's intervals less, and "
+        "look for faulty recordings among its hardest vehicles."
+    )
     print("\nWhat this fleet cannot show:")
     for sentence in result.limits:
         print_point(sentence)

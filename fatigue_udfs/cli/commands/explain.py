@@ -12,7 +12,9 @@ def command(
     lake: LakeOption,
     context: Annotated[
         str | None,
-        typer.Argument(help="Such as b8_FZ_f45. Default: the one with the widest bound."),
+        typer.Argument(
+            help="Such as b8_FZ_f45, or a load case. Default: the one with the widest bound."
+        ),
     ] = None,
     since: Annotated[
         str | None, typer.Option(help="An earlier model's id, or a time: say why it has moved.")
@@ -33,19 +35,34 @@ def command(
     print(f"{named(result.summary)}\n")
     lines = []
     for row in result.to_dict()["without"]:
-        subject, share = row["vehicle_id"], row["share_of_fleet_damage"]
+        subject, share = (
+            row["group"] or f"vehicle {row['vehicle_id']}",
+            row["share_of_fleet_damage"],
+        )
         if share is not None:
             when = f" of {row['journey'][:16].replace('T', ' ')} UTC" if row["journey"] else ""
-            subject += f": the journey{when}, with {share:.1%} of the fleet's damage"
+            subject += f"'s journey{when} ({share:.1%} of the fleet's damage)"
         sizes = [
-            row[name] and f"{row[name]:,.5g} ({row[name] / getattr(result, name) - 1:+.1%})"
+            row[name] and f"{row[name]:,.5g} ({row[name] / getattr(result, name) - 1:+z.1%})"
             for name in ("design_strength", "design_strength_upper")
         ]
-        lines.append([subject, round(row["distance_km"]), round(row["over_median"], 2), *sizes])
-    print_table(["without", "its km", "over the median", "design strength", "bound"], lines)
+        km, ratio = row["distance_km"], row["over_median"]
+        lines.append([subject, *sizes, km and round(km), ratio and f"{ratio:.2f}", row["findings"]])
+    headers = [
+        "fitted without",
+        "design strength",
+        "bound",
+        "vehicle's km",
+        "times the median driver",
+    ]
+    print_table([*headers, "findings"], lines)
+    print("\nA very mild driver widens the fleet's scatter, so that raises the design too.")
     if result.steps is not None:
         print("\nFrom the earlier fit, a cause at a time:\n")
         steps = result.to_dict()["steps"]
-        rows = ([*map(s.get, list(s)[:3]), s["change"] and f"{s['change']:+.1%}"] for s in steps)
+        rows = ([*map(s.get, list(s)[:3]), s["change"] and f"{s['change']:+z.1%}"] for s in steps)
         print_table(["after", "design strength", "bound", "change of design"], rows)
-    print_next("`events` shows a vehicle's largest cycles, and `withdraw` takes a false one out.")
+    print_next(
+        "`withdraw` takes out a false journey. With the setting `events`, the command `events` "
+        "shows the largest cycles."
+    )

@@ -7,7 +7,7 @@ import typer
 
 from fatigue_udfs.cli.options import LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_next
-from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.errors import ConfigError, how_many
 
 
 def _filters(conditions: list[str]) -> dict[str, list[str]]:
@@ -38,5 +38,5 @@ def command(
     """
     fleet, path = fleet_at(lake), out or Path(f"{table}.csv")
     rows = (fleet.at(as_of) if as_of else fleet).export(table, path, **_filters(where or []))
-    print(f"{path}: {rows:,} rows")
+    print(f"{path}: {how_many(rows, 'row')}")
     print_next("open it in a spreadsheet. The manual's Tables page gives each column's unit.")

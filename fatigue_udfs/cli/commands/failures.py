@@ -10,7 +10,7 @@ import typer
 
 from fatigue_udfs.cli.options import JsonOption, OptionalLake, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
-from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.errors import ConfigError, how_many
 
 if TYPE_CHECKING:
     from fatigue_udfs.life import FieldResult
@@ -83,7 +83,9 @@ def _print_life(result: "FieldResult") -> None:
 
 
 def _print(result: "FieldResult", top: int, months: int) -> None:
-    print(f"{result.failures:,} parts failed and {result.run_outs:,} are run-outs.", end=" ")
+    print(
+        f"{how_many(result.failures, 'part')} failed and {result.run_outs:,} are run-outs.", end=" "
+    )
     if result.forecast:
         last = result.forecast[-1]
         start = f" after {result.as_of}" if result.as_of else ""

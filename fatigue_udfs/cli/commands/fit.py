@@ -74,7 +74,7 @@ def _print_cohorts(rows: "pd.DataFrame") -> None:
 
 def _print_doubts(fit: "Fit") -> None:
     if len(fit.findings):
-        print("\nDoubts about vehicles' signals:")
+        print("\nVehicles that are doubted or left out:")
     for vehicle_id, message in fit.findings[["vehicle_id", "message"]][:_SHOWN].to_numpy():
         print_point(f"{vehicle_id}: {message}")
     if len(fit.findings) > _SHOWN:
@@ -93,6 +93,10 @@ def _print_model(fit: "Fit") -> None:
     )
 
 
+def _three_figures(load: float) -> str:
+    return f"{float(f'{load:.3g}'):,.0f}" if load >= 100 else f"{load:#.3g}"
+
+
 def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
     """The objectives, with what they rest on."""
     required = fit.objectives.iloc[0]
@@ -101,25 +105,35 @@ def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
     left_out = f", and {len(fit.left_out):,} left out" * bool(fit.left_out)
     print(
         f"Model {fit.model_id}: {len(fit.vehicles):,} vehicles{left_out}.\n"
-        f"Ranges in {shared}, for a failure probability of "
+        f"Loads are ranges in {shared}, for a failure probability of "
         f"{required['failure_probability']:g} and a {required['strength_distribution']} strength "
-        f"with a CoV of {required['strength_cov']:g}:\n"
+        f"with a CoV of {required['strength_cov']:g}."
     )
-    columns = {
+    columns, objectives = {}, fit.objectives.copy()
+    if objectives["equivalent_range_upper"].notna().any():
+        columns["design_to"] = "design to"
+        objectives["design_to"] = objectives["equivalent_range_upper"].map(_three_figures)
+        print(
+            f'"design to" is the upper bound as a range for {required["equivalent_cycles"]:,.0f} '
+            "cycles."
+        )
+    print(
+        f"{'The others' if columns else 'These'} are magnitudes: the range of one cycle that "
+        "does a lifetime's damage.\n"
+    )
+    columns |= {
         "median_magnitude": "median driver",
         "design_strength": "design strength",
         "design_strength_upper": f"{100 * required['confidence']:g}% upper bound",
         "validation_magnitude": "validation",
     }
-    if fit.objectives["equivalent_range_upper"].notna().any():
-        columns["equivalent_range_upper"] = f"bound at {required['equivalent_cycles']:,.0f} cycles"
     if full and fit.objectives["design_strength_unscreened"].notna().any():
         columns["design_strength_unscreened"] = "design with faults"
     if fit.objectives["validation_failure_share"].nunique() > 1:
         columns["validation_failure_share"] = "share of parts that it breaks"
     if len(units) > 1:
         columns["unit"] = "unit"
-    shown = fit.objectives if full else fit.objectives[:_CONTEXTS_SHOWN]
+    shown = objectives if full else objectives[:_CONTEXTS_SHOWN]
     print_table(["context", *columns.values()], shown[list(columns)].itertuples())
     if more := len(fit.objectives) - len(shown):
         print(f"{more:,} more contexts: see --full.")
@@ -133,7 +147,10 @@ def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
         _print_parts(fit.tables["part_risk"])
     _print_doubts(fit)
     more_output = "" if full else "--full adds the model, trips, cohorts and parts. "
-    print_next(f"{more_output}`test-plan` plans the proof.")
+    print_next(
+        f"{more_output}`backtest` checks the model, and `explain` shows what sets an objective. "
+        "`spectrum` writes one for a supplier, and `test-plan` plans the proof."
+    )
 
 
 def command(

@@ -56,4 +56,7 @@ def command(
     print_table(["block", *result.blocks.columns], result.blocks.itertuples())
     if life_km is not None:
         print(f"\nUnder this spectrum, the part's Gassner life is {life_km:,.0f} km.")
-    print_next(f"send {out}." if out else "--out writes a workbook, and --drive a rig's signal.")
+    check = "read the warnings above, and then " * bool(result.warnings)
+    print_next(
+        f"{check}send {out}." if out else "--out writes a workbook, and --drive a rig's signal."
+    )

@@ -7,7 +7,7 @@ import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table, tally
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, how_many
 
 if TYPE_CHECKING:
     from fatigue_udfs.api.status import Status
@@ -29,7 +29,7 @@ def _print_status(status: "Status") -> None:
     print(f"{status['lake']}: {_STATES[status['state']]}")
     if status["files"]:
         print(
-            f"{status['vehicles']:,} vehicles, {status['distance_km']:,.0f} km, "
+            f"{how_many(status['vehicles'], 'vehicle')}, {status['distance_km']:,.0f} km, "
             f"{status['samples']:,} samples"
         )
         print("Recordings:", ", ".join(f"{n:,} {name}" for name, n in status["files"].items()))

@@ -8,7 +8,7 @@ import typer
 
 from fatigue_udfs.cli.options import JsonOption, LakeOption, fleet_at
 from fatigue_udfs.cli.output import print_json, print_next, print_table
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, how_many
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +27,11 @@ def command(
     """
     loaded = fleet_at(lake).load_attributes(table, replace=replace)
     for ids, whose in (
-        (loaded.without_damage, f"of {table} have no damage in the lake"),
-        (loaded.without_attributes, "of the lake have no attributes"),
+        (loaded.without_damage, f"In {table}, but with no counted recording in the lake"),
+        (loaded.without_attributes, "In the lake, but with no attributes"),
     ):
         if ids:
-            log.warning("%s vehicles %s: %s.", f"{len(ids):,}", whose, first_few(ids, 3))
+            log.warning("%s: %s (%s).", whose, how_many(len(ids), "vehicle"), first_few(ids, 3))
     if as_json:
         print_json(loaded.to_dict())
         return

@@ -8,7 +8,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from fatigue_udfs.errors import DataError, first_few
+from fatigue_udfs.errors import DataError, first_few, how_many
 from fatigue_udfs.recordings.dates import DateParser
 from fatigue_udfs.spreadsheets import Sheet, read_sheet
 from fatigue_udfs.storage.locations import StrPath
@@ -212,9 +212,9 @@ def _lake_ids(path: StrPath, named: list[str], known: Collection[str]) -> dict[s
         )
     if unknown:
         log.warning(
-            "%s: left out %d vehicles that the lake lacks: %s. If one is there under another "
+            "%s: left out %s that the lake lacks: %s. If one is there under another "
             "name, it now counts as a survivor: correct the name.",
-            *(path, len(unknown), first_few(unknown)),
+            *(path, how_many(len(unknown), "vehicle"), first_few(unknown)),
         )
     return near | ids
 

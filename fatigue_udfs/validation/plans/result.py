@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.results import Result, drawn, frame_of, plain
 from fatigue_udfs.validation.evidence import UPPER_BOUND
 
@@ -272,4 +273,5 @@ class ReliabilityPlan(Result):
 
         forces = " and ".join(described(*item) for item in test.test_forces.items())
         cycles = math.ceil(test.test_cycles - 1e-6)
-        return f"{test.parts:,} parts for {cycles:,} cycles{' at ' + forces if forces else ''}"
+        level = f" at {forces}" if forces else ""
+        return f"{how_many(test.parts, 'part')} for {cycles:,} cycles{level}"

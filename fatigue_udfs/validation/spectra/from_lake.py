@@ -1,19 +1,21 @@
 """The whole of `Target.spectrum`: from a lake's drivers and a target to a lifetime spectrum."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
-from fatigue_udfs.config.root import resolve_contexts
+from fatigue_udfs.config.root import context_names, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.counting.laws import Ageing, MeanTemperature
 from fatigue_udfs.errors import ConfigError, DataError, first_few
 from fatigue_udfs.lake.models import stored_model
+from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.query import sums
 from fatigue_udfs.lake.readouts import readout_doubts, without_means
 from fatigue_udfs.lake.schemas.counts import VEHICLE_DAMAGE
+from fatigue_udfs.lake.schemas.models import FIT_WARNINGS
 from fatigue_udfs.lake.snapshot import Snapshot
 from fatigue_udfs.lake.whole_lives import whole_life_cells
 from fatigue_udfs.objectives.store import stored_magnitudes
@@ -104,6 +106,12 @@ def _doubts(case: LoadCase, recorded: pd.DataFrame, lifetime: Lifetime) -> Itera
         )
 
 
+def _of_the_fit(lake: Snapshot, objectives: Iterable[Row]) -> list[str]:
+    """The fit's warnings that these objectives may be wrong, which go with them to a supplier."""
+    kinds = {kind for row in objectives for kind in (row["doubts"] or "").split()}
+    return [row["message"] for row in lake.read(FIT_WARNINGS).to_pylist() if row["kind"] in kinds]
+
+
 def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> LoadSpectrum:
     """`omit` is a share of the largest range, under which the blocks leave cycles out."""
     if not (2 <= blocks <= _MOST_BLOCKS and 0 <= omit < 1):
@@ -125,7 +133,8 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
     means = _borrowed_means(lake, case.contexts[0])
     if factors.empty or (recorded := _recorded(lake, case, factors, means)).empty:
         raise DataError(f"{lake} has no fitted driver with cycles in {case.name}: run `fit`.")
-    objective, recorded_km = current_objectives(lake)[next(iter(wanted))], km[factors.index].sum()
+    objectives = current_objectives(lake)
+    objective, recorded_km = objectives[next(iter(wanted))], km[factors.index].sum()
     lifetime_km = target.lifetime_km or objective["lifetime_km"]
     by_exponent = {target.exponents[context]: size for context, size in wanted.items()}
     if case.law:
@@ -143,13 +152,16 @@ def spectrum_of(target: Target, lake: Snapshot, blocks: int, omit: float) -> Loa
         list(_doubts(case, recorded, lifetime)),
     )
     warnings += readout_doubts(lake, list(wanted)[:1], needs_means=not means)
+    warnings += _of_the_fit(lake, [objectives[context] for context in wanted])
     if len(levels) < blocks:
         warnings.append(f"Only {len(levels)} of the {blocks} levels have any cycle.")
     for warning in warnings:
         log.warning("%s", warning)
+    name = context_names(lake.config).get(next(iter(wanted)))
+    bounds = {c: bound for c in wanted if (bound := objectives[c]["design_strength_upper"])}
     return LoadSpectrum(
         case.name, target.name, objective["unit"], lifetime_km, target.model_id,
         objective["failure_probability"], wanted, {c: target.exponents[c] for c in wanted},
         len(factors), float(recorded_km), cells, levels, least, lost, tuple(warnings),
-        target.left_out, of_turns=bool(case.law),
+        target.left_out, bool(case.law), name, bounds,
     )  # fmt: skip

@@ -1,7 +1,8 @@
 """A customer's lifetime spectrum as a result: tables, a workbook, a drive and a part's life."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,20 @@ if TYPE_CHECKING:
 
 _LEVELS, _MATRIX_CLASSES = 64, 32
 _MOST_DRIVE_CYCLES = 5_000_000
+_HOW_TO_READ = (
+    "A range is peak to peak. The exponent is the slope of the part's S-N curve.",
+    "A magnitude is the range of one cycle that does the lifetime's damage.",
+    f"spectrum: the cycles that reach each of {_LEVELS} ranges. It includes rare cycles of a "
+    "lifetime that are larger than any recorded.",
+    "blocks: the same damage at a few levels, so with fewer cycles. Mix the levels in a test.",
+    "range-mean and from-to: all the cycles, with each class named by its middle. The from-to "
+    "matrix counts each cycle half upwards and half downwards.",
+)
+
+
+def _rounded(cell: Any) -> Any:
+    """Six digits keep the damage to 1 part in 10,000 at exponent 20."""
+    return float(f"{cell:.6g}") if isinstance(cell, float) else cell
 
 
 def _matrix(
@@ -38,7 +53,8 @@ class LoadSpectrum(Result):
     `cells` has them all, by `range`, `mean` and `cycles`, and `blocks` as a few levels. Both have
     the `magnitudes` of the contexts. The blocks lack the ranges under `omitted_below`, whose share
     of each context's damage is `omitted_damage`, and make up for that. `risk` is the model's.
-    In a shaft's duty cycle `of_turns`, a cycle is a turn and its range is the torque.
+    In a shaft's duty cycle `of_turns`, a cycle is a turn and its range is the torque. `name` is the
+    load in words, and `design_strengths` are the upper bounds that parts are designed to.
     """
 
     load_case: str
@@ -58,6 +74,8 @@ class LoadSpectrum(Result):
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]
     of_turns: bool = False
+    name: str | None = None
+    design_strengths: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def equivalent_loads(self) -> dict[str, float]:
@@ -93,12 +111,44 @@ class LoadSpectrum(Result):
     def to_dict(self) -> dict[str, Any]:
         """What `spectrum --json` prints."""
         names = ["magnitudes", "equivalent_loads", "omitted_damage", "blocks", "cumulative"]
-        names += ["of_turns", "warnings", "left_out"]
+        names += ["name", "design_strengths", "of_turns", "warnings", "left_out"]
         return plain_dict(**self._facts(), **{name: getattr(self, name) for name in names})
 
     def plot(self) -> "Chart":
         """The cumulative spectrum, with the blocks."""
         return drawn("answers", "plot_spectrum", self)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.name} ({self.load_case})" if self.name else self.load_case
+
+    def _against_the_design(self) -> Iterator[str]:
+        factors = [
+            f"{strength / self.magnitudes[context]:.2f} at exponent {self.exponents[context]:g}"
+            for context, strength in self.design_strengths.items()
+        ]
+        if factors:
+            yield (
+                f"This is not the load to design to. For a risk of {self.risk:g}, the average part "
+                "must last the whole spectrum with its ranges multiplied by "
+                f"{' and '.join(factors)}."
+            )
+
+    def _about(self) -> Iterator[tuple[str, Any]]:
+        """The workbook's first sheet, for a reader who has nothing else."""
+        yield "load", self._title
+        yield "unit", self.unit
+        yield "lifetime (km)", self.lifetime_km
+        yield "level", self.customer
+        for context, magnitude in self.magnitudes.items():
+            yield f"magnitude at exponent {self.exponents[context]:g}", magnitude
+        yield "cycles in the lifetime", round(self.cells["cycles"].sum())
+        yield "cycles in the blocks", int(self.blocks["cycles"].sum())
+        yield "written on", datetime.now(UTC).date().isoformat()
+        yield "model", self.model_id
+        yield from (("note", text) for text in self.summary)
+        yield from (("warning", text) for text in (*self.warnings, *self.left_out))
+        yield from (("how to read it", text) for text in _HOW_TO_READ)
 
     @property
     def summary(self) -> list[str]:
@@ -112,8 +162,9 @@ class LoadSpectrum(Result):
                 f"{self.cells['cycles'].sum():,.0f} turns, the equivalent torque is {torques}"
             )
         return [
-            f"{self.load_case} over {self.lifetime_km:,.0f} km, for {self.customer}. Loads are in "
+            f"{self._title} over {self.lifetime_km:,.0f} km, for {self.customer}. Loads are in "
             f"{self.unit or 'the unit of the recordings'}, and {meaning}.",
+            *self._against_the_design(),
             f"The shape is that of the {self.drivers:,} drivers nearest in severity, who recorded "
             f"{self.recorded_km:,.0f} km.",
             *[
@@ -133,16 +184,6 @@ class LoadSpectrum(Result):
         ranges, means, cycles = (self.cells[name] for name in ("range", "mean", "cycles"))
         low, high = means - ranges / 2, means + ranges / 2
         unit = f" ({self.unit})" if self.unit else ""
-        about = [
-            *((name.replace("_", " "), value) for name, value in self._facts().items()),
-            *(
-                (f"magnitude of {c}, exponent {self.exponents[c]:g}", m)
-                for c, m in self.magnitudes.items()
-            ),
-            *(("note", text) for text in (*self.summary, *self.warnings, *self.left_out)),
-            ("note", "A magnitude is the range of one cycle that does the lifetime's damage."),
-            ("note", "The from-to matrix counts each cycle half upwards and half downwards."),
-        ]
         matrices = {
             "range-mean": (f"range \\ mean{unit}", _matrix(ranges, means, cycles)),
             "from-to": (
@@ -153,7 +194,7 @@ class LoadSpectrum(Result):
             ),
         }
         tables = {"spectrum": self.cumulative, "blocks": self.blocks}
-        sheets: dict[str, Any] = {"about": (["what", "value"], about)}
+        sheets: dict[str, Any] = {"about": (["what", "value"], self._about())}
         for name, rows in tables.items():
             sheets[name] = (
                 [*rows, "unit"],
@@ -162,7 +203,11 @@ class LoadSpectrum(Result):
         for name, (corner, counts) in matrices.items():
             sheets[name] = [corner, *counts.columns], counts.itertuples()
         chart = LineChart("spectrum", _LEVELS, "Cycles of this range or more", f"Range{unit}")
-        write_workbook(path, sheets, chart)
+        rounded = {
+            name: (list(map(_rounded, headers)), (list(map(_rounded, row)) for row in rows))
+            for name, (headers, rows) in sheets.items()
+        }
+        write_workbook(path, rounded, chart)
 
     def write_drive(self, path: StrPath, frequency_hz: float = 5.0) -> None:
         """Write the blocks' cycles in a mixed order, as .csv, or as .rsp or .drv for RPC III."""
