@@ -89,7 +89,10 @@ def simulate_day(
     fixes = {}
     if network:
         # Every journey starts on the same level road, where only its sensors' noise is its own.
-        forces = {name: force + rng.normal(0, _NOISE_N, rows) for name, force in forces.items()}
+        noise = (rng.random((len(forces), rows), np.float32) - 0.5) * (12**0.5 * _NOISE_N)
+        forces = {
+            name: forces[name] + of_sensor for name, of_sensor in zip(forces, noise, strict=True)
+        }
         at = motion.distance_m[np.arange(rows) // RATE_HZ * RATE_HZ].astype(int)
         fixes = dict(
             zip(("lat", "lon"), positions.take(at, 0, mode="clip").round(6).T, strict=True)

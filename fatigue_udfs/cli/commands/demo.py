@@ -214,12 +214,15 @@ def command(
         flush=True,
     )
     with _without_log(), ThreadPoolExecutor(1) as background:
-        commuters = background.submit(lambda: fleet.commuters)  # while Spark starts
+        # The fleet drives while Spark starts, and its production cars while Spark counts.
+        first_weeks = background.submit(fleet.deliver, out / "landing", last_week=False)
+        commuters = background.submit(lambda: fleet.commuters)
         spark = spark_session()
+        first_weeks.result()
         for when, is_last in (("Weeks 1 and 2", False), ("Week 3", True)):
             if is_last:
                 commuters.result()
-            fleet.deliver(out / "landing", last_week=is_last)
+                fleet.deliver(out / "landing", last_week=True)
             results.append(ingest(spark, out / "landing", lake, config))
             _print_arrivals(when, results[-1])
         fleet.write_attributes(out / "vehicles.csv")
