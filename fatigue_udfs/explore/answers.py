@@ -127,7 +127,7 @@ def histogram_of(
             table = fleet_percentiles(hours, percentiles or (50, 90, 99))
         else:
             table = hours[known(vehicle_id, hours.columns, "vehicle", lake)].to_frame("hours")
-        title = f"Hours in {lifetime_km(lake):,.0f} km, by each class's lower edge"
+        title = f"Hours in {lifetime_km(lake):,.0f} km, in classes from each value up"
         units = class_units(lake, name)
         return Histogram(title, table, units, left_out(lake, (), lake.config.histograms[name]))
     if percentiles:

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from fatigue_udfs.arrays import FloatArray, IntArray
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, how_many
 
 _LEAST_KM = 0.02  # a corner of a cell says little about its road
 _LEAST_CELLS = 3
@@ -96,6 +96,7 @@ def doubts(drivers: pd.DataFrame, vehicle_count: int) -> Iterator[str]:
     is_sure = (drivers["shared_cells"] >= _LEAST_CELLS) & (drivers["driver_error"] <= _MOST_ERROR)
     if len(unsure := drivers.index[~is_sure]):
         yield (
-            f"{len(unsure):,} vehicles share too few cells to tell the driver from the road within "
-            f"{_MOST_ERROR:.0%}: {first_few(unsure, 3)}. See `shared_cells` and `driver_error`."
+            f"For {how_many(len(unsure), 'vehicle')}, there are too few shared cells to tell the "
+            f"driver from the road within {_MOST_ERROR:.0%}: {first_few(unsure, 3)}. See "
+            "`shared_cells` and `driver_error`."
         )

@@ -72,7 +72,10 @@ def stage_ledger(
     if erased := ledger.tally.numbers["wholly_erased"]:
         log.warning("%d recordings hold only erased vehicles: delete them.", erased)
     if recounted := sum(result.recounted for result in results):
-        log.info("Counted %s again, with their neighbours or less their overlaps", f"{recounted:,}")
+        log.info(
+            "Counted %s again, since new files adjoin or overlap them",
+            how_many(recounted, "recording"),
+        )
     ledger.tally.numbers.update(
         vehicles=sum(result.changed for result in results),
         vehicles_remerged=sum(result.remerged for result in results),

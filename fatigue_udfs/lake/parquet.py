@@ -213,8 +213,8 @@ def _opened(location: str, coded: Collection[str] = ()) -> Iterator[pq.ParquetFi
             )
     except FileNotFoundError:
         raise DataError(
-            f"{location} is gone. If VACUUM took an earlier version, read a later one; after a "
-            "killed run, `fleet-fatigue ingest` brings that. Otherwise restore it from a backup."
+            f"{location} is gone. If VACUUM took an earlier version, read a later one. If a run "
+            "was killed, run `fleet-fatigue ingest` again. Otherwise restore it from a backup."
         ) from None
     except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         raise (error if is_storage_error(error) else DataError(f"{location} {DAMAGED}")) from None

@@ -115,7 +115,7 @@ class Snapshot:
                     break
         if chosen is None and oldest:
             remedy = "choose a later time" if self._moment else "run `fleet-fatigue ingest`"
-            raise DataError(f"{self}: {table.name} no longer has its history of then: {remedy}.")
+            raise DataError(f"{self}: {table.name} keeps no version that old: {remedy}.")
         return chosen, behind
 
     def version(self, table: Table) -> int | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from fatigue_udfs.config.root import Config
-from fatigue_udfs.errors import DataError
+from fatigue_udfs.errors import DataError, how_many
 from fatigue_udfs.objectives.design import Design
 from fatigue_udfs.objectives.influence import LARGEST_FLEET, OBJECTIVES_IN_WORDS, moves
 from fatigue_udfs.objectives.study import Study
@@ -34,7 +34,7 @@ class DoubtedGroup(NamedTuple):
     @property
     def in_words(self) -> str:
         """The group, for a message."""
-        return f'the {len(self.vehicles):,} vehicles with a finding of "{self.kind}"'
+        return f'the {how_many(len(self.vehicles), "vehicle")} with a finding of "{self.kind}"'
 
 
 def doubted_groups(study: Study, fitted: Design) -> list[DoubtedGroup]:

@@ -26,8 +26,8 @@ def refusal_of(calibration: Calibration) -> str:
     """Which contexts the cheap tier cannot support, and what to do."""
     listed = "; ".join(f"{context} ({why})" for context, why in calibration.refused.items())
     return (
-        f"The cheap tier cannot support these contexts, so they have no objective: {listed}. To "
-        "fit them on the instrumented cars alone, set `tiers.calibrate: false`."
+        "The production cars' signals cannot predict these contexts, so they have no objective: "
+        f"{listed}. To fit them on the instrumented cars alone, set `tiers.calibrate: false`."
     )
 
 

@@ -236,7 +236,11 @@ class Confirmer:
             try:
                 state = self._searched(state, sampled, state.betas)[1]
             except ConvergenceError as error:
-                log.warning("A margin may be that of one failure region only. %s", error)
+                log.warning(
+                    "The search for further failure regions failed, so a margin may be too high. "
+                    "%s",
+                    error,
+                )
         results = []
         for k, (regions, estimate) in enumerate(
             zip(sampled.regions, sampled.estimates, strict=True)

@@ -120,7 +120,7 @@ class Sampler:
             erratic = self.samples * estimate.cov**2 > 4 * (1.25 * design_points[0].beta + 1)
             if not (erratic and estimate.probability > first_order):
                 return sample
-        log.info("The failures lie about no few points, so subset simulation looks for them.")
+        log.info("Failures are not near the design points, so subset simulation looks for them.")
         failed = failed_population(
             lambda u: limit(self.space.points(self.design, u)), variables, self.samples // 2, seed
         )

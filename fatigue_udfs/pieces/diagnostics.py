@@ -129,7 +129,10 @@ def _invalid_time(pieces: _Pieces) -> _Notes:
             shares[recording][name] = duration_ns / whole_ns[recording]
     for recording, by_name in shares.items():
         listed = first_few(f"{name} {share:.0%}" for name, share in sorted(by_name.items()))
-        message = f"load cases are not valid for part of the time, nor its distance: {listed}."
+        message = (
+            "load cases are not valid for a share of the time, whose distance they leave out "
+            f"too: {listed}."
+        )
         yield recording, message
 
 

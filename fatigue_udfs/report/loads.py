@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.report.charts import (
     GREY,
     INK,
@@ -223,7 +224,7 @@ def intensity_spread(lake: Source, context: str | None = None) -> Chart:
         box.set(facecolor=colour(k), alpha=0.7)
     axes.set_yticks(
         range(1, len(by_segment) + 1),
-        [f"{label(n)}\n{len(v):,} vehicles" for n, v in by_segment.items()],
+        [f"{label(n)}\n{how_many(len(v), 'vehicle')}" for n, v in by_segment.items()],
     )
     axes.set_xlim(left=0)
     axes.invert_yaxis()

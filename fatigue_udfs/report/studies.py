@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.report.charts import (
     BLUE,
     GREY,
@@ -204,6 +205,8 @@ def plot_test_plan(plan: "ReliabilityPlan") -> Chart:
         axes.plot(test.parts, levels[0][1], "*", color=INK, markersize=14, label="the plan")
         axes.locator_params(axis="x", integer=True)
     axes.legend(frameon=False)
-    reading = f"The plan tests {test.parts:,} parts at {100 * test.confidence:g}% confidence."
+    reading = (
+        f"The plan tests {how_many(test.parts, 'part')} at {100 * test.confidence:g}% confidence."
+    )
     figure.suptitle(reading)
     return Chart("Parts against test severity", reading, figure)

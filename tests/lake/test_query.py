@@ -62,7 +62,7 @@ def test_history_that_is_gone_is_an_error(lake):
         open_tables(lake).read("pieces", version=9)
     DeltaTable(lake / "pieces").create_checkpoint()
     (lake / f"pieces/_delta_log/{0:020}.json").unlink()
-    with pytest.raises(DataError, match="no longer has its history"):
+    with pytest.raises(DataError, match="keeps no version that old"):
         open_tables(lake, as_of="2001-01-01")["pieces"]
 
 

@@ -62,7 +62,10 @@ def command(
         print_json(result.to_dict())
         return
     distance = "" if result["distance_km"] is None else f", {result['distance_km']:,.2f} km"
-    print(f"{result['samples']:,} samples{distance}; residual: {result['residual']}\n")
+    print(
+        f"{result['samples']:,} samples{distance}. The cycles still open at the end count as "
+        f"`counting.residual: {result['residual']}` says.\n"
+    )
     columns = ["pseudo_damage", "magnitude", "unit", "intensity", "cycles", "omitted_cycles"]
     columns += ["removed_samples", "skipped_km"]
     contexts = result["contexts"]

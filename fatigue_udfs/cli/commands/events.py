@@ -66,7 +66,10 @@ def command(
     lines = ([v, f"{'at least ' * (v in capped)}{share:.1%}"] for v, share in shares[:top].items())
     print_table(["vehicle", "share"], lines)
     if capped & set(shares.index[:top]):
-        print("\nAt least: a day may have had more of the ten than `events.per_day` keeps.")
+        print(
+            '\n"At least" marks a vehicle that may have had more large events in one day than '
+            "`events.per_day` keeps."
+        )
     saved = " and ".join(str(path) for path in (plot, out) if path)
     if saved:
         print(f"\nEvent {event} is in {saved}.")

@@ -88,8 +88,9 @@ def _print_model(fit: "Fit") -> None:
     shares = ", ".join(f"{share:.0%}" for share in fit.model.mixture.weights)
     axes = ", ".join(name or "unnamed" for name in fit.model.components.names)
     print(
-        f"\nCores, mildest first: {shares}.\n"
-        f"Scale: power {fit.model.power:.2g} (0 is log, 1 is linear). Axes: {axes}."
+        f"\nGroups of drivers (cores), mildest first, as shares of the fleet: {shares}.\n"
+        f"Severity is modelled on a scale of power {fit.model.power:.2g} (0 is log, 1 is linear).\n"
+        f"Drivers differ along these axes: {axes}."
     )
 
 

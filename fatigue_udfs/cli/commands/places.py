@@ -55,7 +55,10 @@ def command(
     ]
     print_table(headers, drivers[:top].round(2).itertuples())
     least = min_vehicles or fleet.config.places.min_vehicles
-    print(f"\nHidden: {hidden:,} cells of under {least} vehicles. No place: {unplaced_km:,.1f} km.")
+    print(
+        f"\nHidden: {hidden:,} cells that under {least} vehicles drove through. "
+        f"{unplaced_km:,.1f} km had no position."
+    )
     if out:
         print(f"The cells are in {out}.")
     saving = "" if out else ", and --out saves them as GeoJSON"

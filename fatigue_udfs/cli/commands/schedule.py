@@ -72,7 +72,7 @@ def _print_trade_off(schedule: "Schedule", rows: Sequence["Alternative"]) -> Non
     """The length at each limit on the overshoot, and the first that would halve this schedule."""
     size = {"time": "duration_s", "distance": "distance_km"}.get(schedule.minimised or "", "laps")
     if len(rows) == 1 and getattr(rows[0], size) >= 0.99 * getattr(schedule, size):
-        print("Up to 50 points more overshoot would shorten the test by about 1% at most.")
+        print("Allowing more overshoot, even 50 percentage points, would save about 1% at most.")
         return
     print("Overshoot against length:\n")
     print_table(

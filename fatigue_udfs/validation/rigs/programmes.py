@@ -179,7 +179,7 @@ def _overshoots(
 def _unused_ranges(given: Sequence[float], blocks: Sequence[SineBlock]) -> Iterator[str]:
     if unused := sorted({*given} - {block.ranges[0] for block in blocks}):
         yield (
-            "The fewest cycles need none at a range of "
+            "The shortest programme has no block at a range of "
             f"{first_few(f'{size:g}' for size in unused)}. "
             "For blocks that follow a customer's spectrum, use `spectrum`."
         )
