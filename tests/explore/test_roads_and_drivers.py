@@ -31,7 +31,7 @@ def test_the_errors_are_those_of_dense_least_squares():
     of_drivers = np.linalg.pinv(design)[:30]
     exact = 0.2 * np.linalg.norm(of_drivers - of_drivers.mean(axis=0), axis=1)
     assert drivers["driver_error"].mean() == pytest.approx(exact.mean(), rel=0.25)
-    assert "too few cells" in next(doubts(drivers, 30))
+    assert "too few shared cells" in next(doubts(drivers, 30))
 
 
 def test_vehicles_that_share_nothing_are_named_as_such():

@@ -137,4 +137,7 @@ def test_dropped_rows_are_told_of_though_they_fill_a_batch(count, monkeypatch):
     monkeypatch.setattr(reader, "BATCH_ROWS", 100)
     rows = pd.DataFrame({"time": np.minimum(np.arange(1200), 999.0), "x": np.sin(np.arange(1200))})
     found = count(rows, contexts=contexts("x"), cleaning={"time_faults": "drop"})
-    assert (found["samples"], "left out 200 rows" in str(found["warnings"])) == (1000, True)
+    assert (found["samples"], "left out 200 consecutive rows" in str(found["warnings"])) == (
+        1000,
+        True,
+    )
