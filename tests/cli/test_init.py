@@ -30,7 +30,12 @@ def test_a_landing_folder_needs_no_edit(cli, tmp_path):
         [naive_damage(z * 9.80665, 4) for z in loads]
     )
     assert found.distance_km.tolist() == pytest.approx([50 * 1.609344 * 199 / 3600] * 2)
-    assert cli("init", tmp_path / "in", "--out", config).status == 2
+
+
+def test_settings_that_exist_are_not_written_over(cli, tmp_path):
+    write(tmp_path / "in", "a.csv", pd.DataFrame({"time": range(9), "x": np.sin(np.arange(9))}))
+    init = ["init", tmp_path / "in", "--out", tmp_path / "fleet.yaml"]
+    assert (cli(*init).status, cli(*init).status) == (0, 2)
 
 
 @pytest.mark.slow

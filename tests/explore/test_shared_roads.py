@@ -54,7 +54,7 @@ def metres(rows, defects):
     return np.array([[h3.great_circle_distance(a, b, "m") for b in there] for a in here])
 
 
-def test_planted_potholes_and_rough_stretches_are_found_again(fleet, cli, tmp_path):
+def test_planted_potholes_and_rough_stretches_are_found_again(fleet):
     potholes = fleet.defects.query("kind == 'pothole'")
     apart = metres(largest_events(fleet.lake, "FZ"), potholes)
     assert (apart[:20].min(axis=1) < 50).all()
@@ -62,6 +62,9 @@ def test_planted_potholes_and_rough_stretches_are_found_again(fleet, cli, tmp_pa
     cells = rank_places(fleet.lake, "b8_FZ").cells
     assert (metres(cells[:4], fleet.defects).min(axis=1) < 220).all()
     assert (metres(cells[: len(cells) // 3], fleet.defects).min(axis=0) < 220).all()
+
+
+def test_places_of_too_few_vehicles_are_counted_and_kept_out_of_the_map(fleet, cli, tmp_path):
     said = cli(
         "places", "b8_FZ", "--lake", fleet.lake, "--min-vehicles", 11, "--out", tmp_path / "p.json"
     )

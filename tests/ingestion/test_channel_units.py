@@ -70,17 +70,25 @@ def test_a_count_that_loses_the_vote_comes_back_without_its_raw_file(tmp_path):
     assert_holds(read(lake, "vehicle_damage"), samples)
 
 
-@pytest.mark.slow
-def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_path):
-    lake, drives = (
-        tmp_path / "lake",
-        [drive(f"v{k}", seed=k).eval(f"x = x * {10 + k}") for k in range(12)],
-    )
+@pytest.fixture
+def lake(tmp_path):
+    """A fitted lake whose files give x in m/s², and y in no unit."""
+    drives = [drive(f"v{k}", seed=k).eval(f"x = x * {10 + k}") for k in range(12)]
     path = write(tmp_path, "a.csv", in_unit(pd.concat(drives), "m/s^2"))
-    extras = {"events": {}}
-    ingest(path, lake, Config.model_validate(CONFIG.model_dump() | extras))
+    ingest(path, tmp_path / "lake", Config.model_validate(CONFIG.model_dump() | {"events": {}}))
+    fit_lake(tmp_path / "lake")
+    return tmp_path / "lake"
+
+
+@pytest.mark.slow
+def test_a_files_unit_reaches_the_objectives(lake):
     assert fit_lake(lake).objectives.unit.to_dict() == {"b4_X": "m/s²", "b3_XY": None}
-    track = write(tmp_path, "track.csv", in_unit(drives[-1], "m/s^2"))
+
+
+@pytest.mark.slow
+def test_a_files_unit_reaches_every_table_of_loads(cli, lake, tmp_path):
+    lap = drive("v11", seed=11).eval("x = x * 21")
+    track = write(tmp_path, "track.csv", in_unit(lap, "m/s^2"))
     assert cli("schedule", track, "--lake", lake, "--context", "b4_X").status == 0
     study = tmp_path / "part.yaml"
     study.write_text(
@@ -92,7 +100,7 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
     for name, table in TABLES.items():
         if any(field.metadata[b"unit"].startswith(b"load unit") for field in table.schema):
             rows = tables[name]
-            stated = next(own for own in ("unit", "units", "test_forces") if own in rows)
+            stated = next(column for column in ("unit", "units", "test_forces") if column in rows)
             assert "m/s²" in str(list(rows[stated])) or name in (
                 "readout_damage",
                 "checkpoints",
@@ -100,10 +108,18 @@ def test_a_files_unit_reaches_the_objectives_the_report_and_the_drive(cli, tmp_p
                 "withheld_pieces",
                 "cohort_objectives",
             ), name
+
+
+@pytest.mark.slow
+def test_a_files_unit_reaches_the_report(cli, lake, tmp_path):
     assert (
         cli("report", "--lake", lake, "--out", tmp_path / "r.html", "--context", "b4_X").status == 0
     )
     assert " m/s²</b>" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_files_unit_reaches_the_drive(cli, lake, tmp_path):
     rig = ["rig", "--lake", lake, "--cycles", 100, "--drive", tmp_path / "d.rsp", "--context"]
     assert cli(*rig, "b4_X").status == 0
     assert cli("count", tmp_path / "d.rsp", "--json").json["contexts"]["b4_x"]["unit"] == "m/s²"

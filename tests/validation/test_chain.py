@@ -1,5 +1,7 @@
 """From the objective to the drive file and back: is what is stated true?"""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,7 +38,7 @@ def objectives(lake):
 
 @slow
 @pytest.mark.parametrize("bound", [False, True])
-def test_each_command_aims_at_the_target_that_it_names(cli, lake, study, write, bound):
+def test_a_rig_and_a_schedule_aim_at_the_target_that_they_name(cli, lake, write, bound):
     flags, end = ["--lake", lake, *["--bound"] * bound], "_upper" * bound
     stored = objectives(lake)
     assert (stored["design_strength_upper"] > 1.01 * stored["design_strength"]).all()
@@ -48,10 +50,21 @@ def test_each_command_aims_at_the_target_that_it_names(cli, lake, study, write, 
         # The validation magnitude breaks 1 part in 1,000, and a uniform prior counts as one part.
         assert found["evidence"]["confidence_in_objective"] == pytest.approx(1 - 0.999**7, rel=0.05)
         assert not found["evidence"]["shows_objective"]
-    printed = cli("rig", *flags).out
+
+
+@slow
+@pytest.mark.parametrize("bound", [False, True])
+def test_a_rig_says_what_a_pass_would_prove(cli, lake, bound):
+    printed = cli("rig", "--lake", lake, *["--bound"] * bound).out
     assert ("point estimate" in printed) != bound
     assert "If 6 parts pass this test" in printed
     assert "It is no proof: 90% takes" in printed
+
+
+@slow
+@pytest.mark.parametrize("bound", [False, True])
+def test_a_test_plan_aims_at_the_target_that_it_names(cli, lake, study, bound):
+    flags, end, stored = ["--lake", lake, *["--bound"] * bound], "_upper" * bound, objectives(lake)
     plan = cli("test-plan", study, *flags, "--json", "--no-store").json
     level = stats.norm(1, 0.1).ppf(1 - 0.1 ** (1 / 6)) * stored[f"design_strength{end}"]["b4_X"]
     assert plan["test_force"] == pytest.approx(level / 2000**0.25, rel=1e-6)
@@ -75,39 +88,60 @@ def test_the_bound_is_carried_to_another_risk_and_strength_on_the_safe_side(lake
     assert 0.98 < carried / fit.objectives["design_strength_upper"]["b4_X"] < 1.1
 
 
-@slow
-def test_the_drive_shows_the_objective_and_a_tenth_less_force_does_not(cli, lake, study, tmp_path):
+@pytest.fixture
+def on_rig(cli, lake, study, tmp_path):
+    """A plan's drive files, and what six parts that ran on a recording would show."""
     targets, rsp, csv = (tmp_path / name for name in ("t.csv", "d.rsp", "d.csv"))
     plan = ["test-plan", study, "--lake", lake, "--bound", "--json", "--no-store"]
     cli(*plan, "--targets-out", targets)
     drives = ["--drive", rsp, "--drive", csv, "--repeats", 100, "--mean", "fleet"]
     rig = cli("rig", "--targets", targets, "--lake", lake, "--bound", *drives, "--json").json
-    assert (rig["cycles"], rig["evidence"]["shows_objective"]) == (2000, True)
 
     def shown(path, failed=0, repeats=100):
         result = ["--tested", 6, "--failed", failed, "--recording", path, "--repeats", repeats]
         return cli(*plan, *result).json["shown"]["weld"]
 
-    def confidence(magnitude):
-        mean = objectives(lake)["design_strength_upper"]["b4_X"]
-        return 1 - stats.norm(mean, 0.1 * mean).sf(magnitude) ** 6
+    magnitude = (100 * naive_damage(read_rpc(rsp)["x"].data, 4)) ** 0.25
+    return SimpleNamespace(rig=rig, rsp=rsp, csv=csv, shown=shown, magnitude=magnitude)
 
-    recounted = (100 * naive_damage(read_rpc(rsp)["x"].data, 4)) ** 0.25
-    assert 0.9 <= confidence(recounted) < 0.901
-    for path in (rsp, csv):
-        found = shown(path)
-        assert found["meets_objective"]
-        assert found["confidence_in_objective"] == pytest.approx(confidence(recounted), abs=1e-3)
-    drive = pd.read_csv(csv)
-    drive.assign(x=0.9 * drive["x"]).to_csv(weak := tmp_path / "weak.csv", index=False)
-    found = shown(weak)
-    assert not found["meets_objective"]
-    assert found["confidence_in_objective"] == pytest.approx(confidence(0.9 * recounted), abs=1e-3)
-    assert not shown(rsp, failed=1)["meets_objective"]
-    assert not shown(rsp, repeats=99)["meets_objective"]
-    in_kn = drive.assign(x=drive["x"] / 1000).rename(columns={"x": "x [kN]"})
+
+def confidence_after_six_passes(lake, magnitude):
+    mean = objectives(lake)["design_strength_upper"]["b4_X"]
+    return 1 - stats.norm(mean, 0.1 * mean).sf(magnitude) ** 6
+
+
+@slow
+def test_the_drive_shows_the_objective(on_rig, lake):
+    assert (on_rig.rig["cycles"], on_rig.rig["evidence"]["shows_objective"]) == (2000, True)
+    confidence = confidence_after_six_passes(lake, on_rig.magnitude)
+    assert 0.9 <= confidence < 0.901
+    for shown in map(on_rig.shown, (on_rig.rsp, on_rig.csv)):
+        assert shown["meets_objective"]
+        assert shown["confidence_in_objective"] == pytest.approx(confidence, abs=1e-3)
+
+
+@slow
+def test_a_tenth_less_force_does_not_show_the_objective(on_rig, lake, tmp_path):
+    pd.read_csv(on_rig.csv).eval("x = 0.9 * x").to_csv(tmp_path / "weak.csv", index=False)
+    shown = on_rig.shown(tmp_path / "weak.csv")
+    assert not shown["meets_objective"]
+    confidence = confidence_after_six_passes(lake, 0.9 * on_rig.magnitude)
+    assert shown["confidence_in_objective"] == pytest.approx(confidence, abs=1e-3)
+
+
+@slow
+@pytest.mark.parametrize("shortfall", [{"failed": 1}, {"repeats": 99}])
+def test_a_failure_or_a_repeat_less_does_not_show_the_objective(on_rig, shortfall):
+    assert not on_rig.shown(on_rig.rsp, **shortfall)["meets_objective"]
+
+
+@slow
+def test_a_rigs_recording_in_kilonewtons_shows_the_same(on_rig, tmp_path):
+    in_kn = pd.read_csv(on_rig.csv).eval("x = x / 1000").rename(columns={"x": "x [kN]"})
     in_kn.to_csv(tmp_path / "kn.csv", index=False)
-    assert shown(tmp_path / "kn.csv")["confidence_in_objective"] == pytest.approx(0.9, abs=1e-4)
+    assert on_rig.shown(tmp_path / "kn.csv")["confidence_in_objective"] == pytest.approx(
+        0.9, abs=1e-4
+    )
 
 
 @slow

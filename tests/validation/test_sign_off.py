@@ -2,7 +2,9 @@ import hashlib
 import json
 import re
 import tarfile
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -32,34 +34,61 @@ def store(lake, force=None, failures=0, **settings):
     return plan, store_test_plan(lake, study, plan)
 
 
-def test_the_page_traces_each_step_to_the_one_before(cli, lake, write, tmp_path):
+@pytest.fixture
+def planned(cli, lake, write, tmp_path):
+    """A plan that is stored, with commands that store a pass of its drive and write its page."""
     study = write("s.yaml", f"{STUDY}name: {json.dumps(SCRIPT)}\n")
     plan = ["test-plan", study, "--lake", lake, "--bound", "--json"]
-    planned = cli(*plan, "--targets-out", tmp_path / "t.csv").json
-    page = ["sign-off", "--lake", lake, "--out", tmp_path / "page.html"]
-    assert cli(*page, "--json").json["verdict"] == "not tested"
+    stored = cli(*plan, "--targets-out", tmp_path / "t.csv").json
     drive = tmp_path / "van-03.rsp"
     cli("rig", "--targets", tmp_path / "t.csv", "--lake", lake, "--drive", drive, "--repeats", 50)
     result = ["--tested", 6, "--failed", 0, "--recording", drive, "--repeats", 50]
-    (result_id,) = {cli(*plan, *result).json["result_id"] for _ in range(2)}
-    assert (len(read(lake, "test_plans")), len(read(lake, "test_results"))) == (1, 1)
-    assert "Shown: the test proves the objective (upper bound). Of 6 parts" in cli(*page).out
+    return SimpleNamespace(
+        plan_id=stored["plan_id"],
+        drive=drive,
+        passes=lambda: cli(*plan, *result).json["result_id"],
+        page=partial(cli, "sign-off", "--lake", lake, "--out", tmp_path / "page.html"),
+    )
 
+
+def test_a_plan_is_not_tested_until_a_result_is_stored(planned):
+    assert planned.page("--json").json["verdict"] == "not tested"
+    planned.passes()
+    assert "Shown: the test proves the objective (upper bound). Of 6 parts" in planned.page().out
+
+
+def test_a_result_that_is_given_twice_is_stored_once(planned, lake):
+    assert planned.passes() == planned.passes()
+    assert (len(read(lake, "test_plans")), len(read(lake, "test_results"))) == (1, 1)
+
+
+def test_the_page_traces_each_step_to_the_one_before(planned, lake, tmp_path):
+    result_id = planned.passes()
+    planned.page()
     text, runs = (tmp_path / "page.html").read_text(), read(lake, "runs").set_index("command")
     sections = dict(re.findall(r'<section id="(\w+)">(.*?)</section>', text, re.S))
     assert list(sections) == ["data", "model", "objective", "test", "result", "verdict"]
     keys = [runs["run_id"]["ingest"], read(lake, "models")["model_id"][0]]
-    keys += [planned["plan_id"], planned["plan_id"], result_id]
-    for key, own, following in zip(keys, sections, list(sections)[1:], strict=False):
-        assert f"<code>{key}</code> in the table" in sections[own]
-        assert f'href="#{own}">{own}</a>, <code>{key}</code>' in sections[following]
+    keys += [planned.plan_id, planned.plan_id, result_id]
+    for key, step, following in zip(keys, sections, list(sections)[1:], strict=False):
+        assert f"<code>{key}</code> in the table" in sections[step]
+        assert f'href="#{step}">{step}</a>, <code>{key}</code>' in sections[following]
     assert "14 vehicles" in sections["data"]
-    assert hashlib.sha256(drive.read_bytes()).hexdigest() in sections["result"]
+    assert hashlib.sha256(planned.drive.read_bytes()).hexdigest() in sections["result"]
+
+
+def test_a_parts_name_stays_text_on_the_page(planned, tmp_path):
+    planned.passes()
+    planned.page()
+    text = (tmp_path / "page.html").read_text()
     assert ("<script" in text, "&lt;script&gt;" in text) == (False, True)
 
+
+def test_erasing_a_vehicle_outdates_a_result(planned, lake):
+    planned.passes()
     lakes.maintain(lake, erase_vehicle="van-03")
     lakes.assert_erased(lake, "van-03")
-    assert cli(*page, "--json").json["verdict"] == "outdated"
+    assert planned.page("--json").json["verdict"] == "outdated"
 
 
 def test_newer_data_outdates_a_result_until_a_new_fit_bears_it_out(cli, lake, tmp_path):
@@ -85,20 +114,36 @@ def test_newer_data_outdates_a_result_until_a_new_fit_bears_it_out(cli, lake, tm
     assert plan.model_id in (tmp_path / "p.html").read_text()
 
 
-def test_a_later_pass_does_not_hide_a_failure_or_a_doubtful_load(lake):
+def test_a_lake_with_no_plan_has_nothing_to_sign(lake):
     with pytest.raises(DataError, match="holds no test plan"):
         sign_off(lake)
-    plan, failed = store(lake, 1, failures=1)
+
+
+def test_a_later_pass_does_not_hide_a_failure(lake):
+    _, failed = store(lake, 1, failures=1)
     assert sign_off(lake).verdict == "not shown"
     store(lake, 1)
     found = sign_off(lake)
     assert (found.verdict, len(found.cautions), failed in found.cautions[0]) == ("shown", 1, True)
+
+
+def test_a_later_plan_with_no_result_is_pointed_to(lake):
+    store(lake, 1)
     later, _ = store(lake, bound=False)
     assert f"--plan {later.plan_id}" in sign_off(lake).cautions[-1]
     assert "point estimate as exact" in sign_off(lake, plan_id=later.plan_id).cautions[-1]
+
+
+def test_a_result_far_above_its_plan_is_doubted(lake):
+    plan, _ = store(lake)
     level = plan.test.test_forces["X"] * 2000**0.25
     store(lake, name="arm", result={"parts": 6, "magnitudes": {"b4_X": 1000 * level}})
     assert "1,000.0 times in b4_X. Check its unit" in sign_off(lake, "arm").cautions[0]
+
+
+def test_one_of_several_parts_must_be_named(lake):
+    store(lake)
+    store(lake, name="arm")
     with pytest.raises(ConfigError, match="plans for arm, knuckle: name one"):
         sign_off(lake)
     with pytest.raises(ConfigError, match=r'no part "knukle".*knuckle'):
