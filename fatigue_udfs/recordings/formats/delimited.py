@@ -16,7 +16,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from fatigue_udfs.config.root import Config, resolve_contexts
-from fatigue_udfs.errors import DataError, first_few
+from fatigue_udfs.errors import DataError, first_few, how_many
 from fatigue_udfs.recordings import limits
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats.reader import Header, Reader, with_units_of
@@ -286,9 +286,9 @@ class DelimitedReader(Reader):
                 continue
             if len(cells) < named or any(cells[width:]):
                 raise DataError(
-                    f"line {line} has {len(cells)} cells, but there are {named} columns: complete "
-                    "or remove the line, quote cells that hold the delimiter, or set "
-                    "`text.delimiter`, `text.header_line` or `text.names`."
+                    f"line {line} has {how_many(len(cells), 'cell')}, but there are {named} "
+                    "columns: complete or remove the line, quote cells that hold the delimiter, or "
+                    "set `text.delimiter`, `text.header_line` or `text.names`."
                 )
             yield line, cells + [""] * (width - len(cells))
 
