@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from datetime import date
+from decimal import Decimal
 from importlib import import_module
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, cast
@@ -56,6 +57,18 @@ def drawn(module: str, function: str, *arguments: Any) -> "Chart":
     """A figure of the package `report`, which is loaded only when one is asked for."""
     draw = getattr(import_module(f"fatigue_udfs.report.{module}"), function)
     return cast("Chart", draw(*arguments))
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """A number rounded to so many figures, with no exponent.
+
+    >>> significant(123456.7), significant(0.012), significant(9.996), significant(float("nan"))
+    ('123,000', '0.0120', '10.0', '-')
+    """
+    if not math.isfinite(value):
+        return "-"
+    rounded = Decimal(f"{value:.{digits - 1}e}")
+    return f"{rounded:,f}"
 
 
 def _readable(number: float) -> str:

@@ -45,15 +45,18 @@ def _left_out(
     return rejected, withdrawn
 
 
-def left_out(
-    lake: Snapshot, contexts: Collection[str] | None = None, channels: Collection[str] = ()
-) -> tuple[str, ...]:
-    """What an answer about these contexts and channels lacks, or by default any answer."""
-    rejected, withdrawn = _left_out(lake, contexts, channels)
+def _sentences(rejected: list[str], withdrawn: list[str]) -> tuple[str, ...]:
     return (
         *(f"Left out of the fit: {words}." for words in rejected),
         *(f"Withdrawn: {words}." for words in withdrawn),
     )
+
+
+def left_out(
+    lake: Snapshot, contexts: Collection[str] | None = None, channels: Collection[str] = ()
+) -> tuple[str, ...]:
+    """What an answer about these contexts and channels lacks, or by default any answer."""
+    return _sentences(*_left_out(lake, contexts, channels))
 
 
 def note_left_out(
@@ -68,4 +71,4 @@ def note_left_out(
         )
     if withdrawn:
         log.info("Left out, as it is withdrawn: %s.", first_few(withdrawn, 3))
-    return left_out(lake, contexts, channels) if rejected or withdrawn else ()
+    return _sentences(rejected, withdrawn)

@@ -13,7 +13,7 @@ from scipy import stats
 from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import DataError, how_many
 from fatigue_udfs.objectives.design import Design
-from fatigue_udfs.objectives.influence import LARGEST_FLEET, OBJECTIVES_IN_WORDS, moves
+from fatigue_udfs.objectives.influence import LARGEST_FLEET, largest_move, moves
 from fatigue_udfs.objectives.study import Study
 
 DOUBTED_RECORDINGS = "doubted_recordings"
@@ -64,12 +64,11 @@ def moved_by_doubted_groups(
             changes = moves(others, fitted, config, with_bounds=len(everyone) <= LARGEST_FLEET)
             if (notable := changes[changes.abs() > _NOTABLE_MOVE]).empty:
                 continue
-            column, context = notable.index[int(notable.abs().argmax())]
+            context, evidence = largest_move(notable, group.in_words)
             message = (
-                f"Without {group.in_words}, the {OBJECTIVES_IN_WORDS[column]} of {context} would "
-                f"change by {notable[column, context]:+.0%}. They include {group.hardest[context]} "
-                f"of its {_HARDEST} hardest, so a fault of the recordings may set it. They may be "
-                "hard drivers too, and then the truth lies between. To leave them out, set "
+                f"{evidence}. They include {group.hardest[context]} of its {_HARDEST} hardest, so "
+                "a fault of the recordings may set it. They may be hard drivers too, and then the "
+                "truth lies between. To leave them out, set "
                 f"`severity.leave_out_findings: [{group.kind}]`."
             )
             yield message, set(notable.index.get_level_values(1))

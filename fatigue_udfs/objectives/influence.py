@@ -19,7 +19,7 @@ _LARGE_MOVE = 0.10
 _MOST_TRIED = 2  # of vehicles, and of journeys
 LARGEST_FLEET = 2000  # in a larger one, trying takes long and one vehicle moves little
 _SHARE_OF_DAMAGE = 0.15
-OBJECTIVES_IN_WORDS = {"design_strength": "design strength", "design_strength_upper": "upper bound"}
+_OBJECTIVES = {"design_strength": "design strength", "design_strength_upper": "upper bound"}
 
 
 def weightiest_vehicles(fitted: Design, context: str) -> "pd.Index[str]":
@@ -64,10 +64,19 @@ def _suspects(study: Study, fitted: Design) -> Iterator[tuple[str, float | None]
 def moves(study: Study, fitted: Design, config: Config, *, with_bounds: bool) -> "pd.Series[float]":
     """By column of `objectives` and context, the relative change that this study would give."""
     if with_bounds:
-        sizes = design(study, config).objectives[list(OBJECTIVES_IN_WORDS)]
+        sizes = design(study, config).objectives[list(_OBJECTIVES)]
     else:
         sizes = strengths_alone(study, config).to_frame("design_strength")
     return pd.Series((sizes / fitted.objectives[sizes.columns] - 1).unstack())
+
+
+def largest_move(changes: "pd.Series[float]", subject: str) -> tuple[str, str]:
+    """The context that moves most without the subject, and that move in words."""
+    column, context = changes.index[int(changes.abs().argmax())]
+    return context, (
+        f"Without {subject}, the {_OBJECTIVES[column]} of {context} would change by "
+        f"{changes[column, context]:+.0%}"
+    )
 
 
 def large_influences(study: Study, fitted: Design, config: Config) -> list[Fault]:
@@ -83,12 +92,8 @@ def large_influences(study: Study, fitted: Design, config: Config) -> list[Fault
             trial = study.without(vehicle_id, hardest_journey=start_us is not None)
             changes = moves(trial, fitted, config, with_bounds=start_us is not None)
             if changes.abs().max() > _LARGE_MOVE:
-                column, context = changes.index[int(changes.abs().argmax())]
                 subject = "this vehicle" if start_us is None else journey_at(start_us)
-                evidence = (
-                    f"Without {subject}, the {OBJECTIVES_IN_WORDS[column]} of {context} would "
-                    f"change by {changes[column, context]:+.0%}"
-                )
+                context, evidence = largest_move(changes, subject)
                 faults.append(
                     Fault(vehicle_id, SETS_OBJECTIVE, "", (context,), "nothing", evidence)
                 )

@@ -132,7 +132,7 @@ def _of_the_tiers(rows: pd.DataFrame) -> Iterator[str]:
     leads = np.median(np.log1p(rows["margin_of_calibration"]) / whole) ** 2 > 0.5
     more, fewer = ("instrumented", "cheap") if leads else ("cheap", "instrumented")
     yield (
-        f"In {where}, the production cars' magnitudes are predicted, by a calibration on "
+        f"In {where}, the cheap cars' magnitudes are predicted, by a calibration on "
         f"{span(rows['calibration_vehicles'], '.0f')} instrumented cars. On held-out cars it "
         f"correlates by {span(rows['calibration_correlation'], '.2f')}, and its error alone gives "
         f"a margin of {span(rows['margin_of_calibration'], '.1%')}. More {more} cars would narrow "

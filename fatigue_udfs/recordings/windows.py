@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray
-from fatigue_udfs.recordings.batch import Batch
+from fatigue_udfs.recordings.batch import Batch, repeated
 
 Windows = Mapping[str, Sequence[tuple[int, int]]]
 """By vehicle, stretches of time as first and last nanosecond, in order and apart.
@@ -19,7 +19,7 @@ def window_numbers(windows: Windows, batch: Batch) -> IntArray:
     edges = np.array([(a, b + 1) for a, b in windows.get(batch.vehicle_id, ())], np.int64).ravel()
     first, last = np.searchsorted(edges, [batch.time_ns.min(), batch.time_ns.max()], "right")
     if first == last:
-        return np.broadcast_to(first, len(batch))
+        return repeated(int(first), len(batch))
     return np.searchsorted(edges, batch.time_ns, "right")
 
 

@@ -6,7 +6,6 @@ import io
 import math
 import warnings
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -99,18 +98,6 @@ def number(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "-"
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
-
-
-def significant(value: float, digits: int = 3) -> str:
-    """A number rounded to so many figures, with no exponent.
-
-    >>> significant(123456.7), significant(0.012), significant(9.996), significant(float("nan"))
-    ('123,000', '0.0120', '10.0', '-')
-    """
-    if not math.isfinite(value):
-        return "-"
-    rounded = Decimal(f"{value:.{digits - 1}e}")
-    return f"{rounded:,f}"
 
 
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:

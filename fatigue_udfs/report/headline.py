@@ -21,9 +21,10 @@ from fatigue_udfs.objectives.explain import causes_of_change
 from fatigue_udfs.objectives.influence import SETS_OBJECTIVE
 from fatigue_udfs.objectives.lake_study import last_fit
 from fatigue_udfs.objectives.trust import CHANCE_IN_WORDS
-from fatigue_udfs.report.charts import UNKNOWN_UNIT, number, significant
+from fatigue_udfs.report.charts import UNKNOWN_UNIT, number
 from fatigue_udfs.report.remedies import without_remedies
 from fatigue_udfs.report.source import Frames
+from fatigue_udfs.results import significant
 from fatigue_udfs.severity.population import CAUTIOUS_BOUND, TOO_SHORT
 
 _WIDE_MARGIN = 0.3

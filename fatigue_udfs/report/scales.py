@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fatigue_udfs.counting.laws import Ageing, Law, Revolutions
-from fatigue_udfs.report.charts import significant
+from fatigue_udfs.results import significant
 
 _THOUSANDS = {"N": "kN", "kN": "MN", "Nm": "kNm", "Pa": "kPa", "kPa": "MPa"}
 

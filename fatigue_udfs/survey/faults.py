@@ -13,6 +13,7 @@ import numpy as np
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.cleaning.faults import mark_stuck
 from fatigue_udfs.config.root import unit_of_law
+from fatigue_udfs.errors import how_many
 from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION_LIMITS_DEG, SPEED, Batch
 from fatigue_udfs.recordings.channel_units import position_column
 from fatigue_udfs.recordings.findings import Finding
@@ -160,9 +161,7 @@ def _false_value(
     on_the_way = np.count_nonzero(np.abs(values - extreme) < 0.8 * gap) - repeats
     if extreme == 0 and 2 * on_the_way >= len(runs):
         return
-    seen = (
-        f"{repeats:,} sample{'s' * (repeats > 1)}, while the others lie in {low:.4g} to {high:.4g}"
-    )
+    seen = f"{how_many(repeats, 'sample')}, while the others lie in {low:.4g} to {high:.4g}"
     sentinel = f"`cleaning.sentinels: {{channels: [{name}], values: [{extreme / factor:.7g}]}}`"
     if extreme == 0:
         duration_s = _longest_s(signal, runs)

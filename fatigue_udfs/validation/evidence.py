@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from fatigue_udfs.config.section import Probability, Section
-from fatigue_udfs.errors import first_few
+from fatigue_udfs.errors import first_few, how_many
 from fatigue_udfs.reliability.strength import Strength
 from fatigue_udfs.results import plain
 from fatigue_udfs.validation.plans.sample_size import confidence_in, failing_share, parts_needed
@@ -111,7 +111,7 @@ class PassEvidence:
     @property
     def summary(self) -> str:
         """What a pass shows, in two or three sentences."""
-        parts = f"{self.parts:,} part{'s' * (self.parts > 1)}"
+        parts = how_many(self.parts, "part")
         allowed = f", with {self.allowed_failures} failing at most," * bool(self.allowed_failures)
         wanted = f"{100 * self.confidence:g}%"
         if self.confidence_in_objective is None:

@@ -17,6 +17,7 @@ from fatigue_udfs.cli.options import (
 )
 from fatigue_udfs.cli.output import print_json, print_next, print_point, print_roses, print_table
 from fatigue_udfs.errors import ConfigError
+from fatigue_udfs.results import significant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,10 +95,6 @@ def _print_model(fit: "Fit") -> None:
     )
 
 
-def _three_figures(load: float) -> str:
-    return f"{float(f'{load:.3g}'):,.0f}" if load >= 100 else f"{load:#.3g}"
-
-
 def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
     """The objectives, with what they rest on."""
     required = fit.objectives.iloc[0]
@@ -113,7 +110,7 @@ def _print_fit(fit: "Fit", roses: Mapping[str, "Rose"], full: bool) -> None:
     columns, objectives = {}, fit.objectives.copy()
     if objectives["equivalent_range_upper"].notna().any():
         columns["design_to"] = "design to"
-        objectives["design_to"] = objectives["equivalent_range_upper"].map(_three_figures)
+        objectives["design_to"] = objectives["equivalent_range_upper"].map(significant)
         print(
             f'"design to" is the upper bound as a range for {required["equivalent_cycles"]:,.0f} '
             "cycles."
