@@ -9,7 +9,8 @@ from functools import partial
 from os import PathLike
 from os.path import commonprefix
 
-from fatigue_udfs.config.root import Config, counting_differences
+from fatigue_udfs.config.differences import counting_differences
+from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.ingestion.counts import Counts
 from fatigue_udfs.ingestion.engine import IN_PROCESS, Engine

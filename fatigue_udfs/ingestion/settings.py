@@ -4,7 +4,8 @@ import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from fatigue_udfs.config.root import Config, counting_differences
+from fatigue_udfs.config.differences import counting_differences
+from fatigue_udfs.config.root import Config
 from fatigue_udfs.errors import ConfigError, first_few
 from fatigue_udfs.lake.runs import COUNTING_COMMANDS, Run, config_of
 from fatigue_udfs.lake.schemas.counts import PIECES

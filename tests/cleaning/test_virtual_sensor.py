@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from fatigue_udfs import Config, ConfigError, load_config
-from fatigue_udfs.config.root import counting_differences
+from fatigue_udfs.config.differences import counting_differences
 from fatigue_udfs.recordings.formats import reader
 from tests.lakes import read
 from tests.oracles import naive_damage

@@ -1,7 +1,7 @@
 import pytest
 
 from fatigue_udfs import Config, ConfigError, load_config
-from fatigue_udfs.config.root import counting_differences
+from fatigue_udfs.config.differences import counting_differences
 
 
 @pytest.fixture

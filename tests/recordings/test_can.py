@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fatigue_udfs import Config, ConfigError, DataError, load_config
-from fatigue_udfs.config.root import counting_differences
+from fatigue_udfs.config.differences import counting_differences
 from tests.oracles import naive_damage
 from tests.recordings.files import contexts, damage, read
 
