@@ -17,6 +17,9 @@ free_port() { "$python" -c 'import socket; print(socket.create_server(("127.0.0.
 SPARK_HOME="$("$python" -c 'import pyspark; print(pyspark.__path__[0])')"
 export SPARK_HOME SPARK_LOCAL_IP=127.0.0.1 SPARK_LOCAL_HOSTNAME=127.0.0.1
 export SPARK_DAEMON_JAVA_OPTS=-Dspark.master.rest.enabled=false
+# Executors leave copies of the environment behind, a gigabyte each. They go here, to be deleted.
+export SPARK_LOCAL_DIRS="$dir/scratch"
+mkdir -p "$SPARK_LOCAL_DIRS"
 port="$(free_port)"
 
 daemons=()
@@ -33,7 +36,7 @@ start() { # in a process group of its own, with the executors that it starts
 stop() {
     for pid in "${daemons[@]}"; do kill -- "-$pid" 2>/dev/null || true; done
     wait
-    rm -rf "$dir/environment.tar" "$dir"/worker-?/*/*/environment*
+    rm -rf "$SPARK_LOCAL_DIRS" "$dir/environment.tar" "$dir"/worker-?/*/*/environment*
     echo "The cluster's logs are in $dir" >&2
 }
 trap stop EXIT
@@ -50,6 +53,7 @@ bare_python="$("$python" -c 'import os, sys; print(os.path.realpath(sys.executab
     --master "spark://127.0.0.1:$port" \
     --jars "$("$python" -m fatigue_udfs jars | paste -sd, -)" \
     --archives "$dir/environment.tar#environment" \
+    --conf spark.executor.extraJavaOptions="'-Djava.io.tmpdir=$SPARK_LOCAL_DIRS'" \
     --conf spark.executorEnv.PYTHONPATH=environment \
     --conf spark.pyspark.python="$bare_python" \
     --conf spark.pyspark.driver.python="$python" \

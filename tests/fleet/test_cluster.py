@@ -18,6 +18,7 @@ def test_a_standalone_cluster_that_loses_a_worker_gives_the_same_tables(
     (tmp_path / "c.yaml").write_text(CONFIG.model_dump_json())
     command = [SCRIPT, "ingest", "in", "--lake", "lake", "--config", "c.yaml"]
     environment = os.environ | {"PYTHON": sys.executable, "CLUSTER_DIR": str(tmp_path / "cluster")}
+    environment["JDK_JAVA_OPTIONS"] += f" -Djava.io.tmpdir={tmp_path}"
     environment.pop("PYTHONPATH", None)
     said = ""
     with subprocess.Popen(
@@ -35,3 +36,5 @@ def test_a_standalone_cluster_that_loses_a_worker_gives_the_same_tables(
     assert job.returncode == 0, said[-5000:]
     assert "Lost executor" in said
     assert_same_damage(tmp_path / "lake", whole)
+    left_bytes = sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file())
+    assert left_bytes < 100e6  # each copy of the environment takes a gigabyte
