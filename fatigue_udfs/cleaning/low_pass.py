@@ -24,6 +24,7 @@ from fatigue_udfs.config.cleaning import LowPass
 from fatigue_udfs.jit import compiled, compiled_in_place
 
 Channels = tuple[Samples, ...]
+Holes = tuple[BoolArray, ...]
 
 _EVEN = 1e-3  # of a step: rows that lie this near to the grid are taken to be on it
 
@@ -75,7 +76,7 @@ def _grid_points(time_ns: IntArray, holes: BoolArray, is_even: bool) -> int:
 
 @compiled_in_place
 def _members(
-    time_ns: IntArray, holes: BoolArray, runs: IntArray, cursors: IntArray, edges: IntArray,
+    time_ns: IntArray, holes: Holes, runs: IntArray, cursors: IntArray, edges: IntArray,
     members: IntArray,
 ) -> int:  # fmt: skip
     """List the runs in a block and its margins as first row, stop, grid points and a bit a lane.
@@ -88,9 +89,9 @@ def _members(
         k = cursors[lane]
         while runs[k, 0] == lane and runs[k, 1] < stop:
             first, end = max(runs[k, 1], outer_start), min(runs[k, 2], outer_stop)
-            while first < end and holes[lane, first]:
+            while first < end and holes[lane][first]:
                 first += 1
-            while first < end and holes[lane, end - 1]:
+            while first < end and holes[lane][end - 1]:
                 end -= 1
             cursors[lane] += runs[k, 2] <= stop
             k += 1
@@ -122,17 +123,19 @@ def _gather(channels: Channels, first: int, rows: FloatArray) -> None:
 
 
 @compiled_in_place
-def _scatter(rows: FloatArray, lanes: int, first: int, channels: Channels, done: BoolArray) -> None:
+def _scatter(
+    rows: FloatArray, lanes: int, first: int, channels: Channels, holes: Holes, done: BoolArray
+) -> None:
     whole = len(rows) - len(rows) % 4 if lanes + 1 == 1 << len(done) else 0
     for row in range(0, whole, 4):
         scatter_four(channels, first + row, rows, row)
     for lane in range(len(done)):
         if lanes >> lane & 1:
-            values, marks = channels[lane][first:], done[lane][first:]
+            values, is_hole, marks = channels[lane][first:], holes[lane][first:], done[lane][first:]
             for row in range(whole, len(rows)):
                 values[row] = rows[row, lane]
             for row in range(len(rows)):
-                marks[row] = True
+                marks[row] = not is_hole[row]
 
 
 @compiled_in_place
@@ -172,7 +175,7 @@ def _filtered(
 
 @compiled
 def _filter_blocks(
-    time_ns: IntArray, channels: Channels, holes: BoolArray, runs: IntArray, cursors: IntArray,
+    time_ns: IntArray, channels: Channels, holes: Holes, runs: IntArray, cursors: IntArray,
     blocks: IntArray, margin_ns: int, order: int, cutoff_hz: float, done: BoolArray,
 ) -> None:  # fmt: skip
     """A block is written back only after the next one, whose margin lies in it, has been read."""
@@ -188,9 +191,9 @@ def _filter_blocks(
                 start, stop = max(first, edges[1]), min(end, edges[2])
                 waiting.append((rows[start - first : stop - first], lanes, start))
         for rows, lanes, start in due:
-            _scatter(rows, lanes, start, channels, done)
+            _scatter(rows, lanes, start, channels, holes, done)
     for rows, lanes, start in waiting:
-        _scatter(rows, lanes, start, channels, done)
+        _scatter(rows, lanes, start, channels, holes, done)
 
 
 def _blocks(time_ns: IntArray, block_ns: int, margin_ns: int) -> IntArray:
@@ -204,12 +207,12 @@ def _blocks(time_ns: IntArray, block_ns: int, margin_ns: int) -> IntArray:
 
 
 def low_pass(
-    time_ns: IntArray, channels: Sequence[Samples], holes: BoolArray, bounds: Sequence[IntArray],
-    step: LowPass,
+    time_ns: IntArray, channels: Sequence[Samples], holes: Sequence[BoolArray],
+    bounds: Sequence[IntArray], step: LowPass,
 ) -> BoolArray:  # fmt: skip
-    """Filter up to LANES contiguous float64 channels in place. Returns the rows at which each was.
+    """Filter up to LANES contiguous float64 channels in place. Returns which samples of each were.
 
-    Bridged `holes`, of shape (channels, rows), must have been filled. `bounds` are each channel's
+    Each channel's bridged `holes` must have been filled. `bounds` are each channel's
     runs of samples. A channel stays as it was where it has too few samples, or is too slow to hold
     the cutoff frequency.
     """
@@ -220,10 +223,12 @@ def low_pass(
     ]
     cursors = np.cumsum([0, *map(len, runs[:-1])])
     runs.append(np.array([[LANES, 0, 0]]))  # it ends the last lane's search
-    (block_ns, margin_ns), done = extents_ns(step), np.zeros(holes.shape, bool)
-    all_lanes = (*channels, *[channels[0]] * (LANES - len(channels)))  # one type, compiled once
+    (block_ns, margin_ns), done = extents_ns(step), np.zeros((len(channels), len(time_ns)), bool)
+    holes = [np.require(each, bool, ("C", "W")) for each in holes]
+    lanes = [*range(len(channels)), *[0] * (LANES - len(channels))]  # one type, compiled once
     _filter_blocks(
-        time_ns, all_lanes, holes, np.concatenate(runs), cursors,
+        time_ns, tuple(channels[k] for k in lanes), tuple(holes[k] for k in lanes),
+        np.concatenate(runs), cursors,
         _blocks(time_ns, block_ns, margin_ns), margin_ns, step.order, step.cutoff_hz, done,
     )  # fmt: skip
     return done

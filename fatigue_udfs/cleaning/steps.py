@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
 from fatigue_udfs.cleaning.auxiliary import hold_last_value
 from fatigue_udfs.cleaning.faults import any_beyond, mark_spikes, mark_stuck
 from fatigue_udfs.cleaning.filters import rate_of_change, without_drift
@@ -82,22 +82,21 @@ class _Steps:
     def _channels(self, step: Step) -> list[str]:
         return [n for _, n in self._plan.on_channels([step]) if n in self._stretch.channels]
 
+    def _tally(self, name: str, step: str, samples: BoolArray) -> None:
+        """Record that a step touched these samples of the channel."""
+        known = self._stretch.cleaned.get((name, step))
+        self._stretch.cleaned[name, step] = samples if known is None else samples | known
+
     def _note(self, name: str, step: str, rows: BoolArray) -> None:
         """Record that a step touched the channel's own samples among these rows."""
-        stretch = self._stretch
-        rows = rows > stretch.holes[name] if name in stretch.holes else rows
-        known = stretch.cleaned.get((name, step))
-        stretch.cleaned[name, step] = rows if known is None else rows | known
+        holes = self._stretch.holes.get(name)
+        self._tally(name, step, rows if holes is None else rows > holes)
 
     def _remove(self, name: str, step: str, rows: BoolArray) -> None:
         stretch = self._stretch
         self._note(name, step, rows)
         stretch.holes[name] = rows | stretch.holes[name] if name in stretch.holes else rows
         stretch.channels[name][np.flatnonzero(rows)] = np.nan
-
-    def _replace(self, name: str, step: str, values: Samples, rows: BoolArray) -> None:
-        self._stretch.channels[name] = np.abs(values) if name == SPEED else values
-        self._note(name, step, rows)
 
     def remove_faults(self) -> None:
         stretch, cleaning = self._stretch, self._plan.config.cleaning
@@ -125,20 +124,22 @@ class _Steps:
                 values = without_drift(
                     stretch.time_ns, stretch.channels[name], bounds, half_ns, step.level
                 )
-                self._replace(name, "drift", values, np.ones(len(stretch), bool))
+                stretch.channels[name] = np.abs(values) if name == SPEED else values
+                self._note(name, "drift", np.ones(len(stretch), bool))
 
     def _low_pass(self, step: LowPass, names: list[str]) -> None:
         stretch = self._stretch
-        holes = np.zeros((len(names), len(stretch)), bool)
-        for lane, name in enumerate(names):
-            if name in stretch.holes:
-                holes[lane] = stretch.holes[name]
-                self._bridging.fill(stretch, name)
+        no_holes = np.zeros(len(stretch), bool)
+        holes = [stretch.holes.get(name, no_holes) for name in names]
+        for name in stretch.holes.keys() & names:
+            self._bridging.fill(stretch, name)
         channels = [stretch.channels[name] for name in names]
         bounds = [self._bridging.bounds(stretch, name) for name in names]
         done = low_pass(stretch.time_ns, channels, holes, bounds, step)
-        for lane, name in enumerate(names):
-            self._replace(name, "low_pass", channels[lane], done[lane])
+        for name, samples in zip(names, done, strict=True):
+            self._tally(name, "low_pass", samples)
+        if SPEED in names:
+            np.abs(stretch.channels[SPEED], out=stretch.channels[SPEED])
 
     def low_pass(self) -> None:
         for step in self._plan.config.cleaning.low_pass:

@@ -5,12 +5,12 @@ them, and come out as they would from one long recording.
 """
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from fatigue_udfs.cleaning.gathering import LARGE_ROWS, Gathering
 from fatigue_udfs.cleaning.steps import bridging_of, clean, reach_ns
 from fatigue_udfs.recordings.batch import Batch, joined_copy
 from fatigue_udfs.recordings.formats.reader import batch_rows
@@ -31,6 +31,7 @@ class _Stream(Generic[Source]):
         self._gap_ns = bridging_of(plan.config).longest_ns
         self.held: list[tuple[Source, Batch]] = []
         self._rows = self._given = self._kept = 0
+        self._gathering = Gathering()
 
     def _longest_step_ns(self, batch: Batch) -> int:
         """Speed at its own times is read off stretch by stretch.
@@ -63,7 +64,7 @@ class _Stream(Generic[Source]):
         """Hold the rows from `start` on. Copies of them let their batches go."""
         self.held = [(s, joined_copy([b])) for s, b in self._parts(start, self._rows)]
         self._rows = self._kept = self._rows - start
-        self._given = given - start
+        self._given, self._gathering = given - start, Gathering()
 
     def add(self, source: Source, batch: Batch, rows: int) -> Iterator[tuple[Source, Batch]]:
         """Take the next rows, and clean what is ready once so many `rows` are held."""
@@ -82,27 +83,30 @@ class _Stream(Generic[Source]):
                 yield from self.flush(final=True)
             self.held.append((source, run))
             self._rows += len(run)
+            if len(run) >= LARGE_ROWS:
+                sources, batches = zip(*self.held, strict=True)
+                self.held = list(zip(sources, self._gathering.copied(batches, rows), strict=True))
         if self._rows >= max(3 * self._kept, rows):
             yield from self.flush(final=False)
 
     def flush(self, *, final: bool) -> Iterator[tuple[Source, Batch]]:
         """Clean and pass on the rows that later ones cannot change; if `final`, all."""
+        if self._given == self._rows:
+            self._keep(self._rows, self._rows)
+            return
+        stretch = self._gathering.joined([batch for _, batch in self.held])
+        row, time_ns = self._given, stretch.time_ns
         start = ready = self._rows
-        if self._given < self._rows:
-            stretch = joined_copy([batch for _, batch in self.held])
-            if not final:
-                time_ns = stretch.time_ns
-                ready = max(
-                    int(np.searchsorted(time_ns, time_ns[-1] - self._reach_ns)), self._given
-                )
-                start = int(np.searchsorted(time_ns, time_ns[ready] - self._reach_ns))
-            if (row := self._given) < ready:
-                stretch = clean(stretch, self._plan)
-                for source, of_source in groupby(self._parts(row, ready), lambda part: part[0]):
-                    parts = [batch for _, batch in of_source]
-                    first, row = row, row + sum(map(len, parts))
-                    yield source, replace(stretch[first:row], segment_names=parts[-1].segment_names)
-        self._keep(start, ready)
+        if not final:
+            ready = max(int(np.searchsorted(time_ns, time_ns[-1] - self._reach_ns)), row)
+            start = int(np.searchsorted(time_ns, time_ns[ready] - self._reach_ns))
+        due = list(self._parts(row, ready))
+        self._keep(start, ready)  # before cleaning changes those rows
+        stretch = clean(stretch, self._plan) if due else stretch
+        for source, of_source in groupby(due, lambda part: part[0]):
+            parts = [batch for _, batch in of_source]
+            first, row = row, row + sum(map(len, parts))
+            yield source, stretch.excerpt(first, row, parts[-1].segment_names)
 
 
 class Cleaner(Generic[Source]):

@@ -7,11 +7,13 @@ A row is the byte MARK, and then one count for each load case. A count has
   residual, sections, first residual, last residual and sums;
 - little-endian float64: its damages and residual; and of its sections, the lengths, the damages row
   by row, the first and last residuals, and the sums;
-- three integers for each cell of its matrix: how far its range class and its mean class are from
-  those of the cell before, and its cycles.
+- for each cell of its matrix, three integers: how far its range class and its mean class are from
+  those of the cell before, and its cycles. The first is folded twice, so it starts with an even
+  byte. Most cells have steps of 0 and of 1 to 4, and 1 to 32 cycles. Those take one odd byte
+  instead, which is 1 + 2 (step - 1) + 8 (cycles - 1).
 
-An integer is doubled, inverted if it is negative, and written seven bits a byte from the lowest
-on. Every byte but its last has the high bit set.
+An integer is folded: doubled, and inverted if it is negative. It is written seven bits a byte from
+the lowest on. Every byte but its last has the high bit set.
 """
 
 from collections.abc import Sequence
@@ -75,9 +77,12 @@ def _put_matrix(matrix: IntArray, out: ByteArray) -> int:
     at: int = np.int64(0)  # type: ignore[assignment]
     row = column = 0
     for k in range(len(matrix)):
-        at = _put(out, at, matrix[k, 0] - row)
-        at = _put(out, at, matrix[k, 1] - column)
-        at = _put(out, at, matrix[k, 2])
+        rows_on, columns_on, cycles = matrix[k, 0] - row, matrix[k, 1] - column, matrix[k, 2]
+        if (rows_on == 0) & (1 <= columns_on <= 4) & (1 <= cycles <= 32):
+            out[np.uint64(at)], at = 1 + 2 * (columns_on - 1) + 8 * (cycles - 1), at + 1
+        else:
+            at = _put(out, at, (rows_on << 1) ^ (rows_on >> 63))
+            at = _put(out, _put(out, at, columns_on), cycles)
         row, column = matrix[k, 0], matrix[k, 1]
     return at
 
@@ -87,9 +92,14 @@ def _get_matrix(data: ByteArray, at: int, matrix: IntArray) -> None:
     """Read as many cells as the matrix has room for."""
     row = column = 0
     for k in range(len(matrix)):
-        rows_on, at = _get(data, at)
-        columns_on, at = _get(data, at)
-        matrix[k, 2], at = _get(data, at)
+        if at < len(data) and data[np.uint64(at)] & 1:
+            byte, at = int(data[np.uint64(at)]), at + 1
+            rows_on, columns_on, matrix[k, 2] = 0, 1 + (byte >> 1 & 3), 1 + (byte >> 3)
+        else:
+            folded, at = _get(data, at)
+            rows_on = (folded >> 1) ^ -(folded & 1)
+            columns_on, at = _get(data, at)
+            matrix[k, 2], at = _get(data, at)
         row, column = row + rows_on, column + columns_on
         matrix[k, 0], matrix[k, 1] = row, column
 

@@ -21,8 +21,8 @@ from fatigue_udfs.ingestion.count_task import CountOutcome, CountTask
 from fatigue_udfs.ingestion.discovery import DATAFRAME, TABLE
 from fatigue_udfs.ingestion.jobs import Job
 from fatigue_udfs.lake.schemas.columns import INT64, STRING
-from fatigue_udfs.pieces.chain import Link
 from fatigue_udfs.pieces.counter import PieceCounter
+from fatigue_udfs.pieces.links import Link
 from fatigue_udfs.recordings.columns import DAY_NS, NANOSECONDS
 from fatigue_udfs.recordings.versions import RecordingVersion
 
@@ -69,7 +69,7 @@ def _count_sorted(
     def link(job: Job, rows_of_job: Iterator[Any], outcome: CountOutcome) -> Link:
         first, rest = next(rows_of_job)[1], (batch for _, batch in rows_of_job)
         distinct = _distinct(chain([first], rest), outcome)
-        return task.counter.of_rows(job.number, first.schema, distinct, job.kept)
+        return task.counter.of_rows(job.number, first.schema, distinct, job.kept, job.purpose)
 
     by_job = groupby(_by_job(rows), lambda pair: pair[0])
     return task.of(

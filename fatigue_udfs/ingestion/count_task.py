@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,14 @@ from fatigue_udfs.lake.erased import vehicle_hash
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import INT64, STRING, with_columns
 from fatigue_udfs.lake.schemas.counts import PIECES
-from fatigue_udfs.pieces.chain import Link, LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.counts_column import packed_counts
+from fatigue_udfs.pieces.links import GROUP_BYTES, Link, LinkOutcome
 from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.source import FilePart
-from fatigue_udfs.recordings.versions import current
+from fatigue_udfs.recordings.versions import RecordingVersion, current
+from fatigue_udfs.recordings.watch import is_naming_files
 from fatigue_udfs.storage.files import read_ahead
 
 CHANGING = Verdict(Cause.CHANGING, "it changed while it was read. The next run takes it.")
@@ -80,6 +81,17 @@ def _judged(job: Job, outcome: CountOutcome, report: LinkOutcome) -> CountOutcom
     return outcome
 
 
+def _fetch_ahead(files: Sequence[RecordingVersion]) -> Iterator[None]:
+    """At each file's step, have the disk fetch those that come within a group's bytes after it."""
+    fetched, ahead_bytes = 0, 0
+    for file in files:
+        ahead_bytes -= file.size_bytes
+        while fetched < len(files) and ahead_bytes < GROUP_BYTES:
+            read_ahead(files[fetched].path, files[fetched].size_bytes)
+            fetched, ahead_bytes = fetched + 1, ahead_bytes + files[fetched].size_bytes
+        yield
+
+
 @dataclass(frozen=True)
 class CountTask:
     """Counts jobs, hands their JOB_PIECES to `store`, and yields its results and the outcomes.
@@ -97,16 +109,17 @@ class CountTask:
 
     def of_files(self, chains: Iterable[JobChain]) -> Iterator[Any]:
         """Count files."""
-        chains = list(chains)
-        upcoming = islice((job for chain in chains for job in chain), 1, None)
+        chains, may_group = list(chains), not is_naming_files()
+        fetching = _fetch_ahead([job.recording for chain in chains for job in chain])
 
         def work(job: Job) -> Work:
-            if following := next(upcoming, None):
-                read_ahead(following.recording.path, following.recording.size_bytes)
+            next(fetching)
             parts = [job.part, *(FilePart(partner.path) for partner in job.partners)]
             if job.without:
                 parts = [replace(part, without=job.without.get(part.path, ())) for part in parts]
-            return job, lambda _: self.counter.of_files(job.number, parts, job.kept)
+            size_bytes = job.recording.size_bytes if may_group and not job.partners else None
+            link = self.counter.of_files(job.number, parts, job.kept, job.purpose, size_bytes)
+            return job, lambda _: link
 
         return self.of(map(work, chain) for chain in chains)
 
@@ -124,7 +137,7 @@ class CountTask:
         def links(chain: Iterable[Work]) -> Iterator[Link]:
             for job, link in chain:
                 begun[job.number] = job, CountOutcome(job.number)
-                yield replace(link(begun[job.number][1]), purpose=job.purpose)
+                yield link(begun[job.number][1])
 
         barred = (lambda v: vehicle_hash(v) in self.erased) if self.erased else None
         for result in self.counter.count(map(links, chains), barred, diagnoses=self.diagnoses):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from fatigue_udfs.pieces.chain import Purpose
+from fatigue_udfs.pieces.links import Purpose
 from fatigue_udfs.recordings.paths import natural_key, path_vehicle
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.versions import RecordingVersion

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
@@ -33,6 +34,7 @@ ARRIVALS = pa.schema(
 )
 _ARRIVAL_COLUMNS = ("vehicle_id", *ARRIVALS.names[len(VEHICLE_RECORDINGS.schema) :])
 _PARCEL_ROWS = 1000
+_SPAN_FIELDS = itemgetter(*Span._fields[1:])
 
 
 def in_parcels(rows: Iterable[Row], schema: pa.Schema) -> Iterator[pa.Table]:
@@ -126,7 +128,7 @@ def _facts_from(row: Row) -> Facts:
         vehicle_id,
         version_from(row),
         row["digest"],
-        tuple(Span(vehicle_id, **span) for span in row["spans"]),
+        tuple([Span._make((vehicle_id, *_SPAN_FIELDS(span))) for span in row["spans"]]),
         units_from(row["units"]),
         row["has_holes"],
         tuple(row["held"]),

@@ -144,9 +144,9 @@ class RowsByVehicle:
         numbers = coded.indices.to_numpy()
         if (np.diff(numbers) < 0).any():
             rows, numbers = rows.take(order), numbers[order.to_numpy()]
-        self._held_bytes += rows.nbytes
-        if self._held_bytes > _HELD_BYTES:
-            rows = _on_disk(rows)
+        if not _is_mapped(rows):
+            self._held_bytes += rows.nbytes
+            rows = _on_disk(rows) if self._held_bytes > _HELD_BYTES else rows
         names = coded.dictionary.to_pylist()
         for number, part in _groups(rows, numbers):
             self._parts[names[number]].append(part)
@@ -154,6 +154,14 @@ class RowsByVehicle:
     def take(self, vehicle_id: str) -> list[pa.Table]:
         """The vehicle's rows, which are held no longer."""
         return self._parts.pop(vehicle_id, [])
+
+
+def _is_mapped(rows: pa.Table) -> bool:
+    """Whether the rows lie in a mapped file. Only then is the memory behind them read-only."""
+    buffer = rows["vehicle_id"].chunk(0).buffers()[-1]
+    while buffer is not None and buffer.parent is not None:
+        buffer = buffer.parent
+    return bool(buffer) and not buffer.is_mutable
 
 
 def _on_disk(rows: pa.Table) -> pa.Table:

@@ -96,7 +96,7 @@ def recording_row(entries: Sequence[Entry], failure: Failure | None = None) -> d
         "samples": sum(entry.samples for entry in entries),
         "repeated_samples": sum(map(_repeated_samples, entries)),
         "spans": [
-            {**span._asdict(), "own_clock": entry.decision.own_clock}
+            (*span[:-1], entry.decision.own_clock)
             for entry in entries
             for span in entry.facts.spans
         ],

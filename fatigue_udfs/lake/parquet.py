@@ -106,12 +106,27 @@ def to_batches(rows: Iterable[Row], schema: pa.Schema) -> Iterator[pa.RecordBatc
 
 
 def _encodings(schema: pa.Schema) -> dict[str, Any]:
-    """Samples never repeat, so for their table a dictionary would only cost time."""
-    if not any(field.type == pa.list_(pa.float32()) for field in schema):
-        return {}
+    """How each column is written, by its type.
+
+    Samples and packed bytes never repeat, so they get no dictionary. Times are stored as
+    differences. No reader skips rows by what a list or packed bytes hold, so
+    those have no statistics.
+    """
+    sink = pa.BufferOutputStream()
+    pq.write_table(schema.empty_table(), sink)
+    leaves = {leaf.path: leaf for leaf in pq.ParquetFile(pa.BufferReader(sink.getvalue())).schema}
+    packed = {path for path, leaf in leaves.items() if leaf.physical_type == "BYTE_ARRAY"}
+    packed -= {path for path, leaf in leaves.items() if leaf.logical_type.type == "STRING"}
+    samples = {path for path, leaf in leaves.items() if leaf.physical_type == "FLOAT"}
+    times = {
+        path
+        for path, leaf in leaves.items()
+        if leaf.logical_type.type == "TIMESTAMP" or path.endswith("_ns")
+    }
     return {
-        "use_dictionary": [field.name for field in schema if field.type == pa.string()],
-        "column_encoding": {f.name: "DELTA_BINARY_PACKED" for f in schema if f.type == pa.int64()},
+        "use_dictionary": sorted(leaves.keys() - packed - samples - times),
+        "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
+        "write_statistics": sorted(set(schema.names) & leaves.keys() - packed),
     }
 
 
@@ -184,7 +199,7 @@ class FileWriter:
         self._stream = store.open_output_stream(path, compression=None)
         self._writer = pq.ParquetWriter(
             self._stream, self._schema, compression="zstd", store_schema=False,
-            write_page_checksum=True, **_encodings(self._schema),
+            write_page_checksum=True, write_batch_size=1 << 14, **_encodings(self._schema),
         )  # fmt: skip
         return self._writer
 

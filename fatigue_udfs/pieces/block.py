@@ -12,6 +12,7 @@ from fatigue_udfs.counting.channels import Alone
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.counting.laws import SECONDS
 from fatigue_udfs.counting.matrix import empty_matrix
+from fatigue_udfs.jit import compiled
 from fatigue_udfs.pieces.batch_count import OwnSamples, count_batch
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
 from fatigue_udfs.pieces.minutes import minute_cuts
@@ -179,8 +180,13 @@ def signal_channels(batch: Batch) -> list[str]:
     return [name for name in batch.channels if name not in (SPEED, SECONDS, *POSITION)]
 
 
+@compiled
 def _sums_between(marks: np.ndarray, edges: IntArray) -> IntArray:
-    """NumPy counts truth values far faster than it adds them, which pays for long pieces."""
-    if marks.dtype == bool and 2000 * len(edges) < len(marks):
-        return np.array([np.count_nonzero(marks[a:b]) for a, b in pairwise(edges.tolist())])
-    return np.add.reduceat(marks, edges[:-1], dtype=np.int64)
+    """The sum of the marks between each two edges. NumPy adds truth values ten times as slowly."""
+    sums = np.zeros(len(edges) - 1, np.int64)
+    for piece in range(len(sums)):
+        of_piece, total = marks[edges[piece] : edges[piece + 1]], np.int32(0)
+        for row in range(len(of_piece)):
+            total = np.int32(total + np.int32(of_piece[row]))
+        sums[piece] = total
+    return sums

@@ -5,9 +5,8 @@ Wherever two of them abut, they are cleaned as one signal. Each is still cut int
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,60 +17,15 @@ from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.pieces.breakdown.stretch import Breaker
 from fatigue_udfs.pieces.diagnostics import DIAGNOSED_COLUMNS, Diagnostics
+from fatigue_udfs.pieces.links import Link, LinkOutcome, LinkReader, link_readers
 from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.pieces.pool import PiecePool
 from fatigue_udfs.pieces.split import Cutter
-from fatigue_udfs.recordings.batch import SPEED, Batch
-from fatigue_udfs.recordings.raw import RawRecording
+from fatigue_udfs.recordings.batch import Batch
 from fatigue_udfs.recordings.required_channels import Plan
-from fatigue_udfs.recordings.windows import Windows
-from fatigue_udfs.survey.recording import Survey, Surveyor
 
 _HELD_REPORTS = 1000
 _UNITS = pa.list_(pa.struct([("channel", pa.string()), ("unit", pa.string())]))
-
-Purpose = Literal["first", "again", "margin"]
-"""A first count is surveyed thoroughly. A margin is only there for its neighbours' cleaning."""
-
-
-@dataclass(frozen=True)
-class Link:
-    """One recording in a chain. `open` gives its samples in the `kept` windows.
-
-    One that stands `alone` is no part of a fleet: its clock is its own, and if it has no speed,
-    and so no distance to lose, a gap is no reason to cut it.
-    """
-
-    key: int
-    open: Callable[[ExitStack], RawRecording]
-    kept: Windows = field(default_factory=dict)
-    purpose: Purpose = "first"
-    time_origin: str | None = None
-    alone: bool = False
-
-
-@dataclass
-class LinkOutcome:
-    """How the link with this `key` went. With an `error`, its pieces are void.
-
-    If the recording holds only some of the channels, and is sound otherwise, they are `held`.
-    It `lacks` the optional channels that it does not have. `warnings` come from the reader, and
-    `count_warnings` from the pieces.
-    """
-
-    key: int = 0
-    survey: Survey = field(default_factory=Survey)
-    warnings: list[str] = field(default_factory=list)
-    units: Mapping[str, str | None] = field(default_factory=dict)
-    error: DataError | OSError | None = None
-    held: tuple[str, ...] = ()
-    lacks: tuple[str, ...] = ()
-    count_warnings: list[str] = field(default_factory=list)
-
-    @property
-    def notes(self) -> list[str]:
-        """Every warning and finding."""
-        return [*self.warnings, *self.count_warnings, *self.survey.findings]
 
 
 @dataclass(eq=False)
@@ -129,37 +83,22 @@ class Chain:
             for link in [link for link in self._in_cleaner if link.rows_due]:
                 link.report.error, link.rows_due = error, 0
                 self._end_if_through(link)
+        self._pool.release_memory()
 
-    def _read(
-        self, link: Link, counting: _Counting, stack: ExitStack
-    ) -> Iterator[pa.Table | LinkOutcome]:
-        raw, report = link.open(stack), counting.report
-        if raw.shortfall and link.purpose != "first":
-            raise raw.shortfall
-        origin = "recording" if link.alone else link.time_origin or counting.settings.time_origin
-        if link.alone and SPEED not in raw.factors:
-            counting.settings = counting.settings.model_copy(update={"max_gap_s": 1e9})
-        if link.purpose != "margin":
-            counting.cutter = Cutter(link.key, counting.settings, link.kept, self._pool)
-        surveyor = Surveyor(self._plan, origin, raw.factors, thorough=link.purpose == "first")
-        report.units, report.lacks, counting.own_clocks = raw.units, raw.lacks, surveyor.own_clocks
+    def _read(self, reader: LinkReader, counting: _Counting) -> Iterator[pa.Table | LinkOutcome]:
+        is_read = False
         try:
-            for batch in raw.batches:
-                if self._barred and self._barred(batch.vehicle_id):
-                    continue
-                surveyor.add(batch)
-                if not raw.shortfall:
+            for batch in reader.batches:
+                if not reader.is_partial:
                     counting.rows_due += len(batch)
                     self._cut(self._cleaner.add(counting, batch))
                 if self._pool.is_full:
                     yield from self._drain()
-                if report.error:
+                if reader.report.error:
                     return
+            is_read = True
         finally:
-            report.survey = surveyor.survey()
-        report.warnings = list(dict.fromkeys(note for notes in raw.notes for note in notes))
-        if raw.shortfall:
-            report.error, report.held = raw.shortfall, tuple(raw.factors)
+            reader.end(is_read=is_read)
 
     def _with_units(self, pieces: pa.Table) -> pa.Table:
         places, keys = codes_of(pieces["key"])
@@ -189,24 +128,32 @@ class Chain:
         yield from map(self._with_units, self._pool.drain())
         yield from map(self._report, ended)
 
+    def _count_link(self, reader: LinkReader) -> Iterator[pa.Table | LinkOutcome]:
+        link = reader.link
+        counting = _Counting(reader.report, reader.settings, own_clocks=reader.own_clocks)
+        if link.purpose != "margin":
+            counting.cutter = Cutter(link.key, reader.settings, link.kept, self._pool)
+        self._links[link.key] = counting
+        self._in_cleaner.append(counting)
+        try:
+            with reader.files:
+                yield from self._read(reader, counting)
+        except (DataError, OSError) as error:
+            counting.report.error = error
+        counting.is_read = True
+        self._cut(self._cleaner.finish(() if counting.report.held else counting.own_clocks))
+        self._end_if_through(counting)
+        if self._pool.is_full or len(self._ended) >= _HELD_REPORTS:
+            yield from self._drain()
+
     def count(self, chains: Iterable[Iterable[Link]]) -> Iterator[pa.Table | LinkOutcome]:
         """Count each link in turn. A vehicle's signal ends with a chain, or a link without it."""
-        for links in chains:
-            for link in links:
-                counting = _Counting(LinkOutcome(link.key), self._plan.config.counting)
-                self._links[link.key] = counting
-                self._in_cleaner.append(counting)
-                try:
-                    with ExitStack() as stack:
-                        yield from self._read(link, counting, stack)
-                except (DataError, OSError) as error:
-                    counting.report.error = error
-                counting.is_read = True
-                self._cut(self._cleaner.finish(() if counting.report.held else counting.own_clocks))
-                self._end_if_through(counting)
-                if self._pool.is_full or len(self._ended) >= _HELD_REPORTS:
-                    yield from self._drain()
-            self._cut(self._cleaner.finish())
+        with closing(link_readers(chains, self._plan, self._barred)) as readers:
+            for reader in readers:
+                if reader:
+                    yield from self._count_link(reader)
+                else:
+                    self._cut(self._cleaner.finish())
         yield from self._drain()
 
     def count_alone(self, link: Link) -> tuple[pa.Table, LinkOutcome]:

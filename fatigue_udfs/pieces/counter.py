@@ -12,7 +12,8 @@ from fatigue_udfs.config.recording import Metadata
 from fatigue_udfs.config.root import Config, resolve_contexts
 from fatigue_udfs.counting.contexts import LoadCase, load_cases
 from fatigue_udfs.errors import DataError
-from fatigue_udfs.pieces.chain import Chain, Link, LinkOutcome
+from fatigue_udfs.pieces.chain import Chain
+from fatigue_udfs.pieces.links import Link, LinkOutcome, Purpose
 from fatigue_udfs.recordings.channel_map import match_layout
 from fatigue_udfs.recordings.formats.long_form import long_form
 from fatigue_udfs.recordings.formats.reader import Reader, arrow_header
@@ -65,10 +66,13 @@ class PieceCounter:
         """The pieces of one recording by itself. Unusable content raises DataError."""
         return Chain(self.plan, self.cases).count_alone(link)[0]
 
-    def of_files(self, key: int, parts: Sequence[FilePart], kept: Windows) -> Link:
+    def of_files(
+        self, key: int, parts: Sequence[FilePart], kept: Windows, purpose: Purpose = "first",
+        file_bytes: int | None = None,
+    ) -> Link:  # fmt: skip
         """The link for a file, and any others that hold more of the same recording."""
         opener = partial(open_raw, parts, self.plan, kept)
-        return Link(key, opener, kept, time_origin=parts[0].time_origin)
+        return Link(key, opener, kept, purpose, parts[0].time_origin, file_bytes=file_bytes)
 
     def _table_plan(self) -> Plan:
         """Rows have been sorted, so which of two at one time came first is lost: neither wins."""
@@ -98,8 +102,9 @@ class PieceCounter:
         return SampleColumns(used, vehicle_id.name, time.name)
 
     def of_rows(
-        self, key: int, schema: pa.Schema, tables: Iterable[pa.RecordBatch], kept: Windows
-    ) -> Link:
+        self, key: int, schema: pa.Schema, tables: Iterable[pa.RecordBatch], kept: Windows,
+        purpose: Purpose = "first",
+    ) -> Link:  # fmt: skip
         """The link for sample rows in time order, all on one clock."""
 
         def opened(stack: ExitStack) -> RawRecording:
@@ -109,4 +114,4 @@ class PieceCounter:
                 raise raw.shortfall
             return replace(raw, batches=within(kept, raw.batches))
 
-        return Link(key, opened, kept, time_origin="epoch")
+        return Link(key, opened, kept, purpose, "epoch")

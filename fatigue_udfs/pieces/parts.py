@@ -111,10 +111,10 @@ class CountedParts:
         return chosen, others
 
     def joined(self, cases: tuple[LoadCase, ...], breaker: Breaker | None) -> "CountedParts":
-        """One part for each piece, in order of their numbers, with the tallies sorted."""
-        tallies = Tallies(*map(summed, self.tallies))
+        """One part for each piece, in order of their numbers, with its histograms sorted."""
         if (np.diff(self.columns.piece) > 0).all():
-            return CountedParts(self.columns, self.skips, self.counts, tallies)
+            return self
+        tallies = Tallies(*map(summed, self.tallies))
         parts = self._at(np.argsort(self.columns.piece, kind="stable"), tallies)
         edges = np.append(np.flatnonzero(np.diff(parts.columns.piece, prepend=-1)), len(parts))
         columns = _joined_columns(parts.columns, edges)

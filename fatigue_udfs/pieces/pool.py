@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fatigue_udfs.arrays import IntArray
+from fatigue_udfs.counting.channels import CHUNK
 from fatigue_udfs.counting.contexts import LoadCase
 from fatigue_udfs.errors import DataError
 from fatigue_udfs.pieces.block import Block, CutRows, Drive, signal_channels
@@ -16,7 +17,7 @@ from fatigue_udfs.pieces.piece_table import piece_table
 from fatigue_udfs.recordings.batch import Batch
 
 SHARED_ROWS = 1 << 14
-"""Fewer rows than this are copied into a block with others. More are a block by themselves."""
+"""Fewer rows than this are copied into a block with others. More are counted where they lie."""
 
 _BLOCK_ROWS = 1 << 17
 _TABLE_BLOCKS, _TABLE_PARTS, _TABLE_BYTES = 32, 4000, 8 << 20
@@ -24,11 +25,15 @@ _TABLE_BLOCKS, _TABLE_PARTS, _TABLE_BYTES = 32, 4000, 8 << 20
 
 @dataclass
 class _Alike:
-    """Rows that wait to be counted together, as their recordings have the same channels."""
+    """Rows that wait to be counted together, as their recordings have the same channels.
+
+    If they `are_in_place`, they lie end to end in one large batch.
+    """
 
     channels: list[str]
     waiting: list[CutRows] = field(default_factory=list)
     waiting_rows: int = 0
+    are_in_place: bool = False
     waiting_drives: set[Drive] = field(default_factory=set)
     counted: list[CountedParts] = field(default_factory=list)
 
@@ -59,17 +64,26 @@ class PiecePool:
         if (channels := tuple(rows.channels)) not in self._by_channels:
             self._by_channels[channels] = _Alike(signal_channels(rows))
         alike, member = self._by_channels[channels], CutRows(drive, rows, starts, pieces, lead)
-        is_large = len(rows) >= SHARED_ROWS
-        if (lead or is_large) and drive in alike.waiting_drives:
+        is_large = len(rows.origin[0] if rows.origin else rows) >= SHARED_ROWS
+        follows = bool(alike.waiting) and rows.follows(alike.waiting[-1].rows)
+        if (
+            (lead and drive in alike.waiting_drives)
+            or ((is_large or alike.are_in_place) and not follows)
+            or alike.waiting_rows + len(rows) > CHUNK
+        ):
             self._count_waiting(alike)
-        if is_large:
-            self._count(alike, [member])
-            return
         alike.waiting.append(member)
         alike.waiting_drives.add(drive)
         alike.waiting_rows += len(rows)
-        if alike.waiting_rows >= _BLOCK_ROWS:
+        alike.are_in_place = is_large
+        if alike.waiting_rows >= _BLOCK_ROWS and not is_large:
             self._count_waiting(alike)
+
+    def release_memory(self) -> None:
+        """Count the rows that wait in a large batch, since they keep all of it alive."""
+        for alike in self._by_channels.values():
+            if alike.are_in_place:
+                self._count_waiting(alike)
 
     def end(self, drive: Drive) -> None:
         """Say that the drive has no more rows."""

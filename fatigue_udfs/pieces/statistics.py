@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray, Samples
+from fatigue_udfs.counting.simd import WORD, first_bit
 from fatigue_udfs.jit import compiled, compiled_finite, compiled_in_place, greater, lesser
 from fatigue_udfs.recordings.batch import MOVING_KMH
 
@@ -124,14 +125,36 @@ class Motion(NamedTuple):
     accelerations: IntArray
 
 
+class _Histogram(NamedTuple):
+    """Dense `counts`, with class 0 at `zero`. A piece fills few, so a bit marks each `used`."""
+
+    counts: IntArray
+    used: IntArray
+    zero: int
+
+
+@compiled
+def _histogram(classes: int, zero: int) -> _Histogram:
+    return _Histogram(np.zeros(classes, np.int64), np.zeros(classes // WORD + 1, np.int64), zero)
+
+
 @compiled_in_place
-def _drain(counts: IntArray, zero: int, low: int, high: int, piece: int, out: IntArray) -> int:
-    """Move a dense histogram to rows of `out`, and return how many. Class 0 is at `zero`."""
-    rows = 0
-    for place in range(low, high + 1):
-        if counts[place]:
+def _add(histogram: _Histogram, number: int) -> None:
+    place = histogram.zero + number
+    histogram.counts[np.uint64(place)] += 1
+    histogram.used[np.uint64(place >> 6)] |= 1 << (place & 63)
+
+
+@compiled_in_place
+def _drain(histogram: _Histogram, piece: int, out: IntArray) -> int:
+    """Empty the histogram into rows of `out`, and return how many."""
+    (counts, used, zero), rows = histogram, 0
+    for word in range(len(used)):
+        bits, used[word] = used[word], 0
+        while bits:
+            place = word * WORD + first_bit(bits)
             out[rows, 0], out[rows, 1], out[rows, 2] = piece, place - zero, counts[place]
-            counts[place], rows = 0, rows + 1
+            counts[place], rows, bits = 0, rows + 1, bits & (bits - 1)
     return rows
 
 
@@ -146,36 +169,32 @@ def piece_motion(
     """
     pieces, steepest = len(edges) - 1, fastest_kmh / 3.6e-9 / _ACCELERATION_SPAN_NS
     zero = int(steepest / ACCELERATION_CLASS_MS2) + 2
-    by_speed = np.zeros(int(fastest_kmh / SPEED_CLASS_KMH) + 1, np.int64)
-    by_acceleration = np.zeros(2 * zero, np.int64)
+    speed_classes = int(fastest_kmh / SPEED_CLASS_KMH) + 1
+    by_speed, by_acceleration = _histogram(speed_classes, zero - zero), _histogram(2 * zero, zero)
     fastest, speed_sums, acceleration_sums = np.zeros(pieces), np.zeros(pieces), np.zeros(pieces)
-    speeds = np.empty((min(len(time_ns), pieces * len(by_speed)), 3), np.int64)
+    speeds = np.empty((min(len(time_ns), pieces * speed_classes), 3), np.int64)
     accelerations = np.empty((min(len(time_ns), pieces * 2 * zero), 3), np.int64)
     speed_rows = acceleration_rows = 0
     for piece in range(pieces):
-        anchor_ns, anchor_kmh, low, high = anchors_ns[piece], anchors_kmh[piece], zero, zero
-        top_kmh = speed_sum = 0.0
+        anchor_ns, anchor_kmh = anchors_ns[piece], anchors_kmh[piece]
+        top_kmh = speed_sum = acceleration_sum = 0.0
         for row in range(edges[piece], edges[piece + 1]):
             now, speed = time_ns[np.uint64(row)], speed_kmh[np.uint64(row)]
             top_kmh = max(top_kmh, speed)
             if speed > MOVING_KMH:
                 speed_sum += speed
-                by_speed[np.uint64(speed / SPEED_CLASS_KMH)] += 1
+                _add(by_speed, int(speed / SPEED_CLASS_KMH))
             if now - anchor_ns >= _ACCELERATION_SPAN_NS:
                 if speed != anchor_kmh and max(speed, anchor_kmh) > MOVING_KMH:
                     acceleration = (speed - anchor_kmh) / 3.6e-9 / (now - anchor_ns)
-                    acceleration_sums[piece] += abs(acceleration)
-                    place = zero + int(np.floor(acceleration / ACCELERATION_CLASS_MS2))
-                    by_acceleration[place] += 1
-                    low, high = min(low, place), max(high, place)
+                    acceleration_sum += abs(acceleration)
+                    _add(by_acceleration, int(np.floor(acceleration / ACCELERATION_CLASS_MS2)))
                 anchor_ns, anchor_kmh = now, speed
         anchors_ns[piece], anchors_kmh[piece] = anchor_ns, anchor_kmh
-        fastest[piece], speed_sums[piece], number = top_kmh, speed_sum, numbers[piece]
-        top, none = int(top_kmh / SPEED_CLASS_KMH), zero - zero
-        speed_rows += _drain(by_speed, none, none, top, number, speeds[speed_rows:])
-        acceleration_rows += _drain(
-            by_acceleration, zero, low, high, number, accelerations[acceleration_rows:]
-        )
+        fastest[piece], speed_sums[piece] = top_kmh, speed_sum
+        acceleration_sums[piece], number = acceleration_sum, numbers[piece]
+        speed_rows += _drain(by_speed, number, speeds[speed_rows:])
+        acceleration_rows += _drain(by_acceleration, number, accelerations[acceleration_rows:])
     return Motion(
         fastest, speed_sums, acceleration_sums, speeds[:speed_rows].copy(),
         accelerations[:acceleration_rows].copy(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -70,6 +71,7 @@ class Batch:
     step did to a channel, by channel and step. Speed that has times of its own is not among the
     `channels` until cleaning: it is `slow_speed`, which may reach beyond these rows. So may
     the samples `beside` them, of position and auxiliary channels; until cleaning, those are holes.
+    An `excerpt` knows its `origin`: the batch whose memory it shares, and its first row there.
     """
 
     vehicle_id: str
@@ -82,6 +84,7 @@ class Batch:
     cleaned: dict[tuple[str, str], NDArray[Any]] = field(default_factory=dict)
     slow_speed: "Batch | None" = None
     beside: Mapping[str, Readings] = field(default_factory=dict)
+    origin: "tuple[Batch, int] | None" = field(default=None, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -100,6 +103,19 @@ class Batch:
             self.slow_speed,
             self.beside,
         )
+
+    def excerpt(self, start: int, stop: int, segment_names: list[str]) -> "Batch":
+        """Some rows, which `concat_batches` joins to the next excerpt with no copy."""
+        rows = self[start:stop]
+        rows.__dict__.update(segment_names=segment_names, origin=(self, start))
+        return rows
+
+    def follows(self, earlier: "Batch") -> bool:
+        """Whether both are excerpts of one batch, and this one begins where the earlier ends."""
+        if not (self.origin and earlier.origin):
+            return False
+        (whole, start), (earlier_whole, earlier_start) = self.origin, earlier.origin
+        return whole is earlier_whole and start == earlier_start + len(earlier)
 
     @property
     def all_channels(self) -> set[str]:
@@ -220,9 +236,19 @@ def joined_beside(batches: Sequence[Batch]) -> dict[str, Readings]:
     }
 
 
+def _spanned(run: Sequence[Batch]) -> Batch:
+    """The rows of one batch, or of excerpts that follow each other."""
+    if len(run) == 1 or not run[0].origin:
+        return run[0]
+    whole, start = run[0].origin
+    return whole.excerpt(start, start + sum(map(len, run)), run[0].segment_names)
+
+
 def concat_batches(batches: Sequence[Batch]) -> Batch:
-    """Batches of one vehicle as one."""
-    return batches[0] if len(batches) == 1 else joined_copy(batches)
+    """Batches of one vehicle as one. It may share their memory."""
+    starts = [k for k in range(1, len(batches)) if not batches[k].follows(batches[k - 1])]
+    runs = [_spanned(batches[a:b]) for a, b in pairwise([0, *starts, len(batches)])]
+    return runs[0] if len(runs) == 1 else joined_copy(runs)
 
 
 def joined_copy(batches: Sequence[Batch]) -> Batch:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.counting.samples import as_samples
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.jit import compiled_in_place
 from fatigue_udfs.recordings.batch import repeated
 
 DAY_NS = 86_400 * 10**9
@@ -76,6 +77,15 @@ def samples(column: pa.Array, name: str) -> Samples:
     if pa.types.is_decimal(column.type) or pa.types.is_null(column.type):
         column = column.cast(pa.float64())
     return as_samples(column.to_numpy(zero_copy_only=False), f'column "{name}"')
+
+
+@compiled_in_place
+def are_finite(values: Samples) -> bool:
+    """Whether there is no NaN and no infinity."""
+    others = np.int32(0)
+    for k in range(len(values)):
+        others = np.int32(others | np.int32(values[k] - values[k] != 0))
+    return not others
 
 
 def _tidied(text: str) -> str:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from fatigue_udfs.arrays import BoolArray, IntArray, Samples
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
 from fatigue_udfs.config.cleaning import Flag, Sentinels
 from fatigue_udfs.errors import DataError, how_many
+from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings import columns
 from fatigue_udfs.recordings.alike_labels import alike_labels
 from fatigue_udfs.recordings.batch import (
@@ -71,6 +72,16 @@ def _are_sentinels(values: Samples, step: Sentinels) -> BoolArray:
     if step.above is not None:
         is_sentinel |= values > step.above
     return is_sentinel
+
+
+@compiled
+def _sizes(values: Samples, limit: float) -> tuple[FloatArray, bool]:
+    """The values without their signs, and whether any is beyond the limit."""
+    sizes, beyond = np.empty(len(values)), 0
+    for k in range(len(values)):
+        sizes[k] = np.abs(np.float64(values[k]))
+        beyond += sizes[k] > limit
+    return sizes, beyond > 0
 
 
 class NoSamplesError(DataError):
@@ -204,8 +215,9 @@ class Converter:
         for name, feed in feeds.items():
             column = table[feed.column.name]
             values = batch.channels[name] = columns.samples(column, feed.column.name)
-            if (finite := np.isfinite(values)).all():
+            if columns.are_finite(values):
                 continue
+            finite = np.isfinite(values)
             if name in may_be_blank:
                 batch.holes[name] = ~finite
             else:
@@ -229,9 +241,10 @@ class Converter:
             if feed.factor != 1:
                 batch.channels[name] = np.multiply(batch.channels[name], feed.factor, dtype=float)
         if SPEED in feeds:
-            speed = batch.channels[SPEED] = np.abs(batch.channels[SPEED], dtype=np.float64)
-            if (too_fast := speed > FASTEST_KMH).any():
-                row = int(too_fast.argmax())
+            speed, is_too_fast = _sizes(batch.channels[SPEED], FASTEST_KMH)
+            batch.channels[SPEED] = speed
+            if is_too_fast:
+                row = int((speed > FASTEST_KMH).argmax())
                 raise DataError(
                     f'column "{feeds[SPEED].column.name}" gives {speed[row]:.0f} km/h in data row '
                     f"{batch.rows[row] + 1}: list sentinel values under `cleaning.sentinels`, or "

@@ -77,3 +77,8 @@ def watched(path: str) -> Iterator[None]:
         for watch in watches:
             watch.open_files -= 1
         note_progress()
+
+
+def is_naming_files() -> bool:
+    """Whether a death would be blamed on the file named last, so that one is read at a time."""
+    return any(watch.announce for watch in _watches)

@@ -17,8 +17,8 @@ from fatigue_udfs.config.root import Config
 from fatigue_udfs.config.units import base_unit, factor
 from fatigue_udfs.counting.contexts import WHEEL_FORCES
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.pieces.chain import LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
+from fatigue_udfs.pieces.links import LinkOutcome
 from fatigue_udfs.recordings.archives import unpacked_path
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.guesses import Guesses, bare_name, guesses

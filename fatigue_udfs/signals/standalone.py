@@ -15,8 +15,9 @@ from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.counting.laws import Ageing
 from fatigue_udfs.counting.summary import CountSummary, close
 from fatigue_udfs.errors import DataError, first_few
-from fatigue_udfs.pieces.chain import Chain, Link, LinkOutcome
+from fatigue_udfs.pieces.chain import Chain
 from fatigue_udfs.pieces.class_widths import warn_of_unsuitable_widths
+from fatigue_udfs.pieces.links import Link, LinkOutcome
 from fatigue_udfs.pieces.totals import damage_by_context, merge_vehicle
 from fatigue_udfs.planning.partners import could_be_one_drive
 from fatigue_udfs.recordings.auto_contexts import own_contexts

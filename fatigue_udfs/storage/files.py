@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections import deque
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
@@ -17,6 +18,7 @@ from fatigue_udfs.storage.stores import connect
 
 _DISK = fs.LocalFileSystem()
 _READ_AHEAD_BYTES = range(1 << 19, 16 << 20)
+_found_in_cache = deque[str](maxlen=256)
 
 
 def filesystem(location: str) -> tuple[fs.FileSystem, str]:
@@ -90,17 +92,24 @@ def _into_cache(location: str, size_bytes: int) -> None:
 
 
 def read_ahead(location: str, size_bytes: int) -> None:
-    """Have the disk fetch a small file while the caller is still at work on the one before."""
+    """Have the disk fetch a small file while the caller is still at work on earlier ones."""
     is_on_disk = sys.platform == "linux" and not is_url(location)
-    if size_bytes in _READ_AHEAD_BYTES and is_on_disk and not _is_in_cache(location, size_bytes):
+    if size_bytes not in _READ_AHEAD_BYTES or not is_on_disk:
+        return
+    if _is_in_cache(location, size_bytes):
+        _found_in_cache.append(location)
+    else:
         Thread(target=_into_cache, args=(location, size_bytes), daemon=True).start()
 
 
 def drop_from_cache(location: str, span: range) -> None:
     """Tell the system that these bytes will not be read again.
 
-    The next file can then reuse their pages, which costs less than finding fresh ones.
+    The next file can then reuse their pages, which costs less than finding fresh ones. A file that
+    `read_ahead` found in the cache took no pages for this process's sake, and stays.
     """
+    if location in _found_in_cache:
+        return
     if span and hasattr(os, "posix_fadvise") and not is_url(location):
         with suppress(OSError, OverflowError), FileIO(location) as file:
             os.posix_fadvise(file.fileno(), span.start, len(span), os.POSIX_FADV_DONTNEED)

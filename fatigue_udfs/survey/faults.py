@@ -14,6 +14,7 @@ from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.cleaning.faults import mark_stuck
 from fatigue_udfs.config.root import unit_of_law
 from fatigue_udfs.errors import how_many
+from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings.batch import DRIVING_KMH, POSITION_LIMITS_DEG, SPEED, Batch
 from fatigue_udfs.recordings.channel_units import position_column
 from fatigue_udfs.recordings.findings import Finding
@@ -115,17 +116,22 @@ def _is_code(value: float) -> bool:
     return value == 0 or bool(_CODES.fullmatch(f"{abs(value):.6g}"))
 
 
-def _removed(
-    signal: ChannelSamples, extreme: float, gap: float, runs: IntArray, plan: Plan
-) -> bool:
-    cleaning, longest = plan.config.cleaning, int(np.diff(runs).max())
-    spikes = (s for s, name in plan.on_channels(cleaning.spikes) if name == signal.name)
-    limits = [s for s, name in plan.on_channels(cleaning.incidents) if name == signal.name]
-    return (
-        any(step.height < gap and step.samples >= longest for step in spikes)
-        or any(step.above is not None and extreme > step.above for step in limits)
-        or any(step.below is not None and extreme < step.below for step in limits)
-        or (longest > 1 and _stuck_removes(signal, runs, plan))
+def _is_incident(name: str, extreme: float, plan: Plan) -> bool:
+    """Whether `cleaning.incidents` removes a sample of this value."""
+    return any(
+        (step.above is not None and extreme > step.above)
+        or (step.below is not None and extreme < step.below)
+        for step, channel in plan.on_channels(plan.config.cleaning.incidents)
+        if channel == name
+    )
+
+
+def _removed(signal: ChannelSamples, gap: float, runs: IntArray, plan: Plan) -> bool:
+    """Whether cleaning removes these runs, which lie `gap` from the rest, as spikes or as stuck."""
+    longest = int(np.diff(runs).max())
+    spikes = (s for s, name in plan.on_channels(plan.config.cleaning.spikes) if name == signal.name)
+    return any(step.height < gap and step.samples >= longest for step in spikes) or (
+        longest > 1 and _stuck_removes(signal, runs, plan)
     )
 
 
@@ -134,7 +140,8 @@ def _false_value(
 ) -> Iterator[Finding]:
     """An extreme that the signal leaps to, from a range that it is far outside."""
     name, _, values, scan, factor = signal
-    if not scan.largest_step > 0.2 * (width := scan.high - scan.low):
+    width = scan.high - scan.low
+    if not scan.largest_step > 0.2 * width or _is_incident(name, extreme, plan):
         return
     is_code = _is_code(extreme / factor)
     stands_out = width > 12 * scan.mean_step and abs(extreme - scan.mean) > width / 4
@@ -155,7 +162,7 @@ def _false_value(
         return
     runs = _runs(values == extreme)
     beside = values[np.clip([*runs[:, 0] - 1, *runs[:, 1]], 0, len(values) - 1)]
-    if np.abs(beside - extreme).max() < 0.8 * gap or _removed(signal, extreme, gap, runs, plan):
+    if np.abs(beside - extreme).max() < 0.8 * gap or _removed(signal, gap, runs, plan):
         return
     # A wheel that lifts off also has no load, but its signal passes through the values on the way.
     on_the_way = np.count_nonzero(np.abs(values - extreme) < 0.8 * gap) - repeats
@@ -247,18 +254,31 @@ def position_faults(name: str, values: Samples, plan: Plan) -> Iterator[Finding]
         )
 
 
+@compiled
+def _leaps(time_ns: IntArray, speed_kmh: Samples, least_kmh: float) -> IntArray:
+    """The rows after which speed changes by more than that in a second, or in a shorter step."""
+    rows, count = np.empty(len(speed_kmh), np.int64), 0
+    for row in range(len(speed_kmh) - 1):
+        step_kmh = np.abs(speed_kmh[row + 1] - speed_kmh[row])
+        if step_kmh > least_kmh:
+            seconds = max((time_ns[row + 1] - time_ns[row]) / 1e9, 1.0)
+            if step_kmh / seconds > least_kmh:
+                rows[count], count = row, count + 1
+    return rows[:count]
+
+
 def _stale_speed(signal: ChannelSamples) -> Iterator[Finding]:
     """A speed that stood still and then leaps as no car can, where loads are derived from it."""
-    steps, seconds = np.diff(signal.values), np.diff(signal.time_ns) / 1e9
-    rows = 1 + np.flatnonzero(
-        (steps[:-1] == 0) & (np.abs(steps / np.maximum(seconds, 1)) > _STALE_KMH)[1:]
-    )
+    time_ns, values = signal.time_ns, signal.values
+    rows = _leaps(time_ns, values, _STALE_KMH)
+    rows = rows[(rows > 0) & (values[rows] == values[rows - 1])]
     if len(rows):
-        row = rows[np.abs(steps[rows]).argmax()]
+        row = rows[np.abs(values[rows + 1] - values[rows]).argmax()]
+        seconds = (time_ns[row + 1] - time_ns[row]) / 1e9
         yield Finding(
             "stale_speed",
             f"speed holds its value and then leaps in {len(rows):,} of its rows, as from "
-            f"{signal.values[row]:.0f} to {signal.values[row + 1]:.0f} km/h in {seconds[row]:.2g} "
+            f"{values[row]:.0f} to {values[row + 1]:.0f} km/h in {seconds:.2g} "
             "s. The logger had not updated it, and the acceleration derived there is false. `fit` "
             "says if such vehicles set an objective.",
         )
@@ -271,11 +291,9 @@ def speed_faults(signal: ChannelSamples, plan: Plan) -> Iterator[Finding]:
         return
     leaps = 0
     if scan.largest_step > _LEAP_KMH:
-        seconds = np.maximum(np.diff(signal.time_ns) / 1e9, 1)
-        steps = np.diff(values) / seconds
-        rows = np.flatnonzero(np.abs(steps) > _LEAP_KMH)
+        rows = _leaps(signal.time_ns, values, _LEAP_KMH)
         soon = np.diff(signal.time_ns[rows]) < _LEAP_BACK_NS
-        leaps = int((soon & (np.diff(np.sign(steps[rows])) != 0)).sum())
+        leaps = int((soon & (np.diff(np.sign(values[rows + 1] - values[rows])) != 0)).sum())
     if not leaps and plan.derived and scan.largest_step > _STALE_KMH:
         yield from _stale_speed(signal)
     if leaps:

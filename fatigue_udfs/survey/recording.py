@@ -32,6 +32,12 @@ def _salt(*names: str) -> int:
     return int.from_bytes(hashlib.sha256("\0".join(names).encode()).digest()[:16]) | 1
 
 
+def _is_driving(batch: Batch) -> bool:
+    """Whether the vehicle is driven for most of the batch, or its speed is unknown."""
+    speeds = speed_at(batch, batch.time_ns[:: len(batch) // 16 + 1])
+    return speeds is None or 2 * int(np.count_nonzero(speeds >= DRIVING_KMH)) > len(speeds)
+
+
 @dataclass
 class Survey:
     """What a recording's samples showed, whatever their format, batches and neighbours.
@@ -107,8 +113,7 @@ class Surveyor:
 
     def _examine(self, batch: Batch) -> None:
         vehicle_id, weights = batch.vehicle_id, row_weights(batch.time_ns)
-        speeds = speed_at(batch, batch.time_ns[:: len(batch) // 16 + 1])
-        driving = speeds is None or 2 * (speeds >= DRIVING_KMH).sum() > len(speeds)
+        driving = bool(batch.channels.keys() - {SPEED}) and _is_driving(batch)
         if batch.segments[0] if is_repeated(batch.segments) else batch.segments.any():
             for code in np.flatnonzero(np.bincount(batch.segments)[1:]) + 1:
                 rows = weights[batch.segments == code]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import IntArray, Samples
-from fatigue_udfs.jit import compiled, compiled_finite, greater, lesser
+from fatigue_udfs.jit import compiled, compiled_finite, compiled_in_place, greater, lesser
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -71,27 +71,35 @@ def _sums(values: Samples) -> tuple[float, float, float, float, float, float, in
     return shift + mean, max(squares - total * mean, 0.0), low, high, steps, largest, int(changes)
 
 
-@compiled
-def _at_ends(values: Samples, ends: Samples) -> tuple[int, int]:
-    low, high, at_low, at_high = ends[0], ends[1], np.int32(0), np.int32(0)
+@compiled_in_place
+def _at_ends(values: Samples, low: float, high: float) -> tuple[int, int]:
+    at_low, at_high = np.int32(0), np.int32(0)
     for k in range(len(values)):
         at_low = np.int32(at_low + np.int32(values[k] == low))
         at_high = np.int32(at_high + np.int32(values[k] == high))
     return int(at_low), int(at_high)
 
 
+@compiled
+def _scan(values: Samples, weights: NDArray[np.uint32]) -> tuple[Any, ...]:
+    """The fields of Scan. A plain tuple leaves compiled code faster than a named one."""
+    mean, squares, low, high, steps, largest, changes = _sums(values)
+    at_low, at_high = _at_ends(values, low, high)
+    return (
+        _checksum(values, weights), len(values), mean, squares, low, high,
+        np.float64(steps) / max(len(values) - 1, 1), largest, changes, at_low, at_high,
+    )  # fmt: skip
+
+
 def scan(values: Samples, weights: NDArray[np.uint32]) -> Scan:
     """Scan at least one value, none of them NaN."""
-    mean, squares, low, high, steps, largest, changes = _sums(values)
-    return Scan(
-        _checksum(values, weights), len(values), mean, squares, low, high,
-        steps / max(len(values) - 1, 1), largest, changes,
-        *_at_ends(values, np.array([low, high], values.dtype)),
-    )  # fmt: skip
+    return Scan._make(_scan(values, weights))
 
 
 GRAM = 16
 """So many values in a row make a mark."""
+
+_SEARCHED_ROWS = 64
 
 
 @compiled
@@ -121,6 +129,22 @@ def _quick_hashes(values: Samples) -> NDArray[np.uint32]:
     return quick
 
 
+@compiled
+def _rows_of_smallest(hashes: NDArray[np.uint32], count: int) -> IntArray:
+    """The rows of about so many of the smallest hashes, smallest first. They are spread evenly."""
+    limit = np.uint32(min(2**32 * count // len(hashes), 2**32 - 1))
+    rows, written = np.empty(len(hashes), np.int64), 0
+    for start in range(0, len(hashes), _SEARCHED_ROWS):
+        some, found = hashes[start : start + _SEARCHED_ROWS], 0
+        for k in range(len(some)):
+            found += some[k] <= limit
+        for k in range(len(some) if found else 0):
+            rows[written], written = start + k, written + (some[k] <= limit)
+    small = rows[:written]
+    return small[np.argsort(hashes[small], kind="mergesort")[:count]]
+
+
+@compiled
 def marks(values: Samples, most: int) -> tuple[IntArray, IntArray]:
     """Marks that these values have under any clock, and their rows.
 
@@ -131,8 +155,7 @@ def marks(values: Samples, most: int) -> tuple[IntArray, IntArray]:
     if len(values) < GRAM:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     quick = _quick_hashes(values)
-    small = np.flatnonzero(quick <= min(2**32 * 4 * most // len(quick), 2**32 - 1))
-    rows = np.append([0, len(quick) - 1], small[np.argsort(quick[small])[: 4 * most]])
+    rows = np.concatenate((np.array([0, len(quick) - 1]), _rows_of_smallest(quick, 4 * most)))
     lower = _gram_hashes(values, rows)
     chosen = np.flatnonzero(lower)[: most + 2]
     return (quick[rows[chosen]].astype(np.int64) << 31) + lower[chosen] - 1, rows[chosen]

@@ -7,8 +7,8 @@ import pytest
 
 from fatigue_udfs import Config
 from fatigue_udfs.cleaning.filters import rate_of_change
-from fatigue_udfs.pieces.chain import LinkOutcome
 from fatigue_udfs.pieces.counter import PieceCounter
+from fatigue_udfs.pieces.links import LinkOutcome
 from fatigue_udfs.pieces.statistics import MAXIMUM, MEAN, MINIMUM, SQUARES, piece_moments
 from fatigue_udfs.recordings.source import FilePart
 from tests.drives import CONFIG, START_S, drive

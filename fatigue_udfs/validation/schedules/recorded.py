@@ -12,7 +12,8 @@ from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.contexts import Context, LoadCase, load_cases
 from fatigue_udfs.counting.residual import residual_cycles
 from fatigue_udfs.errors import ConfigError, DataError, first_few
-from fatigue_udfs.pieces.chain import Chain, Link
+from fatigue_udfs.pieces.chain import Chain
+from fatigue_udfs.pieces.links import Link
 from fatigue_udfs.pieces.totals import Total, damage_by_context, merge_vehicle
 from fatigue_udfs.progress import with_progress_ahead
 from fatigue_udfs.recordings.channel_map import counted_units, match_layout
