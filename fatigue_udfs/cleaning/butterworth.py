@@ -25,13 +25,11 @@ def _section(k: float, order: int, number: int) -> Section:
 
 
 @compiled_in_place
-def _step(section: Section, level: Any, row: Any, near: Any, far: Any) -> tuple[Any, Any, Any]:
-    """One row through a section. Returns what comes out, and the section's next state."""
-    a1, a2, gain = section
-    x = subtract(row, level)
+def _step(section: Section, x: Any, near: Any, far: Any) -> tuple[Any, Any, Any]:
+    """One row through a section, less its gain. Returns what comes out, and the next state."""
+    a1, a2, _ = section
     y = add(x, near)
-    near, far = add_scaled(add_scaled(far, 2.0, x), -a1, y), add_scaled(x, -a2, y)
-    return add_scaled(level, gain, y), near, far
+    return y, add_scaled(add_scaled(far, 2.0, x), -a1, y), add_scaled(x, -a2, y)
 
 
 @compiled_in_place
@@ -39,8 +37,8 @@ def _second_order(rows: FloatArray, section: Section, start: int, stop: int, way
     """One section, in place."""
     level, near, far = load(rows, start), zeros(), zeros()
     for row in range(start, stop, way):
-        filtered, near, far = _step(section, level, load(rows, row), near, far)
-        store(rows, row, filtered)
+        filtered, near, far = _step(section, subtract(load(rows, row), level), near, far)
+        store(rows, row, add_scaled(level, section[2], filtered))
 
 
 @compiled_in_place
@@ -50,9 +48,9 @@ def _fourth_order(
     """Two sections in one pass. Each row waits for the one before, so the second is nearly free."""
     level, near, far, next_near, next_far = load(rows, start), zeros(), zeros(), zeros(), zeros()
     for row in range(start, stop, way):
-        between, near, far = _step(first, level, load(rows, row), near, far)
-        filtered, next_near, next_far = _step(second, level, between, next_near, next_far)
-        store(rows, row, filtered)
+        between, near, far = _step(first, subtract(load(rows, row), level), near, far)
+        filtered, next_near, next_far = _step(second, between, next_near, next_far)
+        store(rows, row, add_scaled(level, first[2] * second[2], filtered))
 
 
 @compiled_in_place

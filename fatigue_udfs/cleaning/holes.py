@@ -77,6 +77,23 @@ def _fill(time_ns: IntArray, values: Samples, holes: IntArray) -> None:
                 values[row] = values[before] + slope * (time_ns[row] - time_ns[before])
 
 
+@compiled
+def _runs(edges: IntArray, holes: IntArray) -> IntArray:
+    """The stretches between `edges`, less the holes that end them or are not bridged."""
+    runs, n, k = np.empty((len(edges) + len(holes), 2), np.int64), 0, 0
+    for stretch in range(len(edges) - 1):
+        first, stop = edges[stretch], edges[stretch + 1]
+        while k < len(holes) and holes[k, FIRST] < stop:
+            is_at_end = holes[k, FIRST] == edges[stretch] or holes[k, STOP] == stop
+            if is_at_end or not holes[k, BRIDGED]:
+                runs[n, 0], runs[n, 1] = first, holes[k, FIRST]
+                n, first = n + (first < holes[k, FIRST]), holes[k, STOP]
+            k += 1
+        runs[n, 0], runs[n, 1] = first, stop
+        n += first < stop
+    return runs[:n]
+
+
 @dataclass(frozen=True)
 class Bridging:
     """A hole up to `always_ns` is bridged, and one beyond `longest_ns` never is.
@@ -113,13 +130,7 @@ class Bridging:
 
     def bounds(self, block: Batch, channel: str) -> IntArray:
         """Each run of samples with no gap and only bridged holes: its first row, and its stop."""
-        firsts, stops = self.edges(block)[:-1], self.edges(block)[1:]
-        if channel in block.holes:
-            first, stop, bridged, stretch_first, stretch_stop = self._holes(block, channel).T
-            cuts = (bridged == 0) | (first == stretch_first) | (stop == stretch_stop)
-            firsts = np.sort(np.append(firsts, stop[cuts]))
-            stops = np.sort(np.append(stops, first[cuts]))
-        return np.column_stack([firsts, stops])[firsts < stops]
+        return _runs(self.edges(block), self._holes(block, channel))
 
     def stretches(self, stretch: Batch, channel: str) -> list[IntArray]:
         """The rows of the channel's own samples, cut at the holes that are not bridged."""

@@ -5,6 +5,7 @@ operation checks bounds. Numba's cache does not notice an edit to this file: del
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
 from llvmlite import ir
@@ -14,9 +15,12 @@ from numba.extending import intrinsic, models, register_model
 
 LANES = 12
 
-_WIDTH = 4
+_WIDTH, _I32 = 4, ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
-_ROW = ir.ArrayType(_VECTOR, LANES // _WIDTH)
+_ROW = ir.LiteralStructType([ir.VectorType(ir.DoubleType(), 2 * _WIDTH), _VECTOR])
+"""A CPU that has no vectors of eight takes the first part in two halves."""
+
+_PREFETCHED_ROWS = 96
 
 # Callers leave out an intrinsic's first argument, which Numba's own annotations do not say.
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
@@ -30,15 +34,26 @@ register_model(_RowType)(lambda manager, kind: models.PrimitiveModel(manager, ki
 _ROW_TYPE = _RowType("lanes")
 
 
-def _pointers(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> list[Any]:
+def _pointers(
+    context: Any,
+    builder: Any,
+    kind: Any,
+    array: Any,
+    row: Any,
+    parts: Sequence[Any] = _ROW.elements,
+) -> list[Any]:
+    """Where each part of a row lies."""
     data = context.make_array(kind)(context, builder, array).data
     start = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    vectors = builder.bitcast(start, _VECTOR.as_pointer())
-    return [builder.gep(vectors, [row.type(k)]) for k in range(_ROW.count)]
+    lanes = accumulate((part.count for part in parts), initial=0)
+    return [
+        builder.bitcast(builder.gep(start, [row.type(lane)]), part.as_pointer())
+        for part, lane in zip(parts, lanes, strict=False)
+    ]
 
 
 def _packed(builder: Any, vectors: Iterable[Any]) -> Any:
-    return cgutils.pack_array(builder, list(vectors))
+    return cgutils.pack_struct(builder, list(vectors))
 
 
 @_intrinsic
@@ -88,24 +103,34 @@ def add_scaled(_: Any, x: Any, factor: Any, y: Any) -> Any:
     """`x + factor * y`, in one instruction a vector where the CPU has it."""
 
     def emit(_c: Any, builder: Any, _s: Any, args: Any) -> Any:
-        factors = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(_WIDTH):
-            factors = builder.insert_element(factors, args[1], ir.IntType(32)(lane))
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
         xs, ys = (cgutils.unpack_tuple(builder, args[k]) for k in (0, 2))
-        pairs = zip(xs, ys, strict=True)
-        return _packed(builder, (builder.call(fused, [factors, b, a]) for a, b in pairs))
+        sums = []
+        for a, b in zip(xs, ys, strict=True):
+            factors = ir.Constant(a.type, ir.Undefined)
+            for lane in range(a.type.count):
+                factors = builder.insert_element(factors, args[1], _I32(lane))
+            kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f64"
+            fused = cgutils.get_or_insert_function(builder.module, kind, name)
+            sums.append(builder.call(fused, [factors, b, a]))
+        return _packed(builder, sums)
 
     return _ROW_TYPE(x, types.float64, y), emit
 
 
 def _transposed(builder: Any, square: Sequence[Any]) -> list[Any]:
     def mixed(x: Any, y: Any, *places: int) -> Any:
-        return builder.shuffle_vector(x, y, ir.VectorType(ir.IntType(32), _WIDTH)(list(places)))
+        return builder.shuffle_vector(x, y, ir.VectorType(_I32, _WIDTH)(list(places)))
 
     pairs = [mixed(*square[k : k + 2], p, p + 4, p + 2, p + 6) for k in (0, 2) for p in (0, 1)]
     return [mixed(pairs[k], pairs[k + 2], p, p + 1, p + 4, p + 5) for p in (0, 2) for k in (0, 1)]
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    """Ask for memory that is read soon. The CPU's own guesses lag behind twelve streams."""
+    address = builder.bitcast(pointer, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # to read, to keep, and data
 
 
 def _move_four(*, to_rows: bool) -> Callable[..., Any]:
@@ -117,8 +142,11 @@ def _move_four(*, to_rows: bool) -> Callable[..., Any]:
                 builder.bitcast(builder.gep(d, [args[1]]), _VECTOR.as_pointer()) for d in data
             ]
             numbers = (builder.add(args[3], args[3].type(k)) for k in range(_WIDTH))
-            lines = [_pointers(context, builder, rows, args[2], number) for number in numbers]
-            for k in range(_ROW.count):
+            parts = [_VECTOR] * (LANES // _WIDTH)
+            lines = [_pointers(context, builder, rows, args[2], row, parts) for row in numbers]
+            for column in columns if to_rows else ():
+                _prefetch(builder, builder.gep(column, [_I32(_PREFETCHED_ROWS // _WIDTH)]))
+            for k in range(len(parts)):
                 ends = columns[_WIDTH * k : _WIDTH * (k + 1)], [line[k] for line in lines]
                 sources, targets = ends if to_rows else ends[::-1]
                 square = _transposed(builder, [builder.load(each, align=8) for each in sources])

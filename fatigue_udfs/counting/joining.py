@@ -20,6 +20,7 @@ from fatigue_udfs.counting.matrix import cells_of, summed
 from fatigue_udfs.counting.packing import (
     MARK,
     PackedCounts,
+    all_cells,
     damages_and_residual,
     decode,
     encode,
@@ -63,10 +64,12 @@ def _rule(cases: CaseArrays, case: int) -> CycleRule:
 def _joined(
     counts: list[CountSummary], exponents: FloatArray, width: float, rule: CycleRule
 ) -> tuple[FloatArray, IntArray, FloatArray, int]:
-    """The damages, cells, residual and omitted cycles of the counts in turn."""
-    points = cells = 0
+    """Of the counts in turn: the damages, the cells that close between them, the residual, and the
+    omitted cycles.
+    """
+    points = 0
     for count in counts:
-        points, cells = points + len(count.residual), cells + len(count.matrix)
+        points += len(count.residual)
     residuals, at = np.empty(points), 0
     for count in counts:
         for value in count.residual:
@@ -76,19 +79,11 @@ def _joined(
         cycle_damages(pairs, exponents, rule),
         cells_of(pairs, width, rule.gate),
     )
-    all_cells, at = np.empty(3 * cells + new_cells.size, np.int64), 0
-    matrices = [count.matrix for count in counts]
-    matrices.append(new_cells)
-    for matrix in matrices:
-        integers, target = matrix.ravel(), all_cells[at:]
-        for k in range(len(integers)):
-            target[k] = integers[k]
-        at += len(integers)
     for count in counts:
         omitted += count.omitted_cycles
         for k in range(len(damages)):
             damages[k] += count.damages[k]
-    return damages, all_cells.reshape(at // 3, 3), residual, omitted
+    return damages, new_cells, residual, omitted
 
 
 @compiled
@@ -119,7 +114,7 @@ def join_rows(
     for case in range(len(cases.widths)):
         exponents = cases.exponents[cases.edges[case] : cases.edges[case + 1]]
         rule = _rule(cases, case)
-        parts = [decode(counts.data, at, purpose != PERIOD) for at in counts.starts[:, case]]
+        parts = [decode(counts.data, at, False) for at in counts.starts[:, case]]
         damages, cells, residual, omitted = _joined(parts, exponents, cases.widths[case], rule)
         with_sections = [
             _led_in(parts[row].sections, leads_km[row, case], apart[row])
@@ -129,8 +124,10 @@ def join_rows(
         sections = join_sections(with_sections, exponents, rule) if with_sections else no_sections()
         if purpose == TOTAL:
             sections = compact_sections(sections)
-        elif purpose == PERIOD:
+        if purpose == PERIOD:
             cells, omitted = cells[:0], 0
+        else:
+            cells = all_cells(counts.data, counts.starts[:, case], cells)
         packed.append(encode(CountSummary(damages, summed(cells), residual, omitted, sections)))
     return end_to_end(packed)[0]
 

@@ -28,8 +28,8 @@ RANGE_CLASSES, MEAN_CLASSES = 512, 520
 
 OMITTED = RANGE_CLASSES * MEAN_CLASSES
 OUTSIDE = OMITTED + 1
-GRID_SIZE = OUTSIDE + 1
-"""The window is followed by two counters: cycles below the gate, and cycles outside it."""
+GRID_SIZE = OUTSIDE + WORD
+"""After the window come the cycles below the gate, those outside it, and room to read a word."""
 
 _ODD_BITS = ~0x5555555555555555
 _ROOM = 2 * BLOCK + 2 * WORD

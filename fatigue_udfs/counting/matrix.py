@@ -10,6 +10,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.class_edges import MEAN_SHIFT, RANGE_STRETCH
 from fatigue_udfs.counting.kernel import MEAN_CLASSES
+from fatigue_udfs.counting.simd import WORD, count_bits, first_bit, not_zero
 from fatigue_udfs.jit import compiled, compiled_in_place
 
 RANGE_CLASS, MEAN_CLASS, CYCLES = range(3)
@@ -109,19 +110,24 @@ def summed(cells: IntArray) -> IntArray:
 @compiled
 def drain_grid(grid: IntArray, rows: int, first: int, stop: int, origin: int) -> IntArray:
     """Empty range classes 1 to `rows` - 1, columns `first` to `stop` - 1, into a matrix."""
-    filled = 0
+    words = -(-max(stop - first, 0) // WORD)
+    masks, filled = np.zeros((rows, words), np.int64), 0
     for row in range(1, rows):
-        for column in range(first, stop):
-            filled += grid[np.uint64(row * MEAN_CLASSES + column)] != 0
-    out = np.empty((filled + 1, 3), np.int64)
-    n = np.uint64(0)
+        for word in range(words):
+            column = first + word * WORD
+            within = -1 if stop - column >= WORD else (1 << stop - column) - 1
+            masks[row, word] = not_zero(grid, row * MEAN_CLASSES + column) & within
+            filled += count_bits(masks[row, word])
+    out, n = np.empty((filled, 3), np.int64), np.uint64(0)
     for row in range(1, rows):
-        for column in range(first, stop):
-            cell = np.uint64(row * MEAN_CLASSES + column)
-            out[n, 0], out[n, 1], out[n, 2] = row, origin + column, grid[cell]
-            n += np.uint64(grid[cell] != 0)
-            grid[cell] = 0
-    return out[:filled]
+        for word in range(words):
+            mask = masks[row, word]
+            while mask:
+                column = first + word * WORD + first_bit(mask)
+                cell = np.uint64(row * MEAN_CLASSES + column)
+                out[n, 0], out[n, 1], out[n, 2] = row, origin + column, grid[cell]
+                grid[cell], n, mask = 0, n + np.uint64(1), mask & (mask - 1)
+    return out
 
 
 @compiled

@@ -198,6 +198,22 @@ def decode(data: ByteArray, at: int, with_matrix: bool) -> CountSummary:
 
 
 @compiled
+def all_cells(data: ByteArray, starts: IntArray, more: IntArray) -> IntArray:
+    """The cells of the counts that begin at these places, end to end, and then `more`."""
+    rows = len(more)
+    for at in starts:
+        rows += _header(data, at).cells
+    cells, rows = np.empty((rows, 3), np.int64), 0
+    for at in starts:
+        header = _header(data, at)
+        _get_matrix(data, header.matrix_at, cells[rows : rows + header.cells])
+        rows += header.cells
+    for k in range(more.size):
+        cells[rows + k // 3, k % 3] = more[k // 3, k % 3]
+    return cells
+
+
+@compiled
 def damages_and_residual(data: ByteArray, at: int) -> tuple[FloatArray, FloatArray]:
     """Read only the damages and the residual of the count that begins at this place."""
     header = _header(data, at)

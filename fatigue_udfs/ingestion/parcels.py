@@ -9,7 +9,6 @@ from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fatigue_udfs.arrays import IntArray
 from fatigue_udfs.errors import SetupError
@@ -99,11 +98,26 @@ def write_parcels(
     return [writer.close()] if writer else []
 
 
+def rows_at(rows: pa.Table, places: IntArray) -> pa.Table:
+    """Select rows by position. Long runs are not copied, so a history can stay on the disk."""
+    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
+    if len(starts) > 16 + len(places) // 16:
+        return rows.take(places)
+    lengths = np.diff(starts, append=len(places))
+    runs = (rows.slice(*run) for run in zip(places[starts].tolist(), lengths.tolist(), strict=True))
+    return pa.concat_tables([rows.slice(0, 0), *runs])
+
+
+def _in_order(rows: pa.Table, numbers: IntArray) -> tuple[pa.Table, IntArray]:
+    """The rows sorted by their numbers, each group in the order that it had, and those numbers."""
+    if not (np.diff(numbers) < 0).any():
+        return rows, numbers
+    order = np.argsort(numbers, kind="stable")
+    return rows_at(rows, order), numbers[order]
+
+
 def _groups(rows: pa.Table, numbers: IntArray) -> Iterator[tuple[int, pa.Table]]:
-    """The rows by their numbers, each group in the order that it had."""
-    if (np.diff(numbers) < 0).any():
-        order = np.argsort(numbers, kind="stable")
-        rows, numbers = rows.take(order), numbers[order]
+    """The rows by their numbers, which never fall."""
     starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
         yield int(numbers[start]), rows.slice(start, stop - start)
@@ -116,7 +130,7 @@ def by_range(
     coded = keys.combine_chunks().dictionary_encode()
     distinct = np.array(coded.dictionary.to_pylist(), object)
     receivers = np.searchsorted(np.array(splitters, object), distinct, "right")
-    for receiver, rows in _groups(parcel.rows, receivers[coded.indices.to_numpy()]):
+    for receiver, rows in _groups(*_in_order(parcel.rows, receivers[coded.indices.to_numpy()])):
         yield receiver, Parcel(parcel.kind, rows)
 
 
@@ -140,10 +154,7 @@ class RowsByVehicle:
         if not len(rows):
             return
         coded = rows["vehicle_id"].combine_chunks().dictionary_encode()
-        order = pc.sort_indices(coded.indices)
-        numbers = coded.indices.to_numpy()
-        if (np.diff(numbers) < 0).any():
-            rows, numbers = rows.take(order), numbers[order.to_numpy()]
+        rows, numbers = _in_order(rows, coded.indices.to_numpy())
         if not _is_mapped(rows):
             self._held_bytes += rows.nbytes
             rows = _on_disk(rows) if self._held_bytes > _HELD_BYTES else rows

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fatigue_udfs.arrays import BoolArray, IntArray
+from fatigue_udfs.arrays import BoolArray
+from fatigue_udfs.ingestion.parcels import rows_at
 from fatigue_udfs.ingestion.vehicle_ledgers import VehicleLedger
 from fatigue_udfs.lake.packing import current_counts
 from fatigue_udfs.lake.parquet import to_batches
@@ -93,16 +94,6 @@ def piece_changes(vehicle: VehicleLedger, stored: Mapping[str, Entry]) -> PieceC
     is_late = lost or (gained and min(gained) < max(kept, default=min(gained)))
     late = [_time_of(min(gained + lost))] if is_late else []
     return PieceChanges(void, resorted, replaced, bool(gained or lost), late)
-
-
-def rows_at(rows: pa.Table, places: IntArray) -> pa.Table:
-    """Select rows by position. Long runs are not copied, so a history can stay on the disk."""
-    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
-    if len(starts) > 16 + len(places) // 16:
-        return rows.take(places)
-    lengths = np.diff(starts, append=len(places))
-    runs = (rows.slice(*run) for run in zip(places[starts].tolist(), lengths.tolist(), strict=True))
-    return pa.concat_tables([rows.slice(0, 0), *runs])
 
 
 def rows_where(rows: pa.Table, chosen: BoolArray) -> pa.Table:

@@ -74,7 +74,7 @@ class _Statistics:
             if unordered or values.null_count == len(values):
                 continue
             if values.type == CODED:
-                values = values.unify_dictionaries().unique().dictionary_decode()
+                values = pa.chunked_array(part.dictionary for part in values.chunks)
             if pa.types.is_floating(values.type):
                 self.finite &= pc.all(pc.is_finite(values)).as_py()
             low, high = pc.min_max(values).as_py().values()
@@ -109,8 +109,8 @@ def _encodings(schema: pa.Schema) -> dict[str, Any]:
     """How each column is written, by its type.
 
     Samples and packed bytes never repeat, so they get no dictionary. Times are stored as
-    differences. No reader skips rows by what a list or packed bytes hold, so
-    those have no statistics.
+    differences. Lists and packed bytes have no statistics, since no reader skips rows by them. Nor
+    have coded labels but the vehicle, since every row group has them all.
     """
     sink = pa.BufferOutputStream()
     pq.write_table(schema.empty_table(), sink)
@@ -123,10 +123,11 @@ def _encodings(schema: pa.Schema) -> dict[str, Any]:
         for path, leaf in leaves.items()
         if leaf.logical_type.type == "TIMESTAMP" or path.endswith("_ns")
     }
+    coded = {field.name for field in schema if field.type == CODED} - {"vehicle_id"}
     return {
         "use_dictionary": sorted(leaves.keys() - packed - samples - times),
         "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
-        "write_statistics": sorted(set(schema.names) & leaves.keys() - packed),
+        "write_statistics": sorted(set(schema.names) & leaves.keys() - packed - coded),
     }
 
 

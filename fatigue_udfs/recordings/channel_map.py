@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import PurePath
 
 from fatigue_udfs.config.recording import Columns
@@ -44,7 +44,7 @@ class Layout:
     has_time: bool
     doubts: list[Finding] = field(default_factory=list)
 
-    @property
+    @cached_property
     def numbers(self) -> list[str]:
         """The columns to read as numbers."""
         time = self.roles.get("time")
@@ -53,12 +53,11 @@ class Layout:
             dict.fromkeys(c.name for c in [*(f.column for f in self.feeds.values()), *numeric])
         )
 
-    @property
+    @cached_property
     def others(self) -> list[str]:
         """The other columns to read."""
         names = dict.fromkeys(c.name for c in (*self.roles.values(), *self.flags.values()))
-        numbers = self.numbers
-        return [name for name in names if name not in numbers]
+        return [name for name in names if name not in self.numbers]
 
 
 def _from_path(

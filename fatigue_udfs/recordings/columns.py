@@ -17,6 +17,7 @@ from fatigue_udfs.recordings.batch import repeated
 DAY_NS = 86_400 * 10**9
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 NANOSECONDS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": DAY_NS}
+_FLOATS = (pa.float32().id, pa.float64().id)
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -69,6 +70,8 @@ def empty_cell(name: str, row: int, remedy: str = "") -> DataError:
 
 def samples(column: pa.Array, name: str) -> Samples:
     """A channel, with NaN where a cell is empty."""
+    if column.type.id in _FLOATS:
+        return as_samples(column.to_numpy(zero_copy_only=False), name)
     column = plain(column)
     if pa.types.is_boolean(column.type):  # a switch
         column = column.cast(pa.float32())

@@ -21,7 +21,7 @@ from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.survey.scan import Scan
 
-_FEWEST_SAMPLES, _JUDGED_SAMPLES = 50, 4000
+_FEWEST_SAMPLES, _FEWEST_CLIPPED, _JUDGED_SAMPLES = 50, 5, 4000
 _STUCK_S, _STUCK_SAMPLES = 2.0, 20
 _CODES = re.compile(r"9{3,}(\.9+)?|3276[678]|6553[456]|(1|3\.4\d*|9\.9\d*)e\+[123]\d")
 # How far beyond the range of the other samples a value must lie, in that range's widths.
@@ -140,10 +140,9 @@ def _false_value(
 ) -> Iterator[Finding]:
     """An extreme that the signal leaps to, from a range that it is far outside."""
     name, _, values, scan, factor = signal
-    width = scan.high - scan.low
-    if not scan.largest_step > 0.2 * width or _is_incident(name, extreme, plan):
+    if _is_incident(name, extreme, plan):
         return
-    is_code = _is_code(extreme / factor)
+    is_code, width = _is_code(extreme / factor), scan.high - scan.low
     stands_out = width > 12 * scan.mean_step and abs(extreme - scan.mean) > width / 4
     if not (is_code or repeats > 2 or stands_out):
         return
@@ -198,7 +197,7 @@ def _false_value(
 def _clipped(signal: ChannelSamples, extreme: float, repeats: int) -> Iterator[Finding]:
     """Peaks that pile up at one value, which the signal approaches as it does any other."""
     name, _, values, scan, _ = signal
-    if repeats < 5 or extreme == 0 or 2 * scan.changes < scan.samples:
+    if extreme == 0 or 2 * scan.changes < scan.samples:
         return
     near = np.abs(values - extreme) < 0.1 * (scan.high - scan.low)
     # A sampled sine meets the same few levels in each period, but for rounding.
@@ -236,10 +235,12 @@ def load_faults(signal: ChannelSamples, batch: Batch, plan: Plan) -> Iterator[Fi
     if _KELVINS[0] < scan.low <= scan.high < _KELVINS[1] and signal.name in plan.levels:
         yield from _in_kelvins(signal, plan)
     if scan.samples >= _FEWEST_SAMPLES and scan.changes:
+        leaps = scan.largest_step > 0.2 * (scan.high - scan.low)
         for extreme, repeats in ((scan.low, scan.at_low), (scan.high, scan.at_high)):
-            if is_load or (extreme and _is_code(extreme / signal.factor)):
+            if leaps and (is_load or (extreme and _is_code(extreme / signal.factor))):
                 yield from _false_value(signal, extreme, repeats, plan)
-            yield from _clipped(signal, extreme, repeats) if is_load else ()
+            if is_load and repeats >= _FEWEST_CLIPPED:
+                yield from _clipped(signal, extreme, repeats)
 
 
 def position_faults(name: str, values: Samples, plan: Plan) -> Iterator[Finding]:

@@ -125,14 +125,16 @@ class Surveyor:
         has_loads = bool(batch.channels.keys() - plan.optional - {SPEED})
         identifying = batch.channels.keys() - (plan.optional if has_loads else set())
         for name, values in batch.channels.items():
-            holes = batch.holes.get(name)
-            sampled = ~holes if holes is not None and holes.any() else slice(None)
-            if not len(values := values[sampled]):
+            time_ns, own_weights = batch.time_ns, weights
+            if (holes := batch.holes.get(name)) is not None and holes.any():
+                sampled = ~holes
+                values, time_ns, own_weights = values[sampled], time_ns[sampled], weights[sampled]
+            if not len(values):
                 continue
             if name in POSITION and name not in identifying:
                 self._note(vehicle_id, name, position_faults(name, values, plan))
                 continue
-            signal = self._signal(name, batch.time_ns[sampled], values, weights[sampled])
+            signal = self._signal(name, time_ns, values, own_weights)
             if name in identifying:
                 self._survey.checksum += _salt(vehicle_id, name) * signal.scan.checksum
             scanned, faults = signal.scan, self._faults(signal, batch)
