@@ -66,6 +66,13 @@ def write_fleet(folder, million_rows):
     return [write_recording(folder, k // 4, k % 4 * FILE_ROWS, FILE_ROWS) for k in files]
 
 
+def into_cache(paths):
+    """Read these files or folders, so that no program that is timed next pays for the disk."""
+    for path in paths:
+        for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+            file.read_bytes()
+
+
 @dataclass
 class Timing:
     seconds: float

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from fleets import timed_ingest
+from fleets import into_cache, timed_ingest
 from night import MINUTE_ROWS, last_days_damage, write_minute
 from threadpoolctl import threadpool_limits
 from usual_script import CLEANING, cleaned, damages
@@ -40,9 +40,15 @@ def script(folder):
 
 def cpu_s(function, folders):
     """The time, and the results by vehicle."""
+    into_cache(folders)
     start = time.process_time()
     results = {folder.name: function(folder) for folder in folders}
     return time.process_time() - start, results
+
+
+def ingest_of(folders, out, config):
+    into_cache(folders)
+    return timed_ingest(folders, f"{out}/{len(folders)}", "--config", config, "--engine", "local")
 
 
 def main():
@@ -62,10 +68,7 @@ def main():
         script_s, expected = cpu_s(script, added)
         with tempfile.TemporaryDirectory(dir=options.data) as out:
             (config := Path(out, "fleet.yaml")).write_text(json.dumps({"cleaning": CLEANING}))
-            large, small = (
-                timed_ingest(some, f"{out}/{len(some)}", "--config", config, "--engine", "local")
-                for some in (folders, few)
-            )
+            large, small = (ingest_of(some, out, config) for some in (folders, few))
             ours = last_days_damage(f"{out}/{len(folders)}/daily_damage")
         error = max(abs(ours[v, c] / d - 1) for v in expected for c, d in expected[v][1].items())
         seconds = np.array([large.cpu_s - small.cpu_s, script_s, reading_s])

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 from deltalake import DeltaTable
-from fleets import timed, timed_ingest
+from fleets import into_cache, timed, timed_ingest
 from pyarrow import csv
 
 TARGET, MOST_PIECES_MB = 1, 9.5
@@ -65,7 +65,9 @@ def compare(name, cars, path_pattern, data, turns):
         with tempfile.TemporaryDirectory(dir=data) as folder:
             config, lake, output = (Path(folder, each) for each in ("c.yaml", "lake", "script"))
             config.write_text(json.dumps(SETTINGS | {"path_pattern": path_pattern}))
+            into_cache(cars)
             ours = timed_ingest(cars, lake, "--config", config, "--engine", "local")
+            into_cache(cars)
             reading, script = (timed(SCRIPT, *how, output, *cars) for how in (["--read-only"], []))
             error = largest_difference(lake, output)
             pieces_mb = sum(path.stat().st_size for path in lake.glob("pieces/*.parquet")) / 1e6

@@ -38,14 +38,40 @@ def without_drift(
     return result
 
 
+_LOOK_AHEAD = 4
+
+
 @compiled_in_place
 def _interpolated(times: FloatArray, values: Samples, at: float, k: int) -> tuple[float, int]:
-    """The value on the line through the samples, and the sample before it, which is k or later."""
-    while k + 1 < len(times) and times[k + 1] <= at:
+    """The value on the line through the samples, and the sample before it, which is k or later.
+
+    The times end in _LOOK_AHEAD infinities. On an uneven clock a loop's length is hard to predict,
+    so the usual few samples are passed without one.
+    """
+    passed = 0
+    for ahead in range(1, _LOOK_AHEAD + 1):
+        passed += times[np.uint64(k + ahead)] <= at
+    k += passed
+    while passed == _LOOK_AHEAD and times[k + 1] <= at:
         k += 1
-    if times[k] == at:
-        return values[k], k
-    return (values[k + 1] - values[k]) / (times[k + 1] - times[k]) * (at - times[k]) + values[k], k
+    this, following = np.uint64(k), np.uint64(min(k + 1, len(values) - 1))
+    slope = (values[following] - values[this]) / (times[np.uint64(k + 1)] - times[this])
+    return slope * (at - times[this]) + values[this], k
+
+
+@compiled_in_place
+def _rates_of_run(times: FloatArray, values: Samples, half_ns: int, rates: FloatArray) -> None:
+    """Fill in one run's rates. Its times count from its first sample."""
+    first = np.searchsorted(times, half_ns)
+    stop = np.searchsorted(times, times[len(values) - 1] - half_ns, "right")
+    earlier = later = int(first - first)
+    for k in range(first, stop):
+        before, after = times[k] - half_ns, times[k] + half_ns
+        at_before, earlier = _interpolated(times, values, before, earlier)
+        at_after, later = _interpolated(times, values, after, later)
+        rates[k] = (at_after - at_before) * 1e9 / (after - before)
+    if first < stop:
+        rates[:first], rates[stop:] = rates[first], rates[stop - 1]
 
 
 @compiled
@@ -58,24 +84,12 @@ def rate_of_change(
     does not fit, at either end of a run, the nearest rate is held, which adds no cycle. It is NaN
     outside the runs between `bounds`, and in a run that is shorter than the window.
     """
-    rates, times = np.full(len(values), np.nan), np.empty(len(values))
+    rates, times = np.full(len(values), np.nan), np.empty(len(values) + _LOOK_AHEAD)
     for first, stop in bounds:
-        since_ns, run, earlier, later = (
-            times[first:stop],
-            values[first:stop],
-            first - first,
-            first - first,
-        )
-        for k in range(len(run)):
-            since_ns[k] = time_ns[first + k] - time_ns[first]
-        for k in range(len(run)):
-            before, after = since_ns[k] - half_ns, since_ns[k] + half_ns
-            if before < 0 or after > since_ns[-1]:
-                rates[first + k] = rates[first + k - 1] if k else np.nan
-                continue
-            at_before, earlier = _interpolated(since_ns, run, before, earlier)
-            at_after, later = _interpolated(since_ns, run, after, later)
-            if k and since_ns[k - 1] < half_ns:
-                rates[first : first + k] = (at_after - at_before) * 1e9 / (after - before)
-            rates[first + k] = (at_after - at_before) * 1e9 / (after - before)
+        if first < stop:
+            run_ns, since_ns = time_ns[first:stop], times[: stop - first + _LOOK_AHEAD]
+            for k in range(len(run_ns)):
+                since_ns[k] = run_ns[k] - run_ns[0]
+            since_ns[len(run_ns) :] = np.inf
+            _rates_of_run(since_ns, values[first:stop], half_ns, rates[first:stop])
     return rates

@@ -14,7 +14,7 @@ from fatigue_udfs.counting.damage_variance import (
     join_sections,
     no_sections,
 )
-from fatigue_udfs.counting.four_point import close_cycles
+from fatigue_udfs.counting.four_point import close_cycles, push
 from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.matrix import cells_of, summed
 from fatigue_udfs.counting.packing import (
@@ -30,6 +30,9 @@ from fatigue_udfs.counting.pseudo_damage import cycle_damages
 from fatigue_udfs.counting.residual import open_cycles
 from fatigue_udfs.counting.summary import CountSummary
 from fatigue_udfs.jit import compiled
+
+_STACK_ROOM = 16
+"""For so many turning points at first. The stack of a residual grows as it must."""
 
 
 class CaseArrays(NamedTuple):
@@ -145,18 +148,25 @@ def period_damages(
     for case in range(len(cases.widths)):
         first, rule = cases.edges[case], _rule(cases, case)
         exponents = cases.exponents[first : cases.edges[case + 1]]
-        closed, residual = np.zeros(len(exponents)), np.empty(0)
+        closed, depth = np.zeros(len(exponents)), 0
+        stack, pairs = np.empty(_STACK_ROOM), np.empty(_STACK_ROOM)
         for period in range(len(result)):
             if not accumulates:
-                closed, residual = np.zeros(len(exponents)), np.empty(0)
+                closed[:], depth = 0, 0
             for at in counts.starts[edges[period] : edges[period + 1], case]:
-                damages, next_residual = damages_and_residual(counts.data, at)
-                pairs, residual = close_cycles(np.concatenate((residual, next_residual)))
-                joint = cycle_damages(pairs, exponents, rule)
+                damages, residual = damages_and_residual(counts.data, at)
+                if depth + len(residual) > len(stack):
+                    stack = np.concatenate((stack, stack, residual))
+                    pairs = np.empty_like(stack)
+                depth, written = push(residual, stack, depth, pairs)
+                if written:
+                    damages += cycle_damages(
+                        pairs[:written].reshape(written // 2, 2), exponents, rule
+                    )
                 for k in range(len(exponents)):
-                    closed[k] += damages[k] + joint[k]
-            pairs, weight = open_cycles(residual, policy)
-            still_open = cycle_damages(pairs, exponents, rule)
+                    closed[k] += damages[k]
+            open_pairs, weight = open_cycles(stack[:depth], policy)
+            still_open = cycle_damages(open_pairs, exponents, rule)
             for k in range(len(exponents)):
                 result[period, first + k] = closed[k] + weight * still_open[k]
     return result

@@ -72,7 +72,8 @@ def reading_of(
         return Reading(recording, verdict)
     reports = [part.report for part in parts]
     surveys = [report.survey for report in reports]
-    spans = merge_spans((span for each in surveys for span in each.spans), round(max_gap_s * 1e9))
+    spans = tuple(span for each in surveys for span in each.spans)
+    spans = merge_spans(spans, round(max_gap_s * 1e9)) if surveys[1:] else spans
     identity = sum(each.checksum for each in surveys) % 2**64, [span[:4] for span in spans]
     digest = _sha256([repr(identity).encode()])
     by_vehicle = {v: tuple(alike) for v, alike in groupby(spans, lambda span: span.vehicle_id)}

@@ -54,7 +54,8 @@ class PieceChanges(NamedTuple):
 def _places(entry: Entry) -> tuple[_Place, _Place]:
     """The first and the last place of the entry's pieces."""
     assert entry.specification
-    placed = Placed(entry.facts, entry.facts.spans, entry.specification.omitted)
+    spans, omitted = entry.facts.spans, entry.specification.omitted
+    placed = Placed(entry.facts, spans if omitted else (spans[0], spans[-1]), omitted)
     starts = [start_ns for start_ns, _ in placed.kept()]
     own_clock = entry.specification.own_clock
     name = natural_key(entry.facts.path) if own_clock else ""

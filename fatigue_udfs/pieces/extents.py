@@ -3,15 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray
 from fatigue_udfs.counting.contexts import LoadCase
+from fatigue_udfs.jit import compiled
 from fatigue_udfs.pieces.data_loss import DataLoss, Skipped
 from fatigue_udfs.pieces.statistics import SPEED_STATISTICS
 
 _SPEED_SUMS = 2 * len(SPEED_STATISTICS)
+
+
+@compiled
+def _sum_of_rows(values: NDArray[Any], rows: IntArray) -> NDArray[Any]:
+    total = np.zeros((1, values.shape[1]), values.dtype)
+    for row in rows:
+        for column in range(values.shape[1]):
+            total[0, column] += values[row, column]
+    return total
 
 
 @dataclass(frozen=True)
@@ -82,9 +94,9 @@ class Extents:
         integers, reals = self.integers + other.integers, self.reals + other.reals
         return Extents(self.cases, self.steps, integers, reals)
 
-    def total(self) -> "Extents":
-        """One row for all the stretches."""
-        integers, reals = (np.add.reduce(a, keepdims=True) for a in (self.integers, self.reals))
+    def total(self, rows: IntArray) -> "Extents":
+        """One row for these stretches."""
+        integers, reals = _sum_of_rows(self.integers, rows), _sum_of_rows(self.reals, rows)
         return Extents(self.cases, self.steps, integers, reals)
 
     def totals(self, groups: IntArray, count: int) -> "Extents":

@@ -108,11 +108,12 @@ class _Division:
         pieces, begun = self._pieces, self.firsts[self.firsts < stop]
         if len(begun):
             first = int(begun[-1])
-            total = pieces.total_after(None, np.arange(first, stop), slice(first + 1, stop), PERIOD)
+            rows = np.arange(first, stop)
+            total = pieces.total_after(None, rows, rows[1:], PERIOD)
             return Period(total, None if pieces.own_clock[first] else int(pieces.start_ns[first]))
         if not (self._open and stop):
             return self._open
-        total = pieces.total_after(self._open.total, np.arange(stop), slice(stop), PERIOD)
+        total = pieces.total_after(self._open.total, np.arange(stop), np.arange(stop), PERIOD)
         return replace(self._open, total=total)
 
 

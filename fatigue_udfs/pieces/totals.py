@@ -81,6 +81,7 @@ class NextPieces:
     ) -> None:
         self.table, self.cases = table, cases
         self.counts = table["counts"].combine_chunks()
+        self._packed = packed_counts(self.counts, cases)
         self.own_clock, self.start_ns, self.end_ns, self._last_kmh = (
             values_of(table, name) for name in ("own_clock", "start_ns", "end_ns", "last_speed_kmh")
         )
@@ -148,21 +149,22 @@ class NextPieces:
 
     def packed_after(self, earlier: Total | None, rows: slice | IntArray) -> PackedCounts:
         """The counts of these pieces, after those of `earlier` if there is one."""
+        if not earlier:
+            return PackedCounts(self._packed.data, self._packed.starts[rows])
         counts = self.counts[rows] if isinstance(rows, slice) else self.counts.take(rows)
-        if earlier:
-            counts = pa.concat_arrays([pa.array([earlier.counts], pa.binary()), counts])
+        counts = pa.concat_arrays([pa.array([earlier.counts], pa.binary()), counts])
         return packed_counts(counts, self.cases)
 
     def total_after(
-        self, earlier: Total | None, rows: IntArray, steps: slice | IntArray, purpose: int = TOTAL
+        self, earlier: Total | None, rows: IntArray, steps: IntArray, purpose: int = TOTAL
     ) -> Total:
         """The total of `earlier`, of these pieces, and of the steps that lead into `steps`."""
-        more = self.extents[rows].total() + self.steps[steps].total()
+        more = self.extents.total(rows) + self.steps.total(steps)
         if len(rows):
             first, last = int(rows[0]), int(rows[-1])
             is_run = last - first == len(rows) - 1
             packed = self.packed_after(earlier, slice(first, last + 1) if is_run else rows)
-            with_earlier = np.append(first, rows) if earlier else rows
+            with_earlier = np.concatenate((rows[:1], rows)) if earlier else rows
             leads_km, apart = self._leads_km[with_earlier], self._apart[with_earlier]
             if earlier:
                 leads_km[0], apart[0] = 0, False

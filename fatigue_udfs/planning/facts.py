@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from fatigue_udfs.recordings.versions import RecordingVersion
 from fatigue_udfs.survey.profiles import Profile
@@ -63,7 +64,7 @@ class Facts:
         """The time of the last sample, on the recording's clock."""
         return self.spans[-1].end_ns
 
-    @property
+    @cached_property
     def samples(self) -> int:
         """How many samples of the vehicle it holds."""
         return sum(span.samples for span in self.spans)
