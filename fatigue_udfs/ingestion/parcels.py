@@ -55,7 +55,9 @@ class ParcelFile:
             raise SetupError(f"A task wrote {self.location}, which is gone. {SHARE_IT}") from None
         with file:
             for envelope in pa.ipc.open_stream(file):
-                yield Parcel(envelope["kind"][0].as_py(), unpacked(envelope["rows"][0].as_buffer()))
+                _, ends, content = envelope["rows"].buffers()  # a scalar would be a copy
+                size_bytes = int(np.frombuffer(ends, np.int64)[1])
+                yield Parcel(envelope["kind"][0].as_py(), unpacked(content[:size_bytes]))
 
 
 class ParcelWriter:

@@ -129,10 +129,12 @@ class EntryWriter:
         changed = (e.facts.last_ns for path, e in stored.items() if vehicle.entries.get(path) != e)
         if (since_ns := min(changed, default=None)) is not None:
             self._changes.replaced[vehicle.vehicle_id] = since_ns
-        for path, entry in sorted(vehicle.entries.items()):
-            is_replaced = since_ns is not None and entry.facts.last_ns >= since_ns
-            if is_replaced or stored.get(path) != entry:
-                self._rows.add_rows([entry_row(entry)])
+        self._rows.add_rows(
+            entry_row(entry)
+            for path, entry in sorted(vehicle.entries.items())
+            if (since_ns is not None and entry.facts.last_ns >= since_ns)
+            or stored.get(path) != entry
+        )
 
     def _write_recordings(self, vehicle: VehicleLedger) -> None:
         arrivals = {arrival.path: arrival for arrival in vehicle.arrivals}

@@ -27,6 +27,7 @@ Row = Mapping[str, Any]
 
 FILE_BYTES, GROUP_BYTES = 256 << 20, 8 << 20
 _BATCH_ROWS, _SINGLE_ROWS, _SMALL_BYTES = 2000, 500, 1 << 17
+_SIZED = frozenset([bytes, list])
 _LONGEST_BOUND = 300  # characters of text in a file's statistics; enough for a path
 
 DAMAGED = "is damaged. Restore it from a backup, or ingest into a new lake."
@@ -162,7 +163,7 @@ class FileWriter:
         """Take more rows one by one. They are turned into columns some hundreds at a time."""
         for row in rows:
             self._single_rows.append(row)
-            self._single_bytes += sum(len(v) for v in row.values() if type(v) in (bytes, list))
+            self._single_bytes += sum([len(v) for v in row.values() if type(v) in _SIZED])
             if len(self._single_rows) == _SINGLE_ROWS or self._single_bytes >= GROUP_BYTES:
                 self._add_single_rows()
 

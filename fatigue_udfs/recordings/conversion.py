@@ -125,7 +125,8 @@ class Converter:
         yield from self._repair.findings
         yield from self._unavailable.findings() if self._unavailable else ()
         for kind, labels in (("vehicle", self._vehicles), ("segment", self._segments)):
-            yield from (Finding("labels", text) for text in alike_labels(labels.names, kind))
+            if len(labels.names) > 1:
+                yield from (Finding("labels", text) for text in alike_labels(labels.names, kind))
         if self._empty:
             yield f"left out {how_many(self._empty, 'row')} with no time and no value."
         if self._untimed:

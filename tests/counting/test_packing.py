@@ -12,7 +12,8 @@ from fatigue_udfs import Context
 from fatigue_udfs.counting.channels import count_channels
 from fatigue_udfs.counting.contexts import load_cases
 from fatigue_udfs.counting.joining import case_arrays, period_damages
-from fatigue_udfs.counting.matrix import summed
+from fatigue_udfs.counting.kernel import GRID_SIZE, MEAN_CLASSES
+from fatigue_udfs.counting.matrix import drain_grid, summed
 from fatigue_udfs.counting.packing import pack, unpack
 from fatigue_udfs.counting.residual import policy_number
 from fatigue_udfs.pieces.counts_column import packed_counts
@@ -45,6 +46,25 @@ def test_unpacking_gives_back_what_was_packed(cells, signal):
     summary = counted(signal)[0]._replace(matrix=as_matrix(cells))
     for back in unpack(pack([summary, summary])):
         np.testing.assert_equal(back[:-1], summary[:-1])  # all but the sections, which it lacks
+
+
+@given(st.lists(st.tuples(st.integers(0, 1), st.integers(-1, 6), st.integers(0, 34))))
+def test_cells_either_side_of_the_one_byte_form_come_back(steps):
+    matrix = as_matrix(steps)
+    matrix[:, :2] = np.cumsum(matrix[:, :2], axis=0)
+    (back,) = unpack(pack([counted([0.0])[0]._replace(matrix=matrix)]))
+    assert back.matrix.tolist() == matrix.tolist()
+
+
+@given(st.sets(st.tuples(st.integers(1, 3), st.integers(0, MEAN_CLASSES - 1))), st.integers(0, 99))
+def test_draining_the_grid_takes_the_cells_in_its_window_and_no_others(cells, first):
+    grid, stop = np.zeros(GRID_SIZE, np.int64), 5 * first + 25
+    for row, column in cells:
+        grid[row * MEAN_CLASSES + column] = row + column
+    inside = sorted(cell for cell in cells if first <= cell[1] < stop)
+    expected = [[row, column - 7, row + column] for row, column in inside]
+    assert drain_grid(grid, 4, first, stop, -7).tolist() == expected
+    assert np.count_nonzero(grid) == len(cells) - len(inside)
 
 
 def test_bytes_that_were_cut_short_are_refused():

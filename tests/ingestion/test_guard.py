@@ -51,6 +51,16 @@ def test_a_file_that_crashes_its_reader_is_quarantined_and_the_rest_lands(cli, t
     assert cli(*command).status == 0
 
 
+def test_a_crash_among_small_files_that_are_opened_together_is_blamed_on_its_own(cli, tmp_path):
+    for name in "az":
+        write(tmp_path, f"in/{name}.csv", drive(name))
+    deadly = damaged_matlab(tmp_path / "in/m.mat", drive("m"))
+    (tmp_path / "c.yaml").write_text(CONFIG.model_dump_json())
+    command = ["ingest", tmp_path / "in", "--lake", tmp_path / "lake", "--engine", "local"]
+    result = cli(*command, "--config", tmp_path / "c.yaml", "--json").json
+    assert list(result["quarantined"]) == [deadly]
+
+
 def test_a_night_that_could_read_nothing_fails_the_check(cli, copy_of_whole, tmp_path, monkeypatch):
     def refuse(path):
         raise PermissionError(13, "Permission denied", path)

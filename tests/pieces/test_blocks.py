@@ -1,5 +1,8 @@
 """Many stretches and recordings in one block give what each gives alone."""
 
+from collections import Counter
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -9,7 +12,14 @@ from fatigue_udfs import Config
 from fatigue_udfs.cleaning.filters import rate_of_change
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.links import LinkOutcome
-from fatigue_udfs.pieces.statistics import MAXIMUM, MEAN, MINIMUM, SQUARES, piece_moments
+from fatigue_udfs.pieces.statistics import (
+    MAXIMUM,
+    MEAN,
+    MINIMUM,
+    SQUARES,
+    piece_moments,
+    piece_motion,
+)
 from fatigue_udfs.recordings.source import FilePart
 from tests.drives import CONFIG, START_S, drive
 
@@ -90,3 +100,29 @@ def test_the_rate_of_change_is_that_of_the_interpolated_line():
         centres = np.clip(times, fits[0], fits[-1])  # at the ends, the nearest whole window
         before, after = (np.interp(centres + half_s, times, values[rows]) for half_s in (-1.5, 1.5))
         assert rates[rows] == pytest.approx((after - before) / 3)
+
+
+def test_each_pieces_histograms_are_those_of_a_plain_loop():
+    rng = np.random.default_rng(2)
+    time_ns, speed = np.arange(300) * 10**9, rng.integers(0, 130, 300) + rng.random(300)
+    edges, numbers = np.array([0, 1, 120, 300]), np.array([4, 5, 9])
+    firsts = edges[:-1]
+    motion = piece_motion(time_ns, speed, edges, numbers, time_ns[firsts], speed[firsts], 131.0)
+    speeds, accelerations = Counter(), Counter()
+    for number, of_piece in zip(numbers, np.split(speed, edges[1:-1]), strict=True):
+        speeds.update((number, kmh // 0.25) for kmh in of_piece if kmh > 1)
+        accelerations.update(
+            (number, np.floor((after - before) / 3.6 / 0.01))
+            for before, after in pairwise(of_piece)
+            if max(before, after) > 1
+        )
+    assert motion.speeds.tolist() == [[*key, speeds[key]] for key in sorted(speeds)]
+    assert motion.accelerations.tolist() == [[*k, accelerations[k]] for k in sorted(accelerations)]
+
+
+def test_the_rate_of_change_passes_any_number_of_samples_in_a_step():
+    time_s = np.concatenate([np.arange(4.0), 4 + np.arange(30) / 100, np.arange(5.0, 9)])
+    values = np.random.default_rng(3).normal(size=len(time_s))
+    rates = rate_of_change(np.rint(time_s * 1e9).astype(int), values, np.array([[0, 38]]), 10**9)
+    before, after = (np.interp(np.clip(time_s, 1, 7) + half, time_s, values) for half in (-1, 1))
+    assert rates == pytest.approx((after - before) / 2)

@@ -50,6 +50,7 @@ from fatigue_udfs.recordings.names import name_key, with_unit
 from fatigue_udfs.recordings.remembered import remembered
 
 _HEAD_LINES, _HEAD_BYTES = limits.TITLE_LINES + 100, 4 * limits.LINE_BYTES
+_HEAD = re.compile(rb"(?:[^\n]*+\n){%d}" % _HEAD_LINES)
 _KEPT_BYTES = 1 << 20
 _LEARNT_CELLS, _ROWS_COMPARED = 300, 50
 _CELLS_AT_ONCE, _WHOLE_BLOCK = 1 << 18, 1 << 30
@@ -94,9 +95,8 @@ def _line_count(block: bytes) -> int:
 
 def _first_lines(text: bytes) -> bytes:
     """The lines from which a file's form is told, with no line feed after the last."""
-    if _line_count(text) < _HEAD_LINES:
-        return text.removesuffix(b"\n")
-    return b"\n".join(text.split(b"\n", _HEAD_LINES)[:-1])
+    head = _HEAD.match(text)
+    return (head[0] if head else text).removesuffix(b"\n")
 
 
 class DelimitedReader(Reader):

@@ -34,13 +34,16 @@ def _kind(cell: bytes) -> str:
     return next((kind for kind, form in _KINDS.items() if form.fullmatch(cell)), _IRREGULAR)
 
 
+@lru_cache(maxsize=256)
+def _row_kinds(shape: bytes, delimiter: bytes) -> tuple[str, ...]:
+    return tuple(map(_kind, shape.split(delimiter)))
+
+
 def _column_kinds(lines: bytes, delimiter: bytes) -> list[set[str]]:
     """The kinds of cell in each column. There are no columns if the rows' widths differ."""
     shapes = set(lines.translate(_ALL_DIGITS_ONE).split(b"\n"))
-    rows = [shape.split(delimiter) for shape in shapes]
-    if len(set(map(len, rows))) > 1:
-        return []
-    return [set(map(_kind, column)) for column in zip(*rows, strict=True)]
+    rows = {_row_kinds(shape, delimiter) for shape in shapes}
+    return [] if len(set(map(len, rows))) > 1 else list(map(set, zip(*rows, strict=True)))
 
 
 @lru_cache(maxsize=64)
