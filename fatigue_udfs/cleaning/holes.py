@@ -7,7 +7,7 @@ import numpy as np
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings.batch import SPEED, Batch
-from fatigue_udfs.recordings.gaps import ANY_STEP_NS, stretch_edges
+from fatigue_udfs.recordings.gaps import ANY_STEP_NS, marked_rows, stretch_edges
 
 # In a channel's own steps: one lost sample is bridged, and two are not.
 _WITHIN, _AT_ENDS = 2.5, 1.5
@@ -122,7 +122,7 @@ class Bridging:
             return np.empty((0, 5), np.int64)
         mask = block.holes[channel]  # a step that adds holes replaces it
         if channel not in self._judged or self._judged[channel][0] is not mask:
-            holes = _holes(np.flatnonzero(mask), self.edges(block))
+            holes = _holes(marked_rows(mask), self.edges(block))
             always_ns = self.longest_ns if channel == SPEED else self.always_ns
             _judge(block.time_ns, holes, always_ns, self.longest_ns)
             self._judged[channel] = mask, holes

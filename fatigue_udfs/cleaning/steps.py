@@ -28,7 +28,7 @@ from fatigue_udfs.config.sensor import VirtualSensor
 from fatigue_udfs.config.units import factor
 from fatigue_udfs.counting.laws import SECONDS
 from fatigue_udfs.recordings.batch import LONGEST_BRIDGE_S, POSITION, SPEED, Batch
-from fatigue_udfs.recordings.gaps import near
+from fatigue_udfs.recordings.gaps import marked_rows, near
 from fatigue_udfs.recordings.required_channels import Plan
 
 
@@ -96,7 +96,7 @@ class _Steps:
         stretch = self._stretch
         self._note(name, step, rows)
         stretch.holes[name] = rows | stretch.holes[name] if name in stretch.holes else rows
-        stretch.channels[name][np.flatnonzero(rows)] = np.nan
+        stretch.channels[name][marked_rows(rows)] = np.nan
 
     def remove_faults(self) -> None:
         stretch, cleaning = self._stretch, self._plan.config.cleaning

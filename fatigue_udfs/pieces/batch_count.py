@@ -20,6 +20,7 @@ from fatigue_udfs.jit import compiled
 from fatigue_udfs.pieces.counts_column import column_of
 from fatigue_udfs.pieces.minutes import cuts_without
 from fatigue_udfs.recordings.batch import SPEED, Batch
+from fatigue_udfs.recordings.gaps import marked_rows
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -49,7 +50,7 @@ class OwnSamples:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         hole_rows = {
-            name: np.flatnonzero(holes) for name, holes in batch.holes.items() if name != SPEED
+            name: marked_rows(holes) for name, holes in batch.holes.items() if name != SPEED
         }
         self._holes = {name: rows for name, rows in hole_rows.items() if len(rows)}
         self._unknown = {

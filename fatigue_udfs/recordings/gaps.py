@@ -8,6 +8,8 @@ from fatigue_udfs.jit import compiled
 ANY_STEP_NS = 2**63 - 1
 """No step is longer."""
 
+_SKIPPED_ROWS = 1024
+
 
 @compiled
 def stretch_edges(time_ns: IntArray, gap_ns: int) -> IntArray:
@@ -21,6 +23,19 @@ def stretch_edges(time_ns: IntArray, gap_ns: int) -> IntArray:
             edges[written], written = k + 1, written + 1
     edges[-1] = len(time_ns)
     return edges
+
+
+@compiled
+def marked_rows(marks: BoolArray) -> IntArray:
+    """As `np.flatnonzero`, in one pass that skips the stretches with no mark."""
+    rows, count = np.empty(len(marks) + 1, np.int64), 0
+    for start in range(0, len(marks), _SKIPPED_ROWS):
+        some, found = marks[start : start + _SKIPPED_ROWS], False
+        for k in range(len(some)):
+            found |= some[k]
+        for k in range(len(some) if found else 0):
+            rows[count], count = start + k, count + some[k]
+    return rows[:count].copy()
 
 
 def near(time_ns: IntArray, edges: IntArray, marked: BoolArray, margin_ns: int) -> BoolArray:
