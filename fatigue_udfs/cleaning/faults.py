@@ -26,6 +26,15 @@ def _end_of_run(values: Samples, row: int, limit: int, way: int) -> int:
 
 
 @compiled
+def _rows_within(time_ns: IntArray, duration_ns: int, guess: int) -> int:
+    """How many rows come before that long after the first. On an even clock the guess is right."""
+    end_ns = time_ns[0] + duration_ns
+    if 0 < guess < len(time_ns) and time_ns[guess - 1] < end_ns <= time_ns[guess]:
+        return guess
+    return int(np.searchsorted(time_ns, end_ns))
+
+
+@compiled
 def mark_stuck(
     time_ns: IntArray, values: Samples, bounds: IntArray, duration_ns: int, is_stuck: BoolArray
 ) -> bool:
@@ -35,9 +44,10 @@ def mark_stuck(
     """
     any_found = False
     for first, stop in bounds:
-        row = first
+        row, rows_apart = first, first - first
         while row < stop:
-            row += np.searchsorted(time_ns[row:stop], time_ns[row] + duration_ns)
+            rows_apart = _rows_within(time_ns[row:stop], duration_ns, rows_apart)
+            row += rows_apart
             while row < stop and np.isnan(values[row]):
                 row += 1
             if row < stop:

@@ -19,7 +19,7 @@ from fatigue_udfs.recordings.required_channels import Plan
 
 Source = TypeVar("Source")
 
-_HELD_BATCHES = 2
+_HELD_BATCHES = 3
 """So many are cleaned in one go. The rows within reach of either end are cleaned twice."""
 
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from fatigue_udfs.arrays import IntArray
-from fatigue_udfs.jit import compiled
 from fatigue_udfs.recordings.columns import DAY_NS
+from fatigue_udfs.recordings.gaps import extremes
 from fatigue_udfs.recordings.times import DATED_NS
 
 NO_DAY = -1
@@ -44,17 +44,10 @@ def date_of(day_number: int) -> date | None:
     return None if day_number == NO_DAY else _EPOCH + timedelta(day_number)
 
 
-@compiled
-def _extremes(time_ns: IntArray, before_ns: int) -> tuple[int, int]:
-    first_ns = last_ns = before_ns
-    for k in range(len(time_ns)):
-        first_ns, last_ns = min(first_ns, time_ns[k]), max(last_ns, time_ns[k])
-    return first_ns, last_ns
-
-
 def new_days(time_ns: IntArray, before_ns: int, zone: str) -> IntArray:
     """The rows whose day is not that of the row before. `before_ns` comes before the first."""
-    first_ns, last_ns = _extremes(time_ns, before_ns)
+    first_ns, last_ns = extremes(time_ns)
+    first_ns, last_ns = min(first_ns, before_ns), max(last_ns, before_ns)
     if zone == "UTC" and first_ns >= DATED_NS and first_ns // DAY_NS == last_ns // DAY_NS:
         return np.empty(0, np.int64)
     first, last = day_numbers(np.array([first_ns, last_ns]), zone)

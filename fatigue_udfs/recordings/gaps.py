@@ -1,6 +1,9 @@
-"""Where a run of samples is broken by a gap, or by a step back in time."""
+"""Quick searches along rows: for gaps and steps back in time, for marks, and for extremes."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import BoolArray, IntArray
 from fatigue_udfs.jit import compiled
@@ -36,6 +39,15 @@ def marked_rows(marks: BoolArray) -> IntArray:
         for k in range(len(some) if found else 0):
             rows[count], count = start + k, count + some[k]
     return rows[:count].copy()
+
+
+@compiled
+def extremes(times: NDArray[Any]) -> tuple[Any, Any]:
+    """The earliest and the latest of some times, in one pass."""
+    earliest = latest = times[0]
+    for k in range(len(times)):
+        earliest, latest = min(earliest, times[k]), max(latest, times[k])
+    return earliest, latest
 
 
 def near(time_ns: IntArray, edges: IntArray, marked: BoolArray, margin_ns: int) -> BoolArray:

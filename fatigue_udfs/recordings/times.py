@@ -16,6 +16,7 @@ from fatigue_udfs.recordings.columns import DAY_NS, NANOSECONDS, empty_cell, pla
 from fatigue_udfs.recordings.dates import DateParser, is_compact_date
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.formats.text_cells import as_numbers
+from fatigue_udfs.recordings.gaps import extremes
 from fatigue_udfs.recordings.local_times import local_to_utc_ns
 from fatigue_udfs.recordings.names import Column
 
@@ -205,7 +206,7 @@ class TimeReader:
 
     def _scaled(self, values: np.ndarray, scale: int, origin: float = 0) -> IntArray:
         values = values - origin if origin else values
-        extreme = max(values.min().item(), values.max().item(), key=abs)
+        extreme = max(extremes(values), key=abs)
         if abs(extreme) * scale >= LATEST_NS:
             beyond = np.abs(values.astype(float)) >= (LATEST_NS - DAY_NS) / scale
             if 30 * beyond.sum() > len(values) or beyond[0] or beyond[-1]:
