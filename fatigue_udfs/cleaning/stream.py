@@ -19,9 +19,6 @@ from fatigue_udfs.recordings.required_channels import Plan
 
 Source = TypeVar("Source")
 
-_HELD_BATCHES = 3
-"""So many are cleaned in one go. The rows within reach of either end are cleaned twice."""
-
 
 class _Stream(Generic[Source]):
     """One vehicle's rows that are still needed, in order. The first `_given` are passed on.
@@ -126,7 +123,7 @@ class Cleaner(Generic[Source]):
         """Take the next rows, and yield those that are ready."""
         if batch.vehicle_id not in self._streams:
             self._streams[batch.vehicle_id] = _Stream(self._plan)
-        rows = _HELD_BATCHES * batch_rows(8 * len(batch.channels)) // len(self._streams)
+        rows = batch_rows(8 * len(batch.channels)) // len(self._streams)
         return self._streams[batch.vehicle_id].add(source, batch, rows)
 
     def finish(self, but_for: Collection[str] = ()) -> Iterator[tuple[Source, Batch]]:

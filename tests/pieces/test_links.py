@@ -90,7 +90,7 @@ def test_large_files_that_are_cleaned_and_counted_in_place_give_what_copies_give
     paths = [tmp_path / f"{start}.parquet" for start in edges[:-1]]
     for path, start, stop in zip(paths, edges, edges[1:], strict=False):
         rows[start:stop].to_parquet(path)
-    monkeypatch.setattr(stream, "batch_rows", lambda _: 16_000)
+    monkeypatch.setattr(stream, "batch_rows", lambda _: 50_000)
     in_place, _ = counted(counter, paths, grouped=True)
     monkeypatch.setattr(stream, "LARGE_ROWS", 10**9)
     monkeypatch.setattr(pool, "SHARED_ROWS", 10**9)
