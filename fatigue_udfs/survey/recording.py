@@ -19,12 +19,12 @@ from fatigue_udfs.survey.faults import (
     load_faults,
     position_faults,
     speed_at,
-    speed_faults,
 )
 from fatigue_udfs.survey.profiles import MARKS, ChannelLevel, Profile, joined_profiles
 from fatigue_udfs.survey.sampling import SLOW_SAMPLING, slow_sampling
 from fatigue_udfs.survey.scan import marks, row_weights, scan
 from fatigue_udfs.survey.spans import Span, merge_spans
+from fatigue_udfs.survey.speed_faults import speed_faults
 
 
 @lru_cache(maxsize=1024)
