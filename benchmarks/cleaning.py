@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from asammdf import MDF, Signal
+from fleets import into_cache
 from load import RATE_HZ, dirty_load
 from threadpoolctl import threadpool_limits
 from usual_script import CLEANING, cleaned, damages
@@ -67,7 +68,7 @@ def ours(path):
 
 
 def cpu_s(function, path):
-    path.read_bytes()  # each starts with the file in the page cache
+    into_cache([path])
     start = time.process_time()
     function(path)
     return time.process_time() - start

@@ -21,7 +21,7 @@ from fatigue_udfs.lake.schemas.columns import INT64, STRING, with_columns
 from fatigue_udfs.lake.schemas.counts import PIECES
 from fatigue_udfs.pieces.counter import PieceCounter
 from fatigue_udfs.pieces.counts_column import packed_counts
-from fatigue_udfs.pieces.links import GROUP_BYTES, Link, LinkOutcome
+from fatigue_udfs.pieces.links import OPENED_BYTES, Link, LinkOutcome
 from fatigue_udfs.pieces.piece_table import codes_of
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.source import FilePart
@@ -86,7 +86,7 @@ def _fetch_ahead(files: Sequence[RecordingVersion]) -> Iterator[None]:
     fetched, ahead_bytes = 0, 0
     for file in files:
         ahead_bytes -= file.size_bytes
-        while fetched < len(files) and ahead_bytes < GROUP_BYTES:
+        while fetched < len(files) and ahead_bytes < OPENED_BYTES:
             read_ahead(files[fetched].path, files[fetched].size_bytes)
             fetched, ahead_bytes = fetched + 1, ahead_bytes + files[fetched].size_bytes
         yield

@@ -17,7 +17,7 @@ from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.windows import Windows
 from fatigue_udfs.survey.recording import Survey, Surveyor
 
-GROUP_BYTES = 32 << 20
+OPENED_BYTES = 32 << 20
 """Files are opened together until they have so many bytes."""
 
 _GROUP_LINKS, _GROUP_VALUES, _SMALL_FILE_BYTES = 48, 1 << 21, 1 << 18
@@ -150,7 +150,7 @@ def _take_ahead(readers: Sequence[LinkReader]) -> None:
     """A small file can unpack to very many rows, so there is a limit for the group."""
     values_left = _GROUP_VALUES
     for reader in readers:
-        if (reader.link.file_bytes or GROUP_BYTES) <= _SMALL_FILE_BYTES:
+        if (reader.link.file_bytes or OPENED_BYTES) <= _SMALL_FILE_BYTES:
             values_left -= reader.take_ahead(values_left)
 
 
@@ -160,8 +160,8 @@ def _groups(chains: Iterable[Iterable[Link]]) -> Iterator[list[Link | None]]:
     for links in chains:
         for link in links:
             group.append(link)
-            size_bytes += link.file_bytes or GROUP_BYTES
-            if size_bytes >= GROUP_BYTES or len(group) >= _GROUP_LINKS:
+            size_bytes += link.file_bytes or OPENED_BYTES
+            if size_bytes >= OPENED_BYTES or len(group) >= _GROUP_LINKS:
                 yield group
                 group, size_bytes = [], 0
         group.append(None)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import IntArray, Samples
 from fatigue_udfs.jit import compiled, compiled_finite, compiled_in_place, greater, lesser
+from fatigue_udfs.recordings.gaps import marked_rows
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -99,8 +100,6 @@ def scan(values: Samples, weights: NDArray[np.uint32]) -> Scan:
 GRAM = 16
 """So many values in a row make a mark."""
 
-_SEARCHED_ROWS = 64
-
 
 @compiled
 def _gram_hashes(values: Samples, rows: IntArray) -> IntArray:
@@ -133,14 +132,7 @@ def _quick_hashes(values: Samples) -> NDArray[np.uint32]:
 def _rows_of_smallest(hashes: NDArray[np.uint32], count: int) -> IntArray:
     """The rows of about so many of the smallest hashes, smallest first. They are spread evenly."""
     limit = np.uint32(min(2**32 * count // len(hashes), 2**32 - 1))
-    rows, written = np.empty(len(hashes), np.int64), 0
-    for start in range(0, len(hashes), _SEARCHED_ROWS):
-        some, found = hashes[start : start + _SEARCHED_ROWS], 0
-        for k in range(len(some)):
-            found += some[k] <= limit
-        for k in range(len(some) if found else 0):
-            rows[written], written = start + k, written + (some[k] <= limit)
-    small = rows[:written]
+    small = marked_rows(hashes <= limit)
     return small[np.argsort(hashes[small], kind="mergesort")[:count]]
 
 
