@@ -9,7 +9,9 @@ from itertools import accumulate, pairwise
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fatigue_udfs.errors import DataError
 from fatigue_udfs.recordings import limits
+from fatigue_udfs.recordings.formats.parquet_short import read_short
 from fatigue_udfs.recordings.formats.reader import Header, Reader, arrow_header, batch_rows
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.storage.files import drop_from_cache
@@ -60,13 +62,11 @@ class ParquetReader(Reader):
             footer_bytes = int.from_bytes(end[:4], "little")
             limits.require_held(footer_bytes, file.size())
             limits.require_within(footer_bytes, limits.HEADER_BYTES, "bytes of header")
-        opened = pq.ParquetFile(file)
+        opened = pq.ParquetReader()  # `ParquetFile` would add a third to the time
+        opened.open(file, arrow_extensions_enabled=True)
         self._file, self._metadata, self._source = file, opened.metadata, source
-        self.header = _header(
-            opened.schema_arrow.serialize().to_pybytes(), source.row_groups is None
-        )
-        self.notes = []
-        self._in_utc = {column.path for column in opened.schema if column.physical_type == "INT96"}
+        self._schema = opened.schema_arrow.serialize().to_pybytes()
+        self.header, self.notes = _header(self._schema, source.row_groups is None), []
 
     def parts(self, part_bytes: int) -> list[range]:
         """The row groups, in runs of about that many stored bytes."""
@@ -81,7 +81,16 @@ class ParquetReader(Reader):
         return [range(*ends) for ends in pairwise([*starts, self._metadata.num_row_groups])]
 
     def tables(self, numbers: Sequence[str], others: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        """The named columns in file order. Not even a row group is held whole."""
+        """The named columns in file order. Not even a row group is held whole, if it is long."""
+        most_rows, table = batch_rows(8 * (len(numbers) + len(others))), None
+        if self._source.row_groups is None and self._metadata.num_rows <= most_rows:
+            table = read_short(self._file, self._metadata, self._schema, numbers, others)
+        yield from [table] if table else self._read_by_arrow(numbers, others, most_rows)
+        drop_from_cache(self._source.path, self._bytes())
+
+    def _read_by_arrow(
+        self, numbers: Sequence[str], others: Sequence[str], most_rows: int
+    ) -> Iterator[pa.RecordBatch]:
         names = [*numbers, *others]
         share = _ALL_BUFFERS_BYTES // max(len(names), 1)
         buffer_bytes = min(max(share, _SMALLEST_BUFFER_BYTES), _LARGEST_BUFFER_BYTES)
@@ -93,14 +102,21 @@ class ParquetReader(Reader):
             pre_buffer=False,
             page_checksum_verification=True,
         )
+        in_utc = {column.path for column in reader.schema if column.physical_type == "INT96"}
+        rows = 0
         for table in reader.iter_batches(
-            batch_rows(8 * len(names)), self._source.row_groups, columns=names, use_threads=False
+            most_rows, self._source.row_groups, columns=names, use_threads=False
         ):
-            for name in self._in_utc.intersection(names):  # pyarrow gives INT96 no zone
+            for name in in_utc.intersection(names):  # pyarrow gives INT96 no zone
                 instants = table[name].cast(pa.timestamp("ns", "UTC"))
                 table = table.set_column(table.schema.get_field_index(name), name, instants)
+            rows += len(table)
             yield table
-        drop_from_cache(self._source.path, self._bytes())
+        if names and self._source.row_groups is None and rows < self._metadata.num_rows:
+            raise DataError(
+                f"its footer claims {self._metadata.num_rows:,} rows, but the file gives {rows:,}: "
+                "it is damaged, so send it again."
+            )
 
     def group_edges(self) -> list[int]:
         """The first row of each row group, and the number of rows."""
