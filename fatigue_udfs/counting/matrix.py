@@ -10,7 +10,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.class_edges import MEAN_SHIFT, RANGE_STRETCH
 from fatigue_udfs.counting.kernel import MEAN_CLASSES
-from fatigue_udfs.counting.simd import WORD, count_bits, first_bit, not_zero
+from fatigue_udfs.counting.simd import WORD, count_bits, equal, first_bit
 from fatigue_udfs.jit import compiled, compiled_in_place
 
 RANGE_CLASS, MEAN_CLASS, CYCLES = range(3)
@@ -116,7 +116,7 @@ def drain_grid(grid: IntArray, rows: int, first: int, stop: int, origin: int) ->
         for word in range(words):
             column = first + word * WORD
             within = -1 if stop - column >= WORD else (1 << stop - column) - 1
-            masks[row, word] = not_zero(grid, row * MEAN_CLASSES + column) & within
+            masks[row, word] = ~equal(grid, row * MEAN_CLASSES + column, 0) & within
             filled += count_bits(masks[row, word])
     out, n = np.empty((filled, 3), np.int64), np.uint64(0)
     for row in range(1, rows):

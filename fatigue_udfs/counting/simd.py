@@ -1,4 +1,4 @@
-"""Vector operations for the kernel, on contiguous arrays of float32, float64 or int64.
+"""Vector operations for the kernels, on contiguous arrays of floats or integers.
 
 This is target-independent LLVM IR, but for one AVX2 instruction in `partition`, which has a
 portable form for other CPUs. No operation checks bounds. Numba's cache does not notice an edit
@@ -65,17 +65,20 @@ def greater(_: Any, array: Any, i: Any, j: Any) -> Any:
 
 
 @_intrinsic
-def not_zero(_: Any, array: Any, i: Any) -> Any:
-    """A mask whose bit k says whether the integer `array[i + k]` is not 0, for k below 64."""
+def equal(_: Any, array: Any, i: Any, value: Any) -> Any:
+    """A mask whose bit k says whether the integer `array[i + k]` is the value, for k below 64."""
 
     def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
-        mask = _I64(0)
-        for k, part in enumerate(_registers(context, builder, array, *args)):
-            bits = _bits(builder, builder.icmp_unsigned("!=", part, ir.Constant(part.type, None)))
+        mask, parts = _I64(0), _registers(context, builder, array, *args[:2])
+        kind, item = parts[0].type, context.cast(builder, args[2], types.int64, array.dtype)
+        first = builder.insert_element(kind(ir.Undefined), item, _I32(0))
+        values = builder.shuffle_vector(first, first, ir.VectorType(_I32, kind.count)(None))
+        for k, part in enumerate(parts):
+            bits = _bits(builder, builder.icmp_unsigned("==", part, values))
             mask = builder.or_(mask, builder.shl(bits, _I64(k * part.type.count)))
         return mask
 
-    return types.int64(array, types.int64), emit
+    return types.int64(array, types.int64, types.int64), emit
 
 
 @_intrinsic

@@ -1,7 +1,6 @@
 """The recordings that a run must read, each with what `recordings` already says of it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import pyarrow as pa
 
@@ -10,6 +9,7 @@ from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import BOOL, INT64, STRING
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
 from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.records import record
 
 KNOWN_COLUMNS = (
     "path", "size_bytes", "modified_ns", "source", "status", "cause", "reason", "superseded",
@@ -24,7 +24,7 @@ _KNOWN = pa.struct([(name, RECORDINGS.schema.field(name).type) for name in KNOWN
 _PENDING = pa.schema([*VERSION, ("known", _KNOWN), ("is_missing", BOOL)])
 
 
-@dataclass(frozen=True)
+@record
 class Pending:
     """A recording as it is now, or as it last was if it `is_missing`.
 

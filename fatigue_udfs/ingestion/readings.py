@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import groupby
 
 from fatigue_udfs.ingestion.count_task import CountOutcome
@@ -11,11 +11,12 @@ from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.verdicts import Cause, Verdict
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.records import record
 from fatigue_udfs.survey.profiles import joined_profiles
 from fatigue_udfs.survey.spans import merge_spans
 
 
-@dataclass(frozen=True)
+@record
 class Reading:
     """A recording after its first count. If it could not be read, it has a `failure` and no digest.
 

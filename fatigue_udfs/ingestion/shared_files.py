@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import pyarrow as pa
@@ -20,6 +19,7 @@ from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
 from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Entry
+from fatigue_udfs.records import record
 
 UPDATES_KIND = "updates"
 _FLAGS = ("is_counted_now", "is_news", "warns")
@@ -28,7 +28,7 @@ _STORED_KIND = "stored"
 _TASK_BYTES = 64 << 20
 
 
-@dataclass(frozen=True)
+@record
 class Update:
     """What a run made of one vehicle's part of a recording. With no entry, that part is gone.
 

@@ -15,6 +15,7 @@ from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.raw import RawRecording
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.windows import Windows
+from fatigue_udfs.records import record
 from fatigue_udfs.survey.recording import Survey, Surveyor
 
 OPENED_BYTES = 32 << 20
@@ -26,7 +27,7 @@ Purpose = Literal["first", "again", "margin"]
 """A first count is surveyed thoroughly. A margin is only there for its neighbours' cleaning."""
 
 
-@dataclass(frozen=True)
+@record
 class Link:
     """One recording in a chain. `open` gives its samples in the `kept` windows.
 

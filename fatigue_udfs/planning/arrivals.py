@@ -1,17 +1,18 @@
 """Taking what a run has read into a vehicle's ledger."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from fatigue_udfs.planning.entries import Entry, Failure
 from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.verdicts import Cause, FileStatus, Verdict
 from fatigue_udfs.recordings.findings import WITHDRAW
 from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.records import record
 from fatigue_udfs.survey.spans import Span
 
 
-@dataclass(frozen=True)
+@record
 class Arrival:
     """News of one recording for one vehicle. With none of the news below, the vehicle has left it.
 

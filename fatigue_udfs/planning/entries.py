@@ -1,7 +1,7 @@
 """A vehicle's ledger: for each of its recordings, the facts, the decision and the stored count."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 from fatigue_udfs.planning.facts import Facts
@@ -9,6 +9,7 @@ from fatigue_udfs.planning.verdicts import FileStatus, Verdict
 from fatigue_udfs.planning.withdrawals import Withheld
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.records import record
 from fatigue_udfs.survey.comparison import Relation
 from fatigue_udfs.survey.spans import Span, Window, outside
 
@@ -58,7 +59,7 @@ class Failure(NamedTuple):
     verdict: Verdict
 
 
-@dataclass(frozen=True)
+@record
 class Entry:
     """One recording in one vehicle's ledger.
 
@@ -104,7 +105,7 @@ class Entry:
         return not self.decision.own_clock and self.facts.spans[0].dated
 
 
-@dataclass(frozen=True)
+@record
 class Placed:
     """A recording on the clock that the plan gives it, less the windows that others count."""
 

@@ -1,15 +1,15 @@
 """What reading a recording shows of one vehicle. For one version of a file, it never changes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 from fatigue_udfs.recordings.versions import RecordingVersion
+from fatigue_udfs.records import record
 from fatigue_udfs.survey.profiles import Profile
 from fatigue_udfs.survey.spans import Span
 
 
-@dataclass(frozen=True)
+@record
 class Facts:
     """One vehicle in one version of a recording.
 

@@ -1,5 +1,6 @@
 """Recordings inside zip archives. The one called `b.csv` in `a.zip` has the path `a.zip!/b.csv`."""
 
+import posixpath
 import re
 import shutil
 import zipfile
@@ -7,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import lru_cache
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 import pyarrow as pa
@@ -22,7 +23,7 @@ _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile
 
 def split_member(path: str) -> tuple[str, str | None]:
     """The file that holds a recording, and the recording's name in it if that is an archive."""
-    match = re.fullmatch(r"(?is)(.*?\.zip)!/(.+)", path)
+    match = re.fullmatch(r"(?is)(.*?\.zip)!/(.+)", path) if "!/" in path else None
     return (match[1], match[2]) if match else (path, None)
 
 
@@ -31,14 +32,14 @@ def member_path(archive: str, name: str) -> str:
     return f"{archive}!/{name}"
 
 
-def unpacked_path(path: PurePath) -> PurePath:
+def unpacked_path(path: str) -> str:
     """Where a recording would lie if its archive were unpacked in its own folder.
 
-    >>> unpacked_path(PurePath("/in/car7/monday.zip!/9.csv")).as_posix()
+    >>> unpacked_path("/in/./car7/monday.zip!/9.csv")
     '/in/car7/9.csv'
     """
-    archive, name = split_member(path.as_posix())
-    return PurePath(archive).parent / name if name else path
+    archive, name = split_member(path)
+    return posixpath.normpath(posixpath.join(posixpath.dirname(archive), name) if name else path)
 
 
 def _files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:

@@ -1,7 +1,7 @@
 """Consecutive samples of one vehicle, on their way from a file to the count."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
+from fatigue_udfs.records import record
 
 Key = TypeVar("Key")
 
@@ -62,7 +63,7 @@ def joined_readings(parts: Sequence[Readings]) -> Readings:
     return Readings(time_ns, np.concatenate([part.values for part in parts], dtype=float)[firsts])
 
 
-@dataclass(frozen=True)
+@record
 class Batch:
     """Rows, with their numbers in the file from 0, and their segments as places in `segment_names`.
 

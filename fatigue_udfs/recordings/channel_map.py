@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, lru_cache
-from pathlib import PurePath
 
 from fatigue_udfs.config.recording import Columns
 from fatigue_udfs.config.root import Config, configured_unit
@@ -27,9 +26,10 @@ from fatigue_udfs.recordings.names import Catalogue, Column, look_up
 from fatigue_udfs.recordings.paths import date_folders, hive_label, path_labels
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.times import TIME_OF_DAY
+from fatigue_udfs.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     """Where a file keeps what is needed.
 
@@ -61,7 +61,7 @@ class Layout:
 
 
 def _from_path(
-    path: PurePath, config: Config, doubts: list[Finding], *, needs_vehicle: bool
+    path: str, config: Config, doubts: list[Finding], *, needs_vehicle: bool
 ) -> dict[str, str]:
     """The labels that `path_pattern` finds. A date or a `key=value` folder is never a vehicle."""
     pattern = config.path_pattern or ""
@@ -100,7 +100,7 @@ def _from_path(
 
 
 def _constants(
-    path: PurePath, header: Header, config: Config, doubts: list[Finding], *, needs_vehicle: bool
+    path: str, header: Header, config: Config, doubts: list[Finding], *, needs_vehicle: bool
 ) -> dict[str, str]:
     """The labels of a whole file. The pattern wins over properties, and those over Hive folders."""
     path = unpacked_path(path)
@@ -202,7 +202,7 @@ def match_layout(path: str, header: Header, plan: Plan, *, for_fleet: bool = Tru
     shared = _match_columns(tuple(header.columns), header.timed, plan, for_fleet)
     config, doubts = plan.config, list(shared.doubts)
     needs_vehicle = for_fleet and "vehicle_id" not in shared.roles
-    constants = _constants(PurePath(path), header, config, doubts, needs_vehicle=needs_vehicle)
+    constants = _constants(path, header, config, doubts, needs_vehicle=needs_vehicle)
     _require_labels(path, header.columns, {*shared.roles, *constants}, config, for_fleet)
     return Layout(shared.feeds, shared.flags, shared.roles, constants, shared.has_time, doubts)
 

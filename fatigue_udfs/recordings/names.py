@@ -4,9 +4,8 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from fatigue_udfs.config.units import base_unit
 from fatigue_udfs.errors import DataError, first_few, nearest_name
@@ -32,8 +31,7 @@ _OTHER_TIME_NAMES = (
 _NUMBERED_TIME = re.compile(r"(?i)(?:\d+/)?(time|timestamp|zeit|temps|x_value)[\s_.]*\d+\b")
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A column of a file. `also` is a second name, such as the one with its group in front.
 
     A `code` is a number that stands for a text: it can be read as either. `unit_in` says where
@@ -77,9 +75,9 @@ def with_unit(column: Column, quantity: str | None = None) -> Column:
     if column.unit:
         return column
     if (unit := split_unit(column.name)[1]) and base_unit(unit):
-        return replace(column, unit=unit, unit_in="brackets")
+        return column._replace(unit=unit, unit_in="brackets")
     unit = split_suffix(split_unit(column.name)[0], quantity)[1]
-    return replace(column, unit=unit, unit_in="suffix") if unit else column
+    return column._replace(unit=unit, unit_in="suffix") if unit else column
 
 
 _Index = dict[str, list[Column]]
@@ -95,7 +93,7 @@ def _indexes(columns: tuple[Column, ...]) -> tuple[_Index, _Index]:
         for name in filter(None, (column.also, column.name)):
             # What stands in brackets after the name that was asked for can only be its unit.
             bare, unit = split_unit(name)
-            stated = unit and not column.unit and replace(column, unit=unit, unit_in="brackets")
+            stated = unit and not column.unit and column._replace(unit=unit, unit_in="brackets")
             keys |= {name_key(name): column, name_key(bare): stated or column}
         for key, known_as in keys.items():
             loose[key].append(known_as)

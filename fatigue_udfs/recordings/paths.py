@@ -62,11 +62,11 @@ def date_folders(folders: tuple[str, ...]) -> frozenset[int]:
     return frozenset(places)
 
 
-def hive_label(path: PurePath, role: str, column: str) -> str | None:
+def hive_label(path: str, role: str, column: str) -> str | None:
     """The value of a `key=value` folder whose key is that column, or a usual name of a vehicle."""
-    if "=" not in str(path):
+    if "=" not in path:
         return None
-    pairs = [folder.split("=", 1) for folder in reversed(path.parts[:-1]) if "=" in folder]
+    pairs = [folder.split("=", 1) for folder in path.split("/")[-2::-1] if "=" in folder]
     named = [value for key, value in pairs if name_key(key) == name_key(column)]
     if role == "vehicle_id":
         named += [value for key, value in pairs if _VEHICLE_KEYS.fullmatch(name_key(key))]

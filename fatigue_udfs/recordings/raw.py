@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import tee
 
 import numpy as np
@@ -28,6 +28,7 @@ from fatigue_udfs.recordings.side_channels import with_empty, with_side_channels
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.sparse import with_rows_between
 from fatigue_udfs.recordings.windows import Windows, within
+from fatigue_udfs.records import record
 
 
 def _without_time_faults(batches: Iterable[Batch], notes: list[str]) -> Iterator[Batch]:
@@ -118,7 +119,7 @@ def raw_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
     return _on_one_clock(batches, reader.notes) if groups else batches
 
 
-@dataclass(frozen=True)
+@record
 class RawRecording:
     """An open recording. `notes` are complete once its `batches` are exhausted.
 

@@ -1,10 +1,11 @@
 """What a reader is asked to read."""
 
-from dataclasses import dataclass
 from typing import Literal
 
+from fatigue_udfs.records import record
 
-@dataclass(frozen=True)
+
+@record
 class FilePart:
     """A file at a location of `storage`, or some row groups of a Parquet file.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, Samples
 from fatigue_udfs.errors import how_many
+from fatigue_udfs.jit import compiled_in_place
 from fatigue_udfs.recordings.findings import Finding
 
 FASTEST_KMH = 600.0
@@ -15,6 +16,15 @@ _CODES = np.array([
 ])  # fmt: skip
 _NO_FIX = -1
 _LEAP_KMH, _NO_FIX_LEAP_KMH = 60.0, 15.0
+
+
+@compiled_in_place
+def _are_ordinary(speed: Samples) -> bool:
+    """Whether all lie where there is no code. NaN does not."""
+    ordinary = 0
+    for k in range(len(speed)):
+        ordinary += (speed[k] > _NO_FIX) & (speed[k] < _CODES[0])
+    return ordinary == len(speed)
 
 
 class Unavailable:
@@ -30,7 +40,7 @@ class Unavailable:
 
     def rows(self, speed: Samples) -> BoolArray | None:
         """Which of the next values are such codes; None if none can be."""
-        if speed.min() > _NO_FIX and speed.max() < _CODES[0]:
+        if _are_ordinary(speed):
             self._last = float(speed[-1])
             return None
         coded = speed == _NO_FIX

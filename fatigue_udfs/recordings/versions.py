@@ -2,14 +2,14 @@
 
 import os
 import stat
-from dataclasses import dataclass
 
 from fatigue_udfs.recordings.archives import member_sizes, split_member
+from fatigue_udfs.records import record
 from fatigue_udfs.storage.files import file_info
 from fatigue_udfs.storage.locations import is_url
 
 
-@dataclass(frozen=True)
+@record
 class RecordingVersion:
     """A file as it was when listed, or a vehicle's day in the table of samples `source`."""
 

@@ -5,6 +5,7 @@ process's death: it has the system end a process that stalls, and leaves word of
 """
 
 import signal
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -31,9 +32,12 @@ class Watch:
     announce: Callable[[str], None] | None = None
     open_files: int = 0
     current: str | None = None
+    timer_set_s: float | None = None
 
 
 _watches: list[Watch] = []
+_GRACE = 0.01
+"""The timer runs longer by this share, so that it need not be set again for every small file."""
 
 
 def _end_process_in(seconds: float) -> None:
@@ -59,7 +63,13 @@ def note_progress(path: str | None = None) -> None:
         if watch.announce and path and path != watch.current:
             watch.announce(path)
             watch.current = path
-        _end_process_in(watch.stall_s if watch.open_files else 0)
+        now_s = time.monotonic()
+        if not watch.open_files:
+            _end_process_in(0)
+            watch.timer_set_s = None
+        elif watch.timer_set_s is None or now_s - watch.timer_set_s > _GRACE * watch.stall_s:
+            _end_process_in((1 + _GRACE) * watch.stall_s)
+            watch.timer_set_s = now_s
 
 
 @contextmanager

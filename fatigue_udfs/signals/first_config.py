@@ -69,8 +69,8 @@ def _vehicle(guessed: Guesses, paths: Sequence[str]) -> Iterator[str]:
     if guessed.vehicle:
         yield _remark(f'The vehicle is in the column "{guessed.vehicle.name}".')
         return
-    unpacked = [unpacked_path(PurePath(path)) for path in paths]
-    if guessed.vehicle_is_property or hive_label(unpacked[0], "vehicle_id", "vehicle_id"):
+    unpacked = [PurePath(unpacked_path(path)) for path in paths]
+    if guessed.vehicle_is_property or hive_label(str(unpacked[0]), "vehicle_id", "vehicle_id"):
         yield _remark("The vehicle is in the files' properties, or in a key=value folder.")
         return
     folders = [path.parts[:-1] for path in unpacked]

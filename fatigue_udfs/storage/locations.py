@@ -17,7 +17,7 @@ _SCHEME = re.compile(rf"({_NAMES}|[a-z][a-z0-9+.-]+(?=:/)):(.*)", re.IGNORECASE 
 
 def is_url(location: str) -> bool:
     """Whether a location, as `locate` spells it, is in a store and not on this machine."""
-    return re.match(r"[A-Za-z][\w+.-]+://", location) is not None
+    return "://" in location and re.match(r"[A-Za-z][\w+.-]+://", location) is not None
 
 
 def _mounted_dbfs(text: str, rest: str) -> str:

@@ -95,7 +95,7 @@ def _line_count(block: bytes) -> int:
 
 def _first_lines(text: bytes) -> bytes:
     """The lines from which a file's form is told, with no line feed after the last."""
-    head = _HEAD.match(text)
+    head = _HEAD.match(text) if _line_count(text) >= _HEAD_LINES else None
     return (head[0] if head else text).removesuffix(b"\n")
 
 

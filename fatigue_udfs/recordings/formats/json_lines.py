@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,7 +68,7 @@ class JsonLinesReader(Reader):
             Column(name, "number" if count >= texts[name] else "other", also=name.split(".")[-1])
             for name, count in numbers.items()
         ]
-        columns = [replace(c, also=None) if c.also in numbers else c for c in columns]
+        columns = [c._replace(also=None) if c.also in numbers else c for c in columns]
         self.header = Header(columns, sparse=fullest < sum(map(bool, numbers.values())))
 
     def _by_line(self, block: bytes, before: int) -> pa.Table:

@@ -108,7 +108,7 @@ class LongFormReader(Reader):
             for name, unit in self._units.items()
         ]
         labels = [
-            replace(column, kind="other") for column in (form.vehicle_id, form.segment) if column
+            column._replace(kind="other") for column in (form.vehicle_id, form.segment) if column
         ]
         self.header = replace(inner.header, columns=[*columns, *labels], timed=True)
         self.notes += [held_note(form.end)] if form.end else []

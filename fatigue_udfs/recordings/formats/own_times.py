@@ -162,7 +162,7 @@ def with_own_times(reader: Reader, config: Config) -> Reader:
     if len(distinct) > 1 and distinct[0].also:  # one name for them all, and any will do
         twins = {clock.name for clock in distinct[1:]}
         columns = [
-            replace(c, kind="other", also=None) if c.name in twins else c for c in header.columns
+            c._replace(kind="other", also=None) if c.name in twins else c for c in header.columns
         ]
         reader.header = header = replace(header, columns=columns)
     time, end = _time_and_end(config, tuple(header.columns))

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field
 
 import pyarrow as pa
 
@@ -12,6 +12,7 @@ from fatigue_udfs.arrays import IntArray
 from fatigue_udfs.recordings.columns import is_number
 from fatigue_udfs.recordings.names import Column, name_key, split_unit, stated_unit
 from fatigue_udfs.recordings.stated_units import UNIT_WORDS, units_in_properties
+from fatigue_udfs.records import record
 
 TIME = "(time)"
 """The column in which a reader that knows the times gives them, as nanoseconds."""
@@ -19,7 +20,7 @@ TIME = "(time)"
 BATCH_ROWS, BATCH_BYTES = 1 << 19, 64 << 20
 
 
-@dataclass(frozen=True)
+@record
 class Header:
     """A file's columns and properties.
 
@@ -76,7 +77,7 @@ def with_units_of(properties: Mapping[str, str], columns: Sequence[Column]) -> l
     stated = units_in_properties(properties, [column.name for column in columns])
     units = {name_key(name): unit for name, unit in stated.items()}
     return [
-        replace(column, unit=units.get(name_key(column.name)))
+        column._replace(unit=units.get(name_key(column.name)))
         if units and not (column.unit or split_unit(column.name)[1])
         else column
         for column in columns

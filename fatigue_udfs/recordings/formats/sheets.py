@@ -41,7 +41,7 @@ def sheet_reader(file: pa.NativeFile, config: Config, stack: ExitStack) -> Delim
         if len(shown) > 1:
             raise DataError(f"column {k + 1} is shown in {first_few(sorted(shown))}: keep to one.")
         if shown and k < len(columns) and not columns[k].unit:
-            columns[k] = replace(columns[k], unit=min(shown))
+            columns[k] = columns[k]._replace(unit=min(shown))
     reader.header = replace(reader.header, columns=columns)
     if unread := first_few(f'"{name}"' for count, _, name, _ in others if count > _FEW_ROWS):
         message = f'only its sheet "{title}" is read, and not {unread}: save each as a file.'

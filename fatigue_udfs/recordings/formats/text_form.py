@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fatigue_udfs.config.recording import Text
 from fatigue_udfs.config.units import base_unit, factor
@@ -231,7 +231,7 @@ def _renamed(column: Column, name: str) -> Column:
         and factor(named_unit, unit) != 1
     ):
         raise DataError(f'`text.names` has "{name}" for "{column.name}": correct its unit.')
-    return replace(stated, name=name, unit=unit)
+    return stated._replace(name=name, unit=unit)
 
 
 def _told_apart(columns: Sequence[Column], rows: Sequence[list[str]]) -> list[Column]:
@@ -246,7 +246,7 @@ def _told_apart(columns: Sequence[Column], rows: Sequence[list[str]]) -> list[Co
             for k, word in zip(
                 at_places, next(distinct, [str(k + 1) for k in at_places]), strict=True
             ):
-                result[k] = replace(columns[k], name=f"{word}/{name}", also=name)
+                result[k] = columns[k]._replace(name=f"{word}/{name}", also=name)
     return result
 
 
@@ -294,13 +294,13 @@ def text_form(lines: Sequence[str], settings: Text, known: Collection[str]) -> T
     own = [Column(name, "number", unit) for name, unit in zip(names, units, strict=True)]
     if len(own) * len(title) < _MOST_TITLE_SEARCHES:
         own = [
-            c if with_unit(c).unit else replace(c, unit=unit_in_title(title, c.name)) for c in own
+            c if with_unit(c).unit else c._replace(unit=unit_in_title(title, c.name)) for c in own
         ]
     if settings.names:
         own += [Column("", "number")] * len(settings.names)
         own = [_renamed(column, name) for column, name in zip(own, settings.names, strict=False)]
     columns = [
-        replace(column, kind="number" if head.holds_numbers(k, start) else "other")
+        column._replace(kind="number" if head.holds_numbers(k, start) else "other")
         for k, column in enumerate(_told_apart(own, below))
     ]
     words = sum(row[0] not in EMPTY and not is_data(row[0]) for row in head.body)

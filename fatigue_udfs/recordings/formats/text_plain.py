@@ -11,6 +11,7 @@ from fatigue_udfs.config.recording import Text
 from fatigue_udfs.recordings.formats.text_cells import EMPTY, is_data
 from fatigue_udfs.recordings.formats.text_delimiter import SAMPLE_LINES, split
 from fatigue_udfs.recordings.formats.text_form import TextForm, text_form
+from fatigue_udfs.recordings.formats.text_split import are_empty
 from fatigue_udfs.recordings.names import name_key, split_unit
 
 _ALL_DIGITS_ONE = bytes.maketrans(b"0123456789", b"1" * 10)
@@ -70,7 +71,8 @@ def plain_form(head: bytes, settings: Text, known: frozenset[str]) -> TextForm |
     first = [kinds.pop() for kinds in _column_kinds(first_row, delimiter)]
     last_rows = rows.rsplit(b"\n", SAMPLE_LINES)[-SAMPLE_LINES:]
     columns = _column_kinds(b"\n".join([first_row, *last_rows]), delimiter)
-    if {""} in columns:
+    unseen = [place for place, kinds in enumerate(columns) if kinds == {""}]
+    if unseen and not are_empty(rows + b"\n", len(columns), delimiter, unseen):
         columns = _column_kinds(rows, delimiter)
     if len(columns) < _FEWEST_COLUMNS or "" in columns[0] or _NUMBER not in first[1:]:
         return None

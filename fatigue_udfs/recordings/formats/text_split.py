@@ -5,13 +5,14 @@ columns that Arrow would give, and declines any block that holds more than short
 unquoted text.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import ByteArray, FloatArray
+from fatigue_udfs.counting.simd import WORD, count_bits, equal, first_bit
 from fatigue_udfs.jit import compiled, compiled_in_place
 
 _LINE_FEED, _MINUS, _ZERO, _QUOTE = b'\n-0"'
@@ -25,12 +26,18 @@ _POWERS_OF_TEN = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)
 def _cell_ends(block: ByteArray, delimiter: int, width: int) -> NDArray[np.int32]:
     """Where each cell ends, shape (lines, width). No lines if one is quoted, empty or ragged."""
     ends, cells, lines, quotes = np.empty(len(block) + 1, np.int32), 0, 0, 0
-    for at in range(len(block)):
+    in_words = len(block) - len(block) % WORD
+    for start in range(0, in_words, WORD):
+        line_feeds = equal(block, start, _LINE_FEED)
+        lines, quotes = lines + count_bits(line_feeds), quotes | equal(block, start, _QUOTE)
+        mask = line_feeds | equal(block, start, delimiter)
+        while mask:
+            ends[np.uint64(cells)], cells = start + first_bit(mask), cells + 1
+            mask &= mask - 1
+    for at in range(in_words, len(block)):
         ends[np.uint64(cells)] = at
         cells += (block[at] == delimiter) | (block[at] == _LINE_FEED)
-    for at in range(len(block)):
-        lines += block[at] == _LINE_FEED
-        quotes += block[at] == _QUOTE
+        lines, quotes = lines + (block[at] == _LINE_FEED), quotes | (block[at] == _QUOTE)
     is_plain, line_start = not quotes and cells == lines * width, 0
     for line in range(lines if is_plain else 0):
         line_end = ends[(line + 1) * width - 1]
@@ -89,6 +96,24 @@ def _read_texts(
         for at in range(edges[line], edges[line + 1]):
             content[np.uint64(at)] = block[np.uint64(at + shift)]
     return edges, content
+
+
+@compiled_in_place
+def _is_empty(ends: NDArray[np.int32], place: int) -> bool:
+    filled = 0
+    for line in range(len(ends)):
+        filled += _cell_start(ends, line, place) < ends[line, place]
+    return not filled
+
+
+def are_empty(block: bytes, width: int, delimiter: bytes, places: Iterable[int]) -> bool:
+    """Whether the whole lines are plain, and have nothing in these columns.
+
+    >>> [are_empty(b"a,,\\nb,,1\\n", 3, b",", [place]) for place in (1, 2)]
+    [True, False]
+    """
+    ends = _cell_ends(np.frombuffer(block, np.uint8), ord(delimiter), width)
+    return len(ends) > 0 and all(_is_empty(ends, place) for place in places)
 
 
 def split_plain(

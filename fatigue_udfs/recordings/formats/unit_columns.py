@@ -46,7 +46,7 @@ def apply_unit_columns(reader: Reader) -> None:
                 f'"{holder.name}" holds {first_few(units)}: keep to one unit in a file.'
             )
         for k in measured if units else ():
-            columns[k] = replace(columns[k], unit=columns[k].unit or units[0])
+            columns[k] = columns[k]._replace(unit=columns[k].unit or units[0])
         if doubt:
             message = (
                 f'column "{holder.name}" holds units, which are not applied: state them in the '

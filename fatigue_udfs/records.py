@@ -1,0 +1,15 @@
+"""Data classes of which a night makes several for each file."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar, dataclass_transform
+
+Record = TypeVar("Record")
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def record(plain: type[Record]) -> type[Record]:
+    """A data class that is frozen for the type checker alone.
+
+    One that is frozen at run time too takes five times as long to make.
+    """
+    return dataclass(unsafe_hash=True)(plain)
