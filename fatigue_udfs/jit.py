@@ -7,18 +7,36 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Cache(FunctionCache):
+    """Loads compiled code without first importing all that Numba could compile, and SciPy with it.
+
+    That would take a fifth of a second in every process. Numba still does it if it must compile.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if not hasattr(self, "_load_overload"):  # a later Numba may do without it
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        rtsys.initialize(target_context)
+        with suppress(PermissionError):  # on Windows, another process is writing it
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        return None
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options = {"nogil": True, "error_model": "numpy", "_nrt": True, **options}
+    dispatcher = numba.njit(**options)(function)
     # From a zip, or with a read-only install and home, compile once per process instead.
     if Path(__file__).is_file():
         with suppress(RuntimeError):
-            return cast("Function", numba.njit(cache=True, **options)(function))
-    return cast("Function", numba.njit(**options)(function))
+            dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    return cast("Function", dispatcher)
 
 
 def compiled(function: Function) -> Function:

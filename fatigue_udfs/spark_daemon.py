@@ -29,7 +29,6 @@ def main() -> None:
     with redirect_stdout(sys.stderr):
         for name in ("pyspark.worker", "fatigue_udfs.fleet.engine"):
             import_module(name)
-        import_module("numba.core.registry").cpu_target.target_context.refresh()
     import_module("fatigue_udfs.ingestion.worker").keep_freed_memory()
     gc.freeze()
     gc.enable()

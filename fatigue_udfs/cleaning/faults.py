@@ -9,6 +9,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
 from fatigue_udfs.jit import compiled, compiled_in_place
+from fatigue_udfs.recordings.gaps import rows_before
 
 _SCREENED_ROWS = 256
 
@@ -31,7 +32,7 @@ def _rows_within(time_ns: IntArray, duration_ns: int, guess: int) -> int:
     end_ns = time_ns[0] + duration_ns
     if 0 < guess < len(time_ns) and time_ns[guess - 1] < end_ns <= time_ns[guess]:
         return guess
-    return int(np.searchsorted(time_ns, end_ns))
+    return rows_before(time_ns, end_ns)
 
 
 @compiled

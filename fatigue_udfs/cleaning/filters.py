@@ -4,6 +4,7 @@ import numpy as np
 
 from fatigue_udfs.arrays import FloatArray, IntArray, Samples
 from fatigue_udfs.jit import compiled, compiled_in_place
+from fatigue_udfs.recordings.gaps import rows_before
 
 
 @compiled
@@ -62,8 +63,10 @@ def _interpolated(times: FloatArray, values: Samples, at: float, k: int) -> tupl
 @compiled_in_place
 def _rates_of_run(times: FloatArray, values: Samples, half_ns: int, rates: FloatArray) -> None:
     """Fill in one run's rates. Its times count from its first sample."""
-    first = np.searchsorted(times, half_ns)
-    stop = np.searchsorted(times, times[len(values) - 1] - half_ns, "right")
+    last_ns = times[len(values) - 1] - half_ns
+    first, stop = rows_before(times, float(half_ns)), rows_before(times, last_ns)
+    while times[stop] <= last_ns:
+        stop += 1
     earlier = later = int(first - first)
     for k in range(first, stop):
         before, after = times[k] - half_ns, times[k] + half_ns

@@ -149,7 +149,8 @@ def count_cut(
     channels: Mapping[str, Samples], cases: Sequence[LoadCase], cuts: Cuts
 ) -> list[CountedPieces]:
     """Count each load case of finite samples, CHUNK at most. They are gone through once."""
-    edges = np.unique(np.concatenate([cuts.pieces, cuts.sections, *cuts.visits]))
+    edges = np.sort(np.concatenate([cuts.pieces, cuts.sections, *cuts.visits]), kind="stable")
+    edges = edges[np.append(True, edges[1:] != edges[:-1])]  # `np.unique` takes far longer
     outline = Outline(
         np.searchsorted(edges, cuts.pieces),
         np.append(np.searchsorted(edges, cuts.sections), len(edges) - 1),

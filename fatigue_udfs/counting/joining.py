@@ -180,5 +180,5 @@ def largest_ranges(counts: PackedCounts) -> FloatArray:
         for case in range(len(ranges[row])):
             _, residual = damages_and_residual(counts.data, counts.starts[row, case])
             if len(residual):
-                ranges[row, case] = residual.max() - residual.min()
+                ranges[row, case] = max(residual) - min(residual)
     return ranges

@@ -113,6 +113,21 @@ def _turning_points(
 
 
 @compiled_in_place
+def _without_slopes(points: FloatArray, first: int, stop: int) -> int:
+    """Drop from `points[first:stop]` those on a strict rise or fall, and return the new stop.
+
+    The plain loop would pass over them too, but at the cost of a branch that it cannot predict.
+    """
+    n, before = first + 1, points[first]
+    for i in range(first + 1, stop - 1):
+        point, after = points[np.uint64(i)], points[np.uint64(i + 1)]
+        on_slope = (before < point) & (point < after) | (before > point) & (point > after)
+        points[np.uint64(n)], n, before = point, n + 1 - on_slope, point
+    points[n] = points[stop - 1]
+    return min(n + 1, stop)
+
+
+@compiled_in_place
 def _sweep(points: FloatArray, n: int, masks: IntArray, pairs: FloatArray) -> int:
     """Move closable pairs from `points[:n]` to the end of `pairs`; return how many points stay.
 
@@ -192,11 +207,10 @@ def _classify(
 
 
 @compiled_in_place
-def record(
+def _record_some(
     pairs: FloatArray, width: float, gate: float, origin: float,
     exponents: FloatArray, damages: FloatArray, buffers: Buffers,
 ) -> None:  # fmt: skip
-    """Add cycles to the damages and the grid; those beyond its window go to `outside`."""
     grid, outside, ranges, cells = buffers.grid, buffers.outside, buffers.ranges, buffers.cells
     cycles, spilled = len(pairs) // 2, grid[OUTSIDE]
     _classify(pairs, width, gate, origin, ranges, cells)
@@ -209,6 +223,16 @@ def record(
             if cells[i] == OUTSIDE:
                 outside[2 * spilled], outside[2 * spilled + 1] = pairs[2 * i], pairs[2 * i + 1]
                 spilled += 1
+
+
+@compiled_in_place
+def record(
+    pairs: FloatArray, width: float, gate: float, origin: float,
+    exponents: FloatArray, damages: FloatArray, buffers: Buffers,
+) -> None:  # fmt: skip
+    """Add cycles to the damages and the grid; those beyond its window go to `outside`."""
+    for at in range(0, len(pairs), _ROOM):
+        _record_some(pairs[at : at + _ROOM], width, gate, origin, exponents, damages, buffers)
 
 
 @compiled_in_place
@@ -244,16 +268,14 @@ def count_block(
             stalled, n = 16 * (n - kept) < n, kept
         if last:
             combine(x[end:], y[end:], wx, wy, points[n:])
-            for _ in range(end, len(x)):
-                nan |= np.isnan(points[n])
-                n += 1
+            for sample in points[n : n + len(x) - end]:
+                nan |= np.isnan(sample)
+            n = _without_slopes(points, n, n + len(x) - end)
         if nan:
             return -1
         if stalled or last:
             depth, written = push(points[:n], stack, depth, buffers.released)
-            for at in range(0, written, _ROOM):
-                closed = buffers.released[at : min(at + _ROOM, written)]
-                record(closed, width, gate, origin, exponents, damages, buffers)
+            record(buffers.released[:written], width, gate, origin, exponents, damages, buffers)
             n = 0
         if last:
             return depth

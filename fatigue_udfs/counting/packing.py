@@ -254,7 +254,7 @@ def rows_of(data: ByteArray, starts: IntArray, stops: IntArray) -> tuple[ByteArr
 
     Returns the rows end to end, and their edges.
     """
-    out = np.empty(len(starts) + (stops - starts).sum(), np.uint8)
+    out = np.empty(len(starts) + sum((stops - starts).ravel()), np.uint8)
     edges = np.zeros(len(starts) + 1, np.int64)
     for row in range(len(starts)):
         out[edges[row]], at = MARK, edges[row] + 1

@@ -18,6 +18,7 @@ from fatigue_udfs.counting.kernel import (
     RANGE_CLASSES,
     Buffers,
     count_block,
+    record,
 )
 from fatigue_udfs.counting.laws import CycleRule
 from fatigue_udfs.counting.matrix import cells_of, drain_grid, summed
@@ -138,18 +139,17 @@ def count_piece(
                 _closed_pairs(signal, slice(edges[j], edges[j + 1])), exponents, rule
             )
     pairs, residual = close_cycles(residuals[ends[first] : ends[stop]])
-    low, high = residual.min(), residual.max()
+    low, high = min(residual), max(residual)
     if not max(-low, high) < _LARGEST_CLASS * width:
         return nothing, low if -low > high else high
-    damages, matrix = (
-        cycle_damages(pairs, exponents, rule),
-        _drained(grid, low, high, width, origin),
-    )
+    damages = cycle_damages(pairs, exponents, rule)
+    record(pairs.reshape(pairs.size), width, rule.gate, origin, exponents[:0], damages, buffers)
+    matrix = _drained(grid, low, high, width, origin)
     for j in range(first, stop):
         for k in range(len(exponents)):
             damages[k] += closed[j, k]
     spilled = buffers.outside[: 2 * grid[OUTSIDE]].reshape(grid[OUTSIDE], 2)
-    cells, omitted = cells_of(np.concatenate((pairs, spilled)), width, rule.gate)
+    cells, omitted = cells_of(spilled, width, rule.gate)
     omitted, grid[OMITTED], grid[OUTSIDE] = omitted + grid[OMITTED], 0, 0
     if len(cells):
         matrix = summed(np.concatenate((matrix, cells)))

@@ -8,6 +8,7 @@ import numpy as np
 from fatigue_udfs.arrays import FloatArray, IntArray
 from fatigue_udfs.counting.channels import Cuts
 from fatigue_udfs.jit import compiled
+from fatigue_udfs.recordings.gaps import rows_before
 
 _MINUTE_NS = 60 * 10**9
 
@@ -20,7 +21,7 @@ def _minute_starts(time_ns: IntArray, edges: IntArray) -> IntArray:
         row, stop = edges[piece], edges[piece + 1]
         while row < stop:
             next_minute_ns = (time_ns[row] // _MINUTE_NS + 1) * _MINUTE_NS
-            row += np.searchsorted(time_ns[row:stop], next_minute_ns)
+            row += rows_before(time_ns[row:stop], next_minute_ns)
             starts.append(row)
     return np.array(starts[:-1])
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fatigue_udfs.arrays import BoolArray, IntArray
-from fatigue_udfs.jit import compiled
+from fatigue_udfs.jit import compiled, compiled_in_place
 
 ANY_STEP_NS = 2**63 - 1
 """No step is longer."""
@@ -26,6 +26,16 @@ def stretch_edges(time_ns: IntArray, gap_ns: int) -> IntArray:
             edges[written], written = k + 1, written + 1
     edges[-1] = len(time_ns)
     return edges
+
+
+@compiled_in_place
+def rows_before(times: NDArray[Any], time: float) -> int:
+    """As `np.searchsorted`, whose compiled form makes every process import SciPy."""
+    first, rows = 0, len(times)
+    while rows > 1:
+        half = rows // 2
+        first, rows = first + half * (times[np.uint64(first + half - 1)] < time), rows - half
+    return first + int(rows > 0 and times[first] < time)
 
 
 @compiled
