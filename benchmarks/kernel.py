@@ -24,7 +24,7 @@ from fatigue_udfs import default_contexts, pseudo_damages
 from fatigue_udfs.counting.contexts import load_cases
 
 CASES = load_cases(default_contexts())
-TARGETS = {"smooth": 10, "noisy": 5}
+TARGETS = {"smooth": 15, "noisy": 10}
 
 
 def pylife_ranges(load, width):

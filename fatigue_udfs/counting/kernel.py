@@ -53,16 +53,22 @@ class Buffers(NamedTuple):
     masks: IntArray
 
 
+def _on_cache_line(length: int) -> FloatArray:
+    """An empty array that starts where a cache line does, so that no vector is split over two."""
+    room = np.empty(length + 8)
+    return room[-room.ctypes.data % 64 // 8 :][:length]
+
+
 def buffers_for(samples: int) -> Buffers:
     """Buffers for signals of up to so many samples. Pages that are never touched cost nothing."""
     return Buffers(
         grid=np.zeros(GRID_SIZE, np.int64),
         outside=np.empty(samples),
         released=np.empty(samples + 1),
-        points=np.empty(_ROOM),
-        pairs=np.empty(_ROOM),
-        combined=np.empty(_ROOM),
-        ranges=np.empty(_ROOM),
+        points=_on_cache_line(_ROOM),
+        pairs=_on_cache_line(_ROOM),
+        combined=_on_cache_line(_ROOM),
+        ranges=_on_cache_line(_ROOM),
         cells=np.empty(_ROOM, np.int32),
         masks=np.empty(_ROOM // WORD, np.int64),
     )

@@ -87,7 +87,7 @@ def close(summary: CountSummary, case: LoadCase, policy: ResidualPolicy) -> Clos
     pairs, weight = residual_cycles(summary.residual, policy)
     cells, omitted_pairs = cells_of(pairs, case.class_width, case.gate)
     closed = summary.matrix if weight == 1 else summary.matrix * np.array([1, 1, 2])
-    matrix = summed(np.concatenate([closed, cells]))
+    matrix = summed(np.concatenate([closed, cells])) if len(cells) else closed
     classes, cycles = spectrum(matrix)
     damages = summary.damages + weight * cycle_damages(pairs, np.array(case.exponents), case.rule)
     cycle_unit, weighted = weight * case.cycle_unit, cycles
