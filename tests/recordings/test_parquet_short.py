@@ -153,11 +153,13 @@ def test_times_that_the_schema_and_the_column_describe_differently_are_left_to_a
     assert ours(content.replace(int64, int96)) is None
 
 
-def test_a_row_group_that_claims_too_few_rows_is_refused():
+@pytest.mark.parametrize("row_groups", [None, range(1)])
+def test_a_row_group_that_claims_too_few_rows_is_refused(row_groups):
     """Arrow would give those rows alone, and say nothing."""
     content, fifty, forty = written(drive(50), compression="zstd"), b"\x16\x64", b"\x16\x50"
     before, _, after = content.rpartition(fifty)
-    reader = ParquetReader(pa.BufferReader(before + forty + after), FilePart("drive.parquet"))
+    part = FilePart("drive.parquet", row_groups)
+    reader = ParquetReader(pa.BufferReader(before + forty + after), part)
     with pytest.raises(DataError, match="claims 50 rows, but the file gives 40"):
         list(reader.tables(NUMBERS, OTHERS))
 

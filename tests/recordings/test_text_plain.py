@@ -43,3 +43,8 @@ def test_only_a_table_with_one_line_of_names_is_plain():
     assert kinds == ["other", "number", "number", "other"]
     assert not at_a_glance(["time,speed,x,id", "s,km/h,N,-", *rows])
     assert not at_a_glance(["A logger", "time,speed,x,id", *rows])
+
+
+def test_a_column_that_is_empty_at_both_ends_takes_its_kind_from_the_rows_between():
+    lines = ["time,speed,road", *["1,27,"] * 5, "2,27,city", *["3,27,"] * 40]
+    assert [column.kind for column in at_a_glance(lines).columns] == ["number", "number", "other"]

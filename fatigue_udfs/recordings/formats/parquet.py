@@ -112,10 +112,12 @@ class ParquetReader(Reader):
                 table = table.set_column(table.schema.get_field_index(name), name, instants)
             rows += len(table)
             yield table
-        if names and self._source.row_groups is None and rows < self._metadata.num_rows:
+        edges, groups = self.group_edges(), self._source.row_groups
+        in_other_groups = edges[-1] - edges[groups.stop] + edges[groups.start] if groups else 0
+        if names and rows + in_other_groups < self._metadata.num_rows:
             raise DataError(
-                f"its footer claims {self._metadata.num_rows:,} rows, but the file gives {rows:,}: "
-                "it is damaged, so send it again."
+                f"its footer claims {self._metadata.num_rows:,} rows, but the file gives "
+                f"{rows + in_other_groups:,}: it is damaged, so send it again."
             )
 
     def group_edges(self) -> list[int]:
