@@ -7,11 +7,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba import extending
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+"""Callers leave out an intrinsic's first argument, which Numba's own annotations do not say."""
 
 
 class _Cache(FunctionCache):
@@ -74,7 +77,7 @@ def _of_finite(name: str) -> Callable[[Any, Any], Any]:
 
         return kind(kind, kind), emit
 
-    return cast("Callable[[Any, Any], Any]", intrinsic(typed))
+    return intrinsic(typed)
 
 
 lesser, greater = _of_finite("llvm.minnum"), _of_finite("llvm.maxnum")

@@ -11,7 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from fatigue_udfs.jit import intrinsic
 
 LANES = 12
 
@@ -21,9 +23,6 @@ _ROW = ir.LiteralStructType([ir.VectorType(ir.DoubleType(), 2 * _WIDTH), _VECTOR
 """A CPU that has no vectors of eight takes the first part in two halves."""
 
 _PREFETCHED_ROWS = 96
-
-# Callers leave out an intrinsic's first argument, which Numba's own annotations do not say.
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 class _RowType(types.Type):
@@ -56,7 +55,7 @@ def _packed(builder: Any, vectors: Iterable[Any]) -> Any:
     return cgutils.pack_struct(builder, list(vectors))
 
 
-@_intrinsic
+@intrinsic
 def load(_: Any, rows: Any, row: Any) -> Any:
     """`rows[row]` of a contiguous float64 array with LANES columns."""
 
@@ -67,7 +66,7 @@ def load(_: Any, rows: Any, row: Any) -> Any:
     return _ROW_TYPE(rows, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, rows: Any, row: Any, values: Any) -> Any:
     """`rows[row] = values`."""
 
@@ -78,7 +77,7 @@ def store(_: Any, rows: Any, row: Any, values: Any) -> Any:
     return types.void(rows, types.int64, values), emit
 
 
-@_intrinsic
+@intrinsic
 def zeros(_: Any) -> Any:
     """A row of zeros."""
     return _ROW_TYPE(), lambda *_: ir.Constant(_ROW, None)
@@ -92,13 +91,13 @@ def _lane_by_lane(operation: str) -> Callable[..., Any]:
 
         return _ROW_TYPE(x, y), emit
 
-    return _intrinsic(typed)
+    return intrinsic(typed)
 
 
 add, subtract = _lane_by_lane("fadd"), _lane_by_lane("fsub")
 
 
-@_intrinsic
+@intrinsic
 def add_scaled(_: Any, x: Any, factor: Any, y: Any) -> Any:
     """`x + factor * y`, in one instruction a vector where the CPU has it."""
 
@@ -155,7 +154,7 @@ def _move_four(*, to_rows: bool) -> Callable[..., Any]:
 
         return types.void(channels, types.int64, rows, types.int64), emit
 
-    return _intrinsic(typed)
+    return intrinsic(typed)
 
 
 gather_four, scatter_four = _move_four(to_rows=True), _move_four(to_rows=False)

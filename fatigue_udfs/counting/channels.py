@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatigue_udfs.arrays import ByteArray, FloatArray, IntArray, Samples
+from fatigue_udfs.arrays import ByteArray, FloatArray, IntArray, Samples, in_any
 from fatigue_udfs.counting import kernel
 from fatigue_udfs.counting.contexts import (
     Context,
@@ -149,8 +149,7 @@ def count_cut(
     channels: Mapping[str, Samples], cases: Sequence[LoadCase], cuts: Cuts
 ) -> list[CountedPieces]:
     """Count each load case of finite samples, CHUNK at most. They are gone through once."""
-    edges = np.sort(np.concatenate([cuts.pieces, cuts.sections, *cuts.visits]), kind="stable")
-    edges = edges[np.append(True, edges[1:] != edges[:-1])]  # `np.unique` takes far longer
+    edges = in_any(cuts.pieces, cuts.sections, *cuts.visits)
     outline = Outline(
         np.searchsorted(edges, cuts.pieces),
         np.append(np.searchsorted(edges, cuts.sections), len(edges) - 1),

@@ -5,14 +5,14 @@ portable form for other CPUs. No operation checks bounds. Numba's cache does not
 to this file: delete `__pycache__` after one.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from fatigue_udfs.jit import intrinsic
 
 WORD = 64
 """Values compared at once, one for each bit of a mask."""
@@ -23,9 +23,6 @@ LANES = 4
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _HALVES = ir.VectorType(_I32, 2 * LANES)
-
-# Callers leave out an intrinsic's first argument, which Numba's own annotations do not say.
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
@@ -49,7 +46,7 @@ def _bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)
 
 
-@_intrinsic
+@intrinsic
 def greater(_: Any, array: Any, i: Any, j: Any) -> Any:
     """A mask whose bit k says whether `array[i + k] > array[j + k]`, for k below 64."""
 
@@ -64,7 +61,7 @@ def greater(_: Any, array: Any, i: Any, j: Any) -> Any:
     return types.int64(array, types.int64, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def equal(_: Any, array: Any, i: Any, value: Any) -> Any:
     """A mask whose bit k says whether the integer `array[i + k]` is the value, for k below 64."""
 
@@ -81,7 +78,7 @@ def equal(_: Any, array: Any, i: Any, value: Any) -> Any:
     return types.int64(array, types.int64, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def has_nan(_: Any, array: Any, i: Any) -> Any:
     """Whether `array[i : i + 64]` holds a NaN."""
 
@@ -124,7 +121,7 @@ def _permute(context: Any, builder: Any, values: Any, order: Any) -> Any:
     return result
 
 
-@_intrinsic
+@intrinsic
 def partition(_: Any, array: Any, i: Any, mask: Any) -> Any:
     """`array[i : i + 4]` as a float64 tuple: those in `mask` in order, then the rest reversed."""
     result = types.UniTuple(types.float64, LANES)
@@ -141,7 +138,7 @@ def partition(_: Any, array: Any, i: Any, mask: Any) -> Any:
     return result(array, types.int64, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, array: Any, i: Any, values: Any) -> Any:
     """`array[i : i + 4] = values` on a float64 array."""
 
@@ -154,13 +151,13 @@ def store(_: Any, array: Any, i: Any, values: Any) -> Any:
     return types.void(array, types.int64, values), emit
 
 
-@_intrinsic
+@intrinsic
 def count_bits(_: Any, mask: Any) -> Any:
     """The number of set bits."""
     return types.int64(types.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
-@_intrinsic
+@intrinsic
 def first_bit(_: Any, mask: Any) -> Any:
     """The position of the lowest set bit, or 64 if there is none."""
 

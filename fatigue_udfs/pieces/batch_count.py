@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples
+from fatigue_udfs.arrays import BoolArray, FloatArray, IntArray, Samples, in_any
 from fatigue_udfs.counting.adding import add_up
 from fatigue_udfs.counting.channels import Alone, CountedPieces, Cuts, count_cut
 from fatigue_udfs.counting.contexts import LoadCase, channels_of
@@ -40,8 +40,7 @@ def _without(values: Samples, dropped: IntArray) -> Samples:
 def _in_either(rows: IntArray, others: IntArray) -> IntArray:
     if not len(rows) or not len(others):
         return rows if len(rows) else others
-    both = np.sort(np.concatenate([rows, others]), kind="stable")
-    return np.asarray(both[np.append(True, both[1:] != both[:-1])])
+    return in_any(rows, others)
 
 
 class OwnSamples:

@@ -80,18 +80,18 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^|/){expression}\Z", re.IGNORECASE)
 
 
-def path_labels(path: PurePath | str, pattern: str) -> PathLabels:
+def path_labels(path: str, pattern: str) -> PathLabels:
     """The labels that `pattern` finds at the end of the path. There are none if it does not match.
 
     A field never spans folders, and takes the shortest text that fits. A start time comes back
     in ISO 8601 form. Where the vehicle would be a date folder, that folder is passed over.
 
-    >>> path_labels(PurePath("/in/007/city_3.csv"), "{vehicle_id}/{segment}_{}.csv").labels
+    >>> path_labels("/in/007/city_3.csv", "{vehicle_id}/{segment}_{}.csv").labels
     {'vehicle_id': '007', 'segment': 'city'}
-    >>> path_labels(PurePath("/in/007/2024-03-14/a.csv"), "{vehicle_id}/{}").labels
+    >>> path_labels("/in/007/2024-03-14/a.csv", "{vehicle_id}/{}").labels
     {'vehicle_id': '007'}
     """
-    parts, result = str(path).split("/"), PathLabels()
+    parts, result = path.split("/"), PathLabels()
     dates = date_folders(tuple(parts[:-1]))
     while match := _compiled(pattern).search("/".join(parts)):
         if not (vehicle := match.groupdict().get("vehicle_id")):
@@ -115,7 +115,7 @@ def path_labels(path: PurePath | str, pattern: str) -> PathLabels:
     return result
 
 
-def path_vehicle(path: PurePath | str, pattern: str | None) -> str | None:
+def path_vehicle(path: str, pattern: str | None) -> str | None:
     """The vehicle that the path names, if it does."""
     return path_labels(path, pattern).labels.get("vehicle_id") if pattern else None
 

@@ -149,5 +149,5 @@ def marks(values: Samples, most: int) -> tuple[IntArray, IntArray]:
     quick = _quick_hashes(values)
     rows = np.concatenate((np.array([0, len(quick) - 1]), _rows_of_smallest(quick, 4 * most)))
     lower = _gram_hashes(values, rows)
-    chosen = np.flatnonzero(lower)[: most + 2]
+    chosen = marked_rows(lower != 0)[: most + 2]
     return (quick[rows[chosen]].astype(np.int64) << 31) + lower[chosen] - 1, rows[chosen]

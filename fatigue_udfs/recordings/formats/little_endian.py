@@ -3,21 +3,16 @@
 Numba's cache does not notice an edit to this file: delete `__pycache__` after one.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from fatigue_udfs.arrays import ByteArray
-from fatigue_udfs.jit import compiled_in_place
+from fatigue_udfs.jit import compiled_in_place, intrinsic
 
 WORD_BYTES = 8
-
-# Callers leave out an intrinsic's first argument, which Numba's own annotations do not say.
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def _word_pointer(context: Any, builder: Any, kind: Any, data: Any, at: Any) -> Any:
@@ -25,7 +20,7 @@ def _word_pointer(context: Any, builder: Any, kind: Any, data: Any, at: Any) -> 
     return builder.bitcast(builder.gep(start, [at]), ir.IntType(64).as_pointer())
 
 
-@_intrinsic
+@intrinsic
 def word_at(_: Any, data: Any, at: Any) -> Any:
     """The eight bytes from this place on, as an integer. It does not check that they are there."""
 
@@ -35,7 +30,7 @@ def word_at(_: Any, data: Any, at: Any) -> Any:
     return types.int64(data, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def put_word(_: Any, data: Any, at: Any, word: Any) -> Any:
     """Write what `word_at` reads. It does not check that there is room."""
 

@@ -78,14 +78,16 @@ def _stored_as(kind: pa.DataType, *, as_labels: bool) -> int | None:
 
 @lru_cache(maxsize=16)
 def _columns(schema: bytes, numbers: tuple[str, ...], others: tuple[str, ...]) -> list[_Column]:
-    """The named columns; none if one is nested or shares its name.
+    """The named columns; none if one shares its name, is nested, or follows a nested one.
 
     Times and labels come first, as they are the most likely to be unusual.
     """
     fields, columns = pa.ipc.read_schema(pa.py_buffer(schema)), []
+    nested = (place for place, kind in enumerate(fields.types) if pa.types.is_nested(kind))
+    first_nested = next(nested, len(fields))
     for name in dict.fromkeys([*others, *numbers]):
         place = fields.get_field_index(name)
-        if place < 0 or any(pa.types.is_nested(kind) for kind in fields.types[:place]):
+        if not 0 <= place < first_nested:
             return []
         kind, is_optional = fields.field(place).type, fields.field(place).nullable
         stored_as = _stored_as(kind, as_labels=name in others)
