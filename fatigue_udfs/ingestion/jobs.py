@@ -6,17 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import field
 
 from fatigue_udfs.pieces.links import Purpose
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.paths import natural_key, path_vehicle
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.versions import RecordingVersion
 from fatigue_udfs.recordings.windows import Windows
-from fatigue_udfs.records import record
 
 TASK_BYTES = 512 << 20
 _FILE_COST_BYTES = 1 << 20  # opening a file and closing its pieces takes as long as reading this
 
 
-@record
+@quick_dataclass
 class Job:
     """A recording to read, or one part of it. `number` is unique within a run.
 

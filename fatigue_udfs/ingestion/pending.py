@@ -8,8 +8,8 @@ from fatigue_udfs.ingestion.ledger import version_from
 from fatigue_udfs.lake.parquet import Row
 from fatigue_udfs.lake.schemas.columns import BOOL, INT64, STRING
 from fatigue_udfs.lake.schemas.runs import RECORDINGS
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.records import record
 
 KNOWN_COLUMNS = (
     "path", "size_bytes", "modified_ns", "source", "status", "cause", "reason", "superseded",
@@ -24,7 +24,7 @@ _KNOWN = pa.struct([(name, RECORDINGS.schema.field(name).type) for name in KNOWN
 _PENDING = pa.schema([*VERSION, ("known", _KNOWN), ("is_missing", BOOL)])
 
 
-@record
+@quick_dataclass
 class Pending:
     """A recording as it is now, or as it last was if it `is_missing`.
 

@@ -9,14 +9,14 @@ from fatigue_udfs.ingestion.count_task import CountOutcome
 from fatigue_udfs.planning.entries import Entry, Specification
 from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.verdicts import Cause, Verdict
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.records import record
 from fatigue_udfs.survey.profiles import joined_profiles
 from fatigue_udfs.survey.spans import merge_spans
 
 
-@record
+@quick_dataclass
 class Reading:
     """A recording after its first count. If it could not be read, it has a `failure` and no digest.
 

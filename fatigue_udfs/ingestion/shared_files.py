@@ -19,7 +19,7 @@ from fatigue_udfs.lake.schemas.ledger import VEHICLE_RECORDINGS
 from fatigue_udfs.lake.stored_files import StoredFile, read_stored
 from fatigue_udfs.planning.arrivals import Arrival
 from fatigue_udfs.planning.entries import Entry
-from fatigue_udfs.records import record
+from fatigue_udfs.quick_classes import quick_dataclass
 
 UPDATES_KIND = "updates"
 _FLAGS = ("is_counted_now", "is_news", "warns")
@@ -28,7 +28,7 @@ _STORED_KIND = "stored"
 _TASK_BYTES = 64 << 20
 
 
-@record
+@quick_dataclass
 class Update:
     """What a run made of one vehicle's part of a recording. With no entry, that part is gone.
 

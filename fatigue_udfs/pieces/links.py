@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.batch import SPEED, Batch
 from fatigue_udfs.recordings.raw import RawRecording
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.windows import Windows
-from fatigue_udfs.records import record
 from fatigue_udfs.survey.recording import Survey, Surveyor
 
 OPENED_BYTES = 32 << 20
@@ -27,7 +27,7 @@ Purpose = Literal["first", "again", "margin"]
 """A first count is surveyed thoroughly. A margin is only there for its neighbours' cleaning."""
 
 
-@record
+@quick_dataclass
 class Link:
     """One recording in a chain. `open` gives its samples in the `kept` windows.
 

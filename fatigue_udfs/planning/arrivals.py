@@ -6,13 +6,13 @@ from dataclasses import replace
 from fatigue_udfs.planning.entries import Entry, Failure
 from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.verdicts import Cause, FileStatus, Verdict
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.findings import WITHDRAW
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.records import record
 from fatigue_udfs.survey.spans import Span
 
 
-@record
+@quick_dataclass
 class Arrival:
     """News of one recording for one vehicle. With none of the news below, the vehicle has left it.
 

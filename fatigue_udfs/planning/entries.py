@@ -7,9 +7,9 @@ from typing import NamedTuple
 from fatigue_udfs.planning.facts import Facts
 from fatigue_udfs.planning.verdicts import FileStatus, Verdict
 from fatigue_udfs.planning.withdrawals import Withheld
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.findings import Finding
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.records import record
 from fatigue_udfs.survey.comparison import Relation
 from fatigue_udfs.survey.spans import Span, Window, outside
 
@@ -59,7 +59,7 @@ class Failure(NamedTuple):
     verdict: Verdict
 
 
-@record
+@quick_dataclass
 class Entry:
     """One recording in one vehicle's ledger.
 
@@ -105,7 +105,7 @@ class Entry:
         return not self.decision.own_clock and self.facts.spans[0].dated
 
 
-@record
+@quick_dataclass
 class Placed:
     """A recording on the clock that the plan gives it, less the windows that others count."""
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.versions import RecordingVersion
-from fatigue_udfs.records import record
 from fatigue_udfs.survey.profiles import Profile
 from fatigue_udfs.survey.spans import Span
 
 
-@record
+@quick_dataclass
 class Facts:
     """One vehicle in one version of a recording.
 

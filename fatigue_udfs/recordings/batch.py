@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 from fatigue_udfs.arrays import BoolArray, IntArray, Samples
-from fatigue_udfs.records import record
+from fatigue_udfs.quick_classes import quick_dataclass
 
 Key = TypeVar("Key")
 
@@ -63,7 +63,7 @@ def joined_readings(parts: Sequence[Readings]) -> Readings:
     return Readings(time_ns, np.concatenate([part.values for part in parts], dtype=float)[firsts])
 
 
-@record
+@quick_dataclass
 class Batch:
     """Rows, with their numbers in the file from 0, and their segments as places in `segment_names`.
 

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from fatigue_udfs.config.recording import Columns
 from fatigue_udfs.config.root import Config, configured_unit
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.archives import unpacked_path
 from fatigue_udfs.recordings.batch import ODOMETER, POSITION, SPEED
 from fatigue_udfs.recordings.channel_units import (
@@ -26,10 +27,9 @@ from fatigue_udfs.recordings.names import Catalogue, Column, look_up
 from fatigue_udfs.recordings.paths import date_folders, hive_label, path_labels
 from fatigue_udfs.recordings.required_channels import Plan
 from fatigue_udfs.recordings.times import TIME_OF_DAY
-from fatigue_udfs.records import record
 
 
-@record
+@quick_dataclass
 class Layout:
     """Where a file keeps what is needed.
 

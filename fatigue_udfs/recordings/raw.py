@@ -9,6 +9,7 @@ from itertools import tee
 import numpy as np
 
 from fatigue_udfs.errors import DataError
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.batch import EVERY_CHANNEL, ODOMETER, SPEED, Batch
 from fatigue_udfs.recordings.channel_map import (
     Layout,
@@ -28,7 +29,6 @@ from fatigue_udfs.recordings.side_channels import with_empty, with_side_channels
 from fatigue_udfs.recordings.source import FilePart
 from fatigue_udfs.recordings.sparse import with_rows_between
 from fatigue_udfs.recordings.windows import Windows, within
-from fatigue_udfs.records import record
 
 
 def _without_time_faults(batches: Iterable[Batch], notes: list[str]) -> Iterator[Batch]:
@@ -119,7 +119,7 @@ def raw_batches(reader: Reader, layout: Layout, plan: Plan) -> Iterator[Batch]:
     return _on_one_clock(batches, reader.notes) if groups else batches
 
 
-@record
+@quick_dataclass
 class RawRecording:
     """An open recording. `notes` are complete once its `batches` are exhausted.
 

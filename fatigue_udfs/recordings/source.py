@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from fatigue_udfs.records import record
+from fatigue_udfs.quick_classes import quick_dataclass
 
 
-@record
+@quick_dataclass
 class FilePart:
     """A file at a location of `storage`, or some row groups of a Parquet file.
 

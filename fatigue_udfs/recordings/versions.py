@@ -3,13 +3,13 @@
 import os
 import stat
 
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.archives import member_sizes, split_member
-from fatigue_udfs.records import record
 from fatigue_udfs.storage.files import file_info
 from fatigue_udfs.storage.locations import is_url
 
 
-@record
+@quick_dataclass
 class RecordingVersion:
     """A file as it was when listed, or a vehicle's day in the table of samples `source`."""
 

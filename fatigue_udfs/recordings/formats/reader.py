@@ -9,10 +9,10 @@ from dataclasses import field
 import pyarrow as pa
 
 from fatigue_udfs.arrays import IntArray
+from fatigue_udfs.quick_classes import quick_dataclass
 from fatigue_udfs.recordings.columns import is_number
 from fatigue_udfs.recordings.names import Column, name_key, split_unit, stated_unit
 from fatigue_udfs.recordings.stated_units import UNIT_WORDS, units_in_properties
-from fatigue_udfs.records import record
 
 TIME = "(time)"
 """The column in which a reader that knows the times gives them, as nanoseconds."""
@@ -20,7 +20,7 @@ TIME = "(time)"
 BATCH_ROWS, BATCH_BYTES = 1 << 19, 64 << 20
 
 
-@record
+@quick_dataclass
 class Header:
     """A file's columns and properties.
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import TypeVar, dataclass_transform
 
-Record = TypeVar("Record")
+Instance = TypeVar("Instance")
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
-def record(plain: type[Record]) -> type[Record]:
+def quick_dataclass(plain: type[Instance]) -> type[Instance]:
     """A data class that is frozen for the type checker alone.
 
     One that is frozen at run time too takes five times as long to make.
