@@ -19,7 +19,8 @@ from fatigue_udfs.validation.schedules.settings import ScheduleSettings
 from fatigue_udfs.validation.schedules.spectrum import compare_spectra
 from fatigue_udfs.validation.schedules.store import store_schedule, stored_schedule
 from fatigue_udfs.validation.schedules.tracks import Track, read_track_table
-from fatigue_udfs.validation.targets import Target, read_targets
+from fatigue_udfs.validation.targets import Target
+from fatigue_udfs.validation.targets_file import read_targets
 
 __all__ = [
     "EditSettings",

@@ -20,7 +20,8 @@ from fatigue_udfs.validation.lake_targets import (
 from fatigue_udfs.validation.plans.result import ReliabilityPlan
 from fatigue_udfs.validation.plans.targets_table import write_targets
 from fatigue_udfs.validation.spectra.from_lake import at_percentile
-from fatigue_udfs.validation.targets import Target, read_targets
+from fatigue_udfs.validation.targets import Target
+from fatigue_udfs.validation.targets_file import read_targets
 
 
 def _of_plan(plan: ReliabilityPlan | StrPath, config: Config, bound: bool) -> Target:
